@@ -1,0 +1,215 @@
+package schema
+
+import (
+	"encoding/binary"
+	"fmt"
+	"math"
+
+	"github.com/hibase-db/hibase/internal/keycodec"
+	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/value"
+)
+
+// The first byte of a key in an index's table says what the row is.
+const (
+	// EntrySection rows are index entries: the indexed values, then the row key.
+	EntrySection = 'e'
+	// RecordSection rows say which entry a row of an attached table has.
+	RecordSection = 'r'
+	// ListingSection rows list the sets of an exact or fixed-width index.
+	ListingSection = 'v'
+	// ExpirySection rows queue the rows of an attached table that have a TTL.
+	ExpirySection = 'x'
+)
+
+// The first byte of an entry's value.
+const (
+	// entryVerified is followed by the INCLUDE columns.
+	entryVerified = 0
+	// entryPending stands alone: only the row can tell what is true.
+	entryPending = 1
+	// entryExpiring is followed by 8 bytes, the Unix millisecond at which the
+	// entry turns pending, then the INCLUDE columns.
+	entryExpiring = 2
+)
+
+// PendingValue is the value of every pending entry.
+var PendingValue = []byte{entryPending}
+
+// Entry is one row of an index. Its bytes never change.
+type Entry struct {
+	Key, Value []byte
+}
+
+// Pending reports whether a write may be under way, or have died, on the entry.
+func (e Entry) Pending() bool {
+	return len(e.Value) == 0 || e.Value[0] != entryVerified && e.Expires() == 0
+}
+
+// Expires returns the Unix millisecond from which the entry must be checked
+// against its row, or 0 for never.
+func (e Entry) Expires() int64 {
+	if len(e.Value) < 9 || e.Value[0] != entryExpiring {
+		return 0
+	}
+	return int64(binary.BigEndian.Uint64(e.Value[1:]))
+}
+
+// Plain reports that the entry is verified and never expires, as nearly all are.
+func (e Entry) Plain() bool { return len(e.Value) > 0 && e.Value[0] == entryVerified }
+
+// AppendEntryKey appends the key of a row's entry.
+func (ix *Index) AppendEntryKey(dst []byte, row []value.Value, rowKey []byte) []byte {
+	dst = append(dst, EntrySection)
+	for _, c := range ix.Columns {
+		dst = keycodec.Append(dst, row[c.Column], c.Descending)
+	}
+	return append(dst, rowKey...)
+}
+
+// AppendEntryValue appends the value of a row's verified entry. Each INCLUDE
+// column is a varint, 0 for NULL and else its length plus one, then its bytes:
+// a text's or blob's own, or the keycodec encoding of any other type.
+func (ix *Index) AppendEntryValue(dst []byte, row []value.Value, expires int64) []byte {
+	if expires == 0 {
+		dst = append(dst, entryVerified)
+	} else {
+		dst = binary.BigEndian.AppendUint64(append(dst, entryExpiring), uint64(expires))
+	}
+	for _, column := range ix.Include {
+		switch v := row[column]; {
+		case v.IsNull():
+			dst = append(dst, 0)
+		case v.Type().Bytewise():
+			dst = append(binary.AppendUvarint(dst, uint64(len(v.Text())+1)), v.Text()...)
+		default:
+			at := len(dst)
+			dst = keycodec.Append(append(dst, 0), v, false)
+			dst[at] = byte(len(dst) - at)
+		}
+	}
+	return dst
+}
+
+// CheckSize refuses an entry that HBase would.
+func (ix *Index) CheckSize(e Entry) error {
+	const cellOverhead = 64
+	if len(e.Key) > store.MaxKeySize {
+		return fmt.Errorf("key too long: %d bytes in index %s, and HBase's limit is %d", len(e.Key), ix.Name, store.MaxKeySize)
+	}
+	if size := len(e.Key) + len(e.Value) + cellOverhead; size > store.MaxCellSize {
+		return fmt.Errorf("entry too large: %d bytes in index %s, and HBase's limit is %d", size, ix.Name, store.MaxCellSize)
+	}
+	return nil
+}
+
+// RowKey returns the key of the row that an entry stands for, or nil if the
+// entry's key is damaged.
+func (ix *Index) RowKey(entryKey []byte) []byte {
+	at := 1
+	for _, c := range ix.Columns {
+		size := keycodec.Length(entryKey[min(at, len(entryKey)):], c.Descending)
+		if size == 0 {
+			return nil
+		}
+		at += size
+	}
+	if at == len(entryKey) {
+		return nil
+	}
+	return entryKey[at:]
+}
+
+// EntryReader decodes chosen columns from an index's entries. It holds no
+// state, so goroutines may share it.
+type EntryReader struct {
+	table *Table
+	// sorted and included are the index's columns, then its INCLUDE columns up to
+	// the last one chosen.
+	sorted, included []field
+	wantsKey         bool
+}
+
+type field struct {
+	column             int
+	typ                value.Type
+	descending, chosen bool
+}
+
+// NewEntryReader returns a reader of those columns that the index covers and for
+// which wanted is true.
+func (ix *Index) NewEntryReader(t *Table, wanted []bool) EntryReader {
+	r := EntryReader{table: t}
+	fields := make([]field, 0, len(ix.Columns)+len(ix.Include))
+	for _, column := range t.Key {
+		r.wantsKey = r.wantsKey || wanted[column]
+	}
+	for _, c := range ix.Columns {
+		fields = append(fields, field{c.Column, t.Columns[c.Column].Type, c.Descending, wanted[c.Column] && !t.InKey(c.Column)})
+	}
+	last := len(fields)
+	for _, column := range ix.Include {
+		if fields = append(fields, field{column, t.Columns[column].Type, false, wanted[column]}); wanted[column] {
+			last = len(fields)
+		}
+	}
+	r.sorted, r.included = fields[:len(ix.Columns)], fields[len(ix.Columns):last]
+	return r
+}
+
+// Decode sets the chosen columns of row from an entry that is not pending, and
+// returns its row's key, or nil if the entry is damaged. Values share its bytes.
+func (r *EntryReader) Decode(e *Entry, row []value.Value) []byte {
+	if len(e.Key) == 0 || len(e.Value) == 0 {
+		return nil
+	}
+	key := e.Key[1:]
+	for i := range r.sorted {
+		f, size := &r.sorted[i], 0
+		if f.chosen {
+			size = keycodec.Decode(key, f.typ, f.descending, &row[f.column])
+		} else {
+			size = keycodec.Length(key, f.descending)
+		}
+		if size == 0 {
+			return nil
+		}
+		key = key[size:]
+	}
+	if r.wantsKey {
+		r.table.DecodeKey(key, row)
+	}
+	rest := e.Value[1:]
+	if e.Value[0] == entryExpiring {
+		rest = rest[min(8, len(rest)):]
+	}
+	for i := range r.included {
+		if rest = r.included[i].read(rest, row); rest == nil {
+			return nil
+		}
+	}
+	return key
+}
+
+// read decodes one INCLUDE column and returns what follows, or nil on damage.
+func (f *field) read(data []byte, row []value.Value) []byte {
+	length, at := uint64(0), 1
+	if len(data) > 0 && data[0] < 0x80 {
+		length = uint64(data[0])
+	} else if length, at = binary.Uvarint(data); at <= 0 || length > math.MaxInt32 {
+		return nil
+	}
+	end := at + max(int(length)-1, 0)
+	switch {
+	case end > len(data):
+		return nil
+	case !f.chosen:
+	case length == 0:
+		row[f.column] = value.Value{}
+	case f.typ.Bytewise():
+		row[f.column] = value.Borrow(f.typ, data[at:end])
+	case keycodec.Decode(data[at:end], f.typ, false, &row[f.column]) == 0:
+		return nil
+	}
+	return data[end:]
+}

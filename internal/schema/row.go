@@ -1,0 +1,135 @@
+package schema
+
+import (
+	"bytes"
+
+	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/value"
+)
+
+// Family is the one column family of every table that HiBase creates.
+var Family = []byte("d")
+
+// VersionColumn holds a row's version. No column has an empty name, so the
+// empty qualifier is free.
+var VersionColumn = store.Column{Family: Family}
+
+// Reader decodes chosen columns from a table's rows.
+type Reader struct {
+	table   *Table
+	columns []int
+	// Fetch is what to ask the store for: the chosen columns, and whatever
+	// else it takes to tell whether the row exists.
+	Fetch []store.Column
+	// Unreadable counts the cells and keys that were read as NULL because their
+	// encoding could not read them.
+	Unreadable int64
+}
+
+// NewReader returns a reader, for one goroutine, of the key and those columns
+// for which wanted is true. A nil wanted means all.
+//
+// A row of an attached table exists while one of its declared columns has a
+// cell, or any cell at all if the key alone is declared.
+func (t *Table) NewReader(wanted []bool) *Reader {
+	r := &Reader{table: t}
+	if t.Attached == nil {
+		r.Fetch = append(r.Fetch, VersionColumn)
+	}
+	for i := range t.Columns {
+		if t.InKey(i) {
+			continue
+		}
+		chosen := wanted == nil || wanted[i]
+		if chosen {
+			r.columns = append(r.columns, i)
+		}
+		if chosen || t.Attached != nil {
+			r.Fetch = append(r.Fetch, store.Column{Family: t.Columns[i].Family, Qualifier: t.Columns[i].Qualifier})
+		}
+	}
+	return r
+}
+
+// Decode sets the key and the chosen columns of row, which may share stored's
+// bytes, and reports whether the row exists.
+func (r *Reader) Decode(stored store.Row, row []value.Value) bool {
+	t := r.table
+	if len(stored.Cells) == 0 || t.Attached == nil && !VersionOf(stored).Live {
+		return false
+	}
+	if !t.DecodeKey(stored.Key, row) {
+		r.Unreadable++
+	}
+	for _, i := range r.columns {
+		c := &t.Columns[i]
+		row[i] = value.Value{}
+		if cell := stored.Find(c.Family, c.Qualifier); cell != nil {
+			var ok bool
+			if row[i], ok = c.ReadCell(cell.Value); !ok {
+				r.Unreadable++
+			}
+		}
+	}
+	return true
+}
+
+// Version is what a row's version cell says. The zero Version is no cell.
+type Version struct {
+	// Number is the cell's timestamp, and that of every cell written with it.
+	Number int64
+	// Live is false for a deleted row, which keeps its version cell: a condition
+	// cannot tell a deleted cell from one that never was.
+	Live bool
+	// Writer tells apart two writers who chose the same number.
+	Writer uint32
+	// Stored is the cell's value, for conditions.
+	Stored []byte
+}
+
+const versionSize = 11
+
+// NewVersion returns a version with its stored form: a byte that is 1 for a live
+// row, 6 bytes of number and 4 of writer.
+func NewVersion(number int64, live bool, writer uint32) Version {
+	stored := make([]byte, versionSize)
+	if live {
+		stored[0] = 1
+	}
+	for i := range 6 {
+		stored[6-i] = byte(number >> (8 * i))
+	}
+	for i := range 4 {
+		stored[10-i] = byte(writer >> (8 * i))
+	}
+	return Version{Number: number, Live: live, Writer: writer, Stored: stored}
+}
+
+// VersionOf reads a row's version cell.
+func VersionOf(row store.Row) Version {
+	if len(row.Cells) == 0 {
+		return Version{}
+	}
+	cell := &row.Cells[0] // the empty qualifier sorts first
+	if len(cell.Qualifier) != 0 || !bytes.Equal(cell.Family, Family) {
+		return Version{}
+	}
+	v := Version{Number: cell.Timestamp, Stored: cell.Value}
+	if len(cell.Value) >= versionSize {
+		v.Live = cell.Value[0] == 1
+		for _, b := range cell.Value[7:versionSize] {
+			v.Writer = v.Writer<<8 | uint32(b)
+		}
+	}
+	return v
+}
+
+// Cell returns the version as a cell to put.
+func (v Version) Cell() store.Cell {
+	return store.Cell{Family: Family, Value: v.Stored, Timestamp: v.Number}
+}
+
+// Unchanged returns the condition that a row still has this version.
+func (v Version) Unchanged() *store.Condition {
+	return &store.Condition{Family: Family, Value: v.Stored}
+}
