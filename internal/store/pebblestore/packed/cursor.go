@@ -1,0 +1,102 @@
+package packed
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/hibase-db/hibase/internal/store"
+)
+
+// maxBatchBytes ends a batch, however few rows it has.
+const maxBatchBytes = 1 << 20
+
+// Cursor is a scanner's place between batches, and the batch being filled.
+type Cursor struct {
+	scan   store.Scan // its Ranges are what is left to read
+	passed int        // rows in earlier batches
+	rows   []store.Row
+	cells  []store.Cell
+	room   int
+	size   int
+}
+
+// NewCursor copies what it needs of scan.
+func NewCursor(scan store.Scan) *Cursor {
+	scan.Ranges, scan.Columns = slices.Clone(scan.Ranges), slices.Clone(scan.Columns)
+	for i, r := range scan.Ranges {
+		scan.Ranges[i] = store.Range{Start: bytes.Clone(r.Start), Stop: bytes.Clone(r.Stop)}
+	}
+	for i := range scan.Columns {
+		c := &scan.Columns[i]
+		c.Family, c.Qualifier = bytes.Clone(c.Family), bytes.Clone(c.Qualifier)
+	}
+	if len(scan.Ranges) == 0 {
+		scan.Ranges = []store.Range{{}}
+	}
+	if scan.Reverse {
+		slices.Reverse(scan.Ranges)
+	}
+	return &Cursor{scan: scan}
+}
+
+// Walk calls visit for the rows of a range, in the scan's direction, until it
+// returns false. The bytes that it passes must never change.
+type Walk func(r store.Range, visit func(key, row []byte) bool) error
+
+// Done reports whether the scan has ended.
+func (c *Cursor) Done() bool { return len(c.scan.Ranges) == 0 }
+
+// Close ends the scan.
+func (c *Cursor) Close() { c.scan.Ranges = nil }
+
+// Next reads a batch of at most maxRows rows.
+func (c *Cursor) Next(t *Table, maxRows int, now int64, walk Walk) ([]store.Row, error) {
+	err := t.CheckColumns(c.scan.Columns)
+	c.rows, c.cells, c.size, c.room = c.rows[:0], c.cells[:0], 0, maxRows
+	if c.scan.Limit > 0 {
+		c.room = min(maxRows, c.scan.Limit-c.passed)
+	}
+	visit := func(key, row []byte) bool {
+		err = c.add(t, key, row, now)
+		return err == nil && !c.full()
+	}
+	for err == nil && !c.Done() && !c.full() {
+		if r := c.scan.Ranges[0]; !r.Empty() {
+			if err := walk(r, visit); err != nil {
+				return nil, err
+			}
+		}
+		c.advance()
+	}
+	if err != nil {
+		return nil, err
+	}
+	if c.passed += len(c.rows); c.passed == c.scan.Limit {
+		c.Close()
+	}
+	return c.rows, nil
+}
+
+func (c *Cursor) full() bool { return len(c.rows) >= c.room || c.size >= maxBatchBytes }
+
+func (c *Cursor) add(t *Table, key, row []byte, now int64) (err error) {
+	first := len(c.cells)
+	c.cells, err = t.AppendCells(c.cells, row, c.scan.Columns, now)
+	if end := len(c.cells); end > first {
+		c.rows = append(c.rows, store.Row{Key: key, Cells: c.cells[first:end:end]})
+		c.size += len(key) + len(row)
+	}
+	return err
+}
+
+// advance cuts what has been read off the current range.
+func (c *Cursor) advance() {
+	switch {
+	case !c.full():
+		c.scan.Ranges = c.scan.Ranges[1:]
+	case c.scan.Reverse:
+		c.scan.Ranges[0].Stop = c.rows[len(c.rows)-1].Key
+	default:
+		c.scan.Ranges[0].Start = store.After(c.rows[len(c.rows)-1].Key)
+	}
+}
