@@ -1,0 +1,127 @@
+package hotcache
+
+var (
+	// windowWorth discounts hits in the window, so that a burst does not look hot.
+	windowWorth   = 0.25
+	initialWindow = 0.01
+	maxWindow     = 0.9
+	// A miss is a near miss if its set was among the last 1/nearMiss of a
+	// cacheful to meet its fate. It moves the window by windowStep mean sets.
+	nearMiss   = 20.0
+	windowStep = 0.5
+)
+
+// heatPolicy passes every missed set through an LRU window, and keeps the TOP-K
+// by heat of those that leave it.
+type heatPolicy struct {
+	*core
+	window      queue
+	windowShare float64
+	// A hit does not update the heap, so its ranks are lower bounds.
+	heap    heap
+	leavers []*entry
+}
+
+func newHeat(c *core) policy { return &heatPolicy{core: c, windowShare: initialWindow} }
+
+// missed grows the part of the cache that would have hit had it been a little larger.
+func (p *heatPolicy) missed(why fate, since int) {
+	n := float64(max(len(p.entries), 1))
+	if float64(since) > n/nearMiss {
+		return
+	}
+	switch why {
+	case refused:
+		p.windowShare = min(p.windowShare+windowStep/n, maxWindow)
+	case replaced:
+		p.windowShare = max(p.windowShare-windowStep/n, 0)
+	}
+}
+
+func (p *heatPolicy) admit(e *entry) {
+	// A set larger than the window would only flush it on its way through.
+	if e.size > p.windowLimit() {
+		p.leave(e)
+		return
+	}
+	e.place = inWindow
+	p.window.push(e)
+}
+
+func (p *heatPolicy) insert(e *entry) {
+	if e.place == inWindow {
+		p.admit(e)
+		return
+	}
+	e.place = inHeap
+	p.heap.push(e, p.rank(e.heat, e.size))
+}
+
+// leave moves a set on from the window, to compete by heat.
+func (p *heatPolicy) leave(e *entry) {
+	e.place, e.fresh = inHeap, true
+	p.heap.push(e, p.rank(e.heat, e.size))
+	p.leavers = append(p.leavers, e)
+}
+
+func (p *heatPolicy) remove(e *entry) {
+	if e.place == inWindow {
+		p.window.remove(e)
+	} else {
+		p.heap.remove(e)
+	}
+}
+
+func (p *heatPolicy) touch(e *entry, visits int) float64 {
+	if e.place != inWindow {
+		return float64(visits)
+	}
+	p.window.touch(e)
+	return windowWorth * float64(visits)
+}
+
+func (p *heatPolicy) windowLimit() int64 {
+	return int64(p.windowShare * float64(p.config.Capacity-p.pins.bytes))
+}
+
+func (p *heatPolicy) shrink() {
+	for limit := p.windowLimit(); p.window.bytes > limit; {
+		e := p.window.oldest
+		p.window.remove(e)
+		p.leave(e)
+	}
+	for p.overfull() {
+		if e := p.coldest(); e.fresh {
+			p.evict(e, refused)
+		} else {
+			p.evict(e, replaced)
+		}
+	}
+	for _, e := range p.leavers {
+		e.fresh = false
+	}
+	clear(p.leavers)
+	p.leavers = p.leavers[:0]
+}
+
+// coldest brings ranks up to date until the lowest is a true one.
+func (p *heatPolicy) coldest() *entry {
+	for {
+		e := p.heap[0].entry
+		rank := p.rank(e.heat, e.size)
+		if rank <= p.heap[0].rank {
+			return e
+		}
+		p.heap.settle(0, ranked{rank, e})
+	}
+}
+
+func (p *heatPolicy) period() int { return max(p.expectedLen()/periodsPerTurn, minPeriod) }
+
+func (p *heatPolicy) endPeriod() {}
+
+func (p *heatPolicy) rescale(factor float64) {
+	for i := range p.heap {
+		p.heap[i].rank *= factor
+	}
+}
