@@ -1,0 +1,154 @@
+package sql
+
+import "strings"
+
+type tokenKind uint8
+
+const (
+	tokenEnd tokenKind = iota
+	tokenWord
+	tokenQuotedName
+	tokenText
+	tokenBlob
+	tokenNumber
+	tokenSymbol
+	// tokenBad has what is wrong with it as its text.
+	tokenBad
+)
+
+// token is text[start:end] of a statement. Its own text lacks any quotes.
+type token struct {
+	kind       tokenKind
+	text       string
+	start, end int
+}
+
+const byteOrderMark = "\xef\xbb\xbf"
+
+func isDigit(c byte) bool { return c-'0' < 10 }
+
+func isLetter(c byte) bool { return c|0x20-'a' < 26 || c == '_' || c >= 0x80 }
+
+// skipBlank returns where the next token, or an unclosed comment, begins.
+func skipBlank(text string, at int) int {
+	for at < len(text) {
+		switch c := text[at]; {
+		case c == ' ' || c >= '\t' && c <= '\r':
+			at++
+		case c == '-' && strings.HasPrefix(text[at:], "--"):
+			end := strings.IndexByte(text[at:], '\n')
+			if end < 0 {
+				return len(text)
+			}
+			at += end
+		case c == '/' && strings.HasPrefix(text[at:], "/*"):
+			end := strings.Index(text[at+2:], "*/")
+			if end < 0 {
+				return at
+			}
+			at += end + 4
+		case c == byteOrderMark[0] && strings.HasPrefix(text[at:], byteOrderMark):
+			at += len(byteOrderMark)
+		default:
+			return at
+		}
+	}
+	return at
+}
+
+// scan sets t to the first token at or after at.
+func (t *token) scan(text string, at int) {
+	at = skipBlank(text, at)
+	t.start = at
+	if at == len(text) {
+		t.kind, t.text, t.end = tokenEnd, "", at
+		return
+	}
+	rest, size := text[at:], 1
+	switch c := rest[0]; {
+	case c|0x20 == 'x' && len(rest) > 1 && rest[1] == '\'':
+		t.scanQuoted(text, at+1, tokenBlob)
+		return
+	case isLetter(c):
+		t.kind, size = tokenWord, wordLength(rest)
+	case isDigit(c) || c == '.' && len(rest) > 1 && isDigit(rest[1]):
+		t.kind, size = tokenNumber, numberLength(rest)
+	case c == '\'':
+		t.scanQuoted(text, at, tokenText)
+		return
+	case c == '"':
+		t.scanQuoted(text, at, tokenQuotedName)
+		return
+	case c == '/' && strings.HasPrefix(rest, "/*"):
+		t.kind, t.text, t.end = tokenBad, "this comment is never closed", len(text)
+		return
+	default:
+		t.kind = tokenSymbol
+		switch rest[:min(2, len(rest))] {
+		case "<=", ">=", "<>", "!=", "==", "||", "::", "<<", ">>":
+			size = 2
+		}
+	}
+	t.text, t.end = rest[:size], at+size
+}
+
+func wordLength(text string) int {
+	for i := range len(text) {
+		if c := text[i]; !isLetter(c) && !isDigit(c) {
+			return i
+		}
+	}
+	return len(text)
+}
+
+// numberLength takes in letters too, so that 12abc is one bad number rather
+// than a number with an alias.
+func numberLength(text string) int {
+	for i := range len(text) {
+		c := text[i]
+		if exponentSign := (c == '+' || c == '-') && text[i-1]|0x20 == 'e'; !exponentSign && !isDigit(c) && !isLetter(c) && c != '.' {
+			return i
+		}
+	}
+	return len(text)
+}
+
+func (t *token) scanQuoted(text string, open int, kind tokenKind) {
+	quote, doubled := text[open:open+1], false
+	for end := open + 1; ; end, doubled = end+1, true {
+		next := strings.IndexByte(text[end:], quote[0])
+		if next < 0 {
+			t.kind, t.text, t.end = tokenBad, "this quote is never closed", len(text)
+			return
+		}
+		if end += next + 1; end == len(text) || text[end] != quote[0] {
+			t.kind, t.text, t.end = kind, text[open+1:end-1], end
+			break
+		}
+	}
+	if doubled {
+		t.text = strings.ReplaceAll(t.text, quote+quote, quote)
+	}
+}
+
+// is reports whether the token is a keyword, given in capital letters.
+func (t *token) is(keyword string) bool {
+	return t.kind == tokenWord && len(t.text) == len(keyword) && sameLetters(t.text, keyword)
+}
+
+func sameLetters(word, keyword string) bool {
+	for i := range len(keyword) {
+		if word[i]&^0x20 != keyword[i] {
+			return false
+		}
+	}
+	return true
+}
+
+func (t *token) isSymbol(c byte) bool {
+	return t.kind == tokenSymbol && len(t.text) == 1 && t.text[0] == c
+}
+
+func (t *token) isName() bool {
+	return t.kind == tokenQuotedName || t.kind == tokenWord && !reserved(t.text)
+}
