@@ -11,7 +11,7 @@ import (
 
 // Overhead is the bookkeeping for a resident set in bytes, with its part of the
 // remembered sets but without the bytes of its key. Callers add it to sizes.
-const Overhead = 192
+const Overhead = 224
 
 // Config describes a cache. Only Capacity is required.
 type Config struct {
@@ -74,7 +74,7 @@ func New(config Config) (*Cache, error) {
 
 // find compares the key too, so that two keys with one hash are never confused.
 func (c *Cache) find(key string) *entry {
-	if e := c.core.entries[xxhash.Sum64String(key)]; e != nil && e.key == key {
+	if e := c.core.entries.get(xxhash.Sum64String(key)); e != nil && e.key == key {
 		return e
 	}
 	return nil
@@ -111,7 +111,7 @@ func (c *Cache) Restore(set Set) bool {
 
 func (c *Cache) offer(set Set, admit func(*entry) bool) bool {
 	hash := xxhash.Sum64String(set.Key)
-	e := c.core.entries[hash]
+	e := c.core.entries.get(hash)
 	switch {
 	case e == nil:
 		e = c.core.newEntry(hash, set.Size)
@@ -147,7 +147,7 @@ func (c *Cache) Remove(key string) {
 func (c *Cache) SetCapacity(capacity int64) { c.core.setCapacity(max(capacity, 0)) }
 
 // Len returns the number of resident sets.
-func (c *Cache) Len() int { return len(c.core.entries) }
+func (c *Cache) Len() int { return c.core.entries.len }
 
 // Used returns the sum of the resident sets' sizes.
 func (c *Cache) Used() int64 { return c.core.used }
@@ -160,7 +160,7 @@ func (c *Cache) Hottest(n int) []Set {
 	// Trimming at 2n keeps a short list cheap in a large cache.
 	sets := make([]Set, 0, min(2*n, c.Len()))
 	floor := 0.0
-	for _, e := range c.core.entries {
+	for e := range c.core.entries.all {
 		if heat := e.heat / c.core.weight; heat >= floor {
 			sets = append(sets, Set{e.key, e.size, heat, e.pinned})
 		}

@@ -51,7 +51,7 @@ var policies = map[string]func(*core) policy{
 type core struct {
 	config  Config
 	policy  policy
-	entries map[uint64]*entry
+	entries table
 	used    int64
 	pins    queue
 	ghosts  ghosts
@@ -68,7 +68,7 @@ type core struct {
 
 func newCore(config Config) *core {
 	config.PinShare = cmp.Or(config.PinShare, 0.5)
-	c := &core{config: config, entries: map[uint64]*entry{}, weight: 1, growth: growthFor(defaultHalfLife)}
+	c := &core{config: config, entries: newTable(), weight: 1, growth: growthFor(defaultHalfLife)}
 	c.policy = policies[config.Policy](c)
 	if c.config.Alpha > 0 {
 		c.growth = min(1/(1-c.config.Alpha), maxGrowth)
@@ -101,7 +101,7 @@ func (c *core) expectedLen() int {
 	if c.used == 0 {
 		return 0
 	}
-	n := float64(len(c.entries))
+	n := float64(c.entries.len)
 	return int(min(n*float64(c.config.Capacity)/float64(c.used), 16*n))
 }
 
@@ -118,7 +118,7 @@ func (c *core) tick(visits int) {
 	c.remaining = c.period()
 	if c.weight *= c.growth; c.weight > maxWeight {
 		factor := 1 / c.weight
-		for _, e := range c.entries {
+		for e := range c.entries.all {
 			e.heat *= factor
 		}
 		c.ghosts.rescale(factor)
@@ -146,7 +146,7 @@ func (c *core) newEntry(hash uint64, size int64) *entry {
 
 // visit plays visits to a set as a caller would, and returns how many missed.
 func (c *core) visit(hash uint64, size int64, visits int) (misses int) {
-	e := c.entries[hash]
+	e := c.entries.get(hash)
 	if e == nil {
 		e = c.newEntry(hash, size)
 		if !c.miss(e) {
@@ -224,7 +224,7 @@ func (c *core) pin(e *entry) {
 }
 
 func (c *core) attach(e *entry, add func(*entry)) {
-	c.entries[e.hash] = e
+	c.entries.put(e)
 	c.used += e.size
 	if e.pinned && c.pinFits(e.size) {
 		c.pin(e)
@@ -245,8 +245,8 @@ func (c *core) detach(e *entry) {
 }
 
 func (c *core) retire(e *entry, why fate) {
-	c.ghosts.add(e.hash, e.heat, why, len(c.entries))
-	delete(c.entries, e.hash)
+	c.ghosts.add(e.hash, e.heat, why, c.entries.len)
+	c.entries.delete(e.hash)
 	c.spare = e
 }
 

@@ -1,6 +1,6 @@
 package hotcache
 
-// An entry is a resident set. It fills the allocator's 64-byte class exactly.
+// An entry is a resident set. It must stay within 64 bytes.
 type entry struct {
 	key        string // empty in a sampled cache, which knows only hashes
 	hash       uint64
@@ -10,7 +10,6 @@ type entry struct {
 	slot       int32 // index in the heap
 	place      place
 	pinned     bool
-	fresh      bool // left the window during the present call
 }
 
 // A place names the structure that holds an entry.
@@ -19,6 +18,7 @@ type place uint8
 const (
 	inPinned place = iota
 	inWindow
+	inDoorway
 	inHeap
 	inSingle
 	inMulti

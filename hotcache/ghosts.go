@@ -33,9 +33,7 @@ type ghosts struct {
 	counts  [1 << fateBits]uint32
 }
 
-// tagOf mixes the hash again, since a ring selects on its high half and
-// sampling on its low half.
-func tagOf(hash uint64) uint32 { return uint32(hash * 0x9e3779b97f4a7c15 >> 32) }
+func tagOf(hash uint64) uint32 { return uint32(mix(hash) >> 32) }
 
 func (t *ghosts) bucket(tag uint32) *[ghostWays]ghost {
 	return &t.buckets[uint64(tag)*uint64(len(t.buckets))>>32]

@@ -1,14 +1,14 @@
 package hotcache
 
-var (
+const (
 	// windowWorth discounts hits in the window, so that a burst does not look hot.
 	windowWorth   = 0.25
-	initialWindow = 0.01
+	initialWindow = 0.1
 	maxWindow     = 0.9
 	// A miss is a near miss if its set was among the last 1/nearMiss of a
 	// cacheful to meet its fate. It moves the window by windowStep mean sets.
-	nearMiss   = 20.0
-	windowStep = 0.5
+	nearMiss   = 20
+	windowStep = 2
 )
 
 // heatPolicy passes every missed set through an LRU window, and keeps the TOP-K
@@ -18,15 +18,16 @@ type heatPolicy struct {
 	window      queue
 	windowShare float64
 	// A hit does not update the heap, so its ranks are lower bounds.
-	heap    heap
-	leavers []*entry
+	heap heap
+	// doorway holds, only within a call, the sets that have left the window.
+	doorway queue
 }
 
 func newHeat(c *core) policy { return &heatPolicy{core: c, windowShare: initialWindow} }
 
 // missed grows the part of the cache that would have hit had it been a little larger.
 func (p *heatPolicy) missed(why fate, since int) {
-	n := float64(max(len(p.entries), 1))
+	n := float64(max(p.entries.len, 1))
 	if float64(since) > n/nearMiss {
 		return
 	}
@@ -59,15 +60,17 @@ func (p *heatPolicy) insert(e *entry) {
 
 // leave moves a set on from the window, to compete by heat.
 func (p *heatPolicy) leave(e *entry) {
-	e.place, e.fresh = inHeap, true
-	p.heap.push(e, p.rank(e.heat, e.size))
-	p.leavers = append(p.leavers, e)
+	e.place = inDoorway
+	p.doorway.push(e)
 }
 
 func (p *heatPolicy) remove(e *entry) {
-	if e.place == inWindow {
+	switch e.place {
+	case inWindow:
 		p.window.remove(e)
-	} else {
+	case inDoorway:
+		p.doorway.remove(e)
+	default:
 		p.heap.remove(e)
 	}
 }
@@ -90,27 +93,37 @@ func (p *heatPolicy) shrink() {
 		p.window.remove(e)
 		p.leave(e)
 	}
+	for p.doorway.oldest != nil {
+		p.judge(p.doorway.oldest)
+	}
 	for p.overfull() {
-		if e := p.coldest(); e.fresh {
+		p.evict(p.coldest().entry, replaced)
+	}
+}
+
+// judge lets a set into the heap if there is room or colder sets can make some.
+// Most are refused, and never disturb the heap.
+func (p *heatPolicy) judge(e *entry) {
+	rank := p.rank(e.heat, e.size)
+	// The sets behind it in the doorway must find their own room.
+	for p.used-(p.doorway.bytes-e.size) > p.config.Capacity {
+		if len(p.heap) == 0 || rank < p.heap[0].rank || rank < p.coldest().rank {
 			p.evict(e, refused)
-		} else {
-			p.evict(e, replaced)
+			return
 		}
+		p.evict(p.heap[0].entry, replaced)
 	}
-	for _, e := range p.leavers {
-		e.fresh = false
-	}
-	clear(p.leavers)
-	p.leavers = p.leavers[:0]
+	p.doorway.remove(e)
+	p.insert(e)
 }
 
 // coldest brings ranks up to date until the lowest is a true one.
-func (p *heatPolicy) coldest() *entry {
+func (p *heatPolicy) coldest() ranked {
 	for {
 		e := p.heap[0].entry
 		rank := p.rank(e.heat, e.size)
 		if rank <= p.heap[0].rank {
-			return e
+			return p.heap[0]
 		}
 		p.heap.settle(0, ranked{rank, e})
 	}

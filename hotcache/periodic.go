@@ -38,7 +38,7 @@ func newPeriodic(c *core) policy {
 func (p *periodicPolicy) missed(fate, int) {}
 func (p *periodicPolicy) rescale(float64)  {}
 
-func (p *periodicPolicy) period() int { return max(periodicTurns*len(p.entries), minPeriodicPeriod) }
+func (p *periodicPolicy) period() int { return max(periodicTurns*p.entries.len, minPeriodicPeriod) }
 
 func (p *periodicPolicy) touch(_ *entry, visits int) float64 { return float64(visits) }
 
@@ -65,7 +65,7 @@ func (p *periodicPolicy) remove(e *entry) {
 
 func (p *periodicPolicy) shrink() {
 	if e := p.newcomer; e != nil {
-		if len(p.candidates) < max(ghostsPerSet*len(p.entries), minPeriodicPeriod) {
+		if len(p.candidates) < max(ghostsPerSet*p.entries.len, minPeriodicPeriod) {
 			p.candidates[e.hash] = e.size
 		}
 		p.newcomer = nil
@@ -87,7 +87,7 @@ func (p *periodicPolicy) endPeriod() {
 		if wins {
 			room -= n.size
 		}
-		switch e := p.entries[n.hash]; {
+		switch e := p.entries.get(n.hash); {
 		case e != nil && wins:
 			p.remove(e)
 			p.insert(e)
@@ -103,13 +103,13 @@ func (p *periodicPolicy) endPeriod() {
 
 func (p *periodicPolicy) nominate() {
 	p.ballot = p.ballot[:0]
-	for hash, e := range p.entries {
+	for e := range p.entries.all {
 		if e.place != inPinned {
-			p.ballot = append(p.ballot, nominee{hash, e.size, p.rank(e.heat, e.size)})
+			p.ballot = append(p.ballot, nominee{e.hash, e.size, p.rank(e.heat, e.size)})
 		}
 	}
 	for hash, size := range p.candidates {
-		if g := p.ghosts.find(hash); g != nil && p.entries[hash] == nil {
+		if g := p.ghosts.find(hash); g != nil && p.entries.get(hash) == nil {
 			p.ballot = append(p.ballot, nominee{hash, size, p.rank(float64(g.heat), size)})
 		}
 	}

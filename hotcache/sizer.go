@@ -64,7 +64,7 @@ func (m *model) record(hash uint64, size int64, visits int) {
 	m.visits += float64(visits)
 	if m.sees(hash) {
 		m.misses += m.step * float64(m.visit(hash, size, visits))
-		if len(m.entries) > maxSampleSets {
+		if m.entries.len > maxSampleSets {
 			m.scale(m.full, 2*m.step)
 		}
 	}
@@ -77,7 +77,7 @@ func (m *model) decay() {
 	factor := math.Exp2(-1.0 / sizerDecaySteps)
 	m.visits *= factor
 	m.misses *= factor
-	halfLife := max(sizerTurns*m.step*float64(len(m.entries)), minSizerHalfLife)
+	halfLife := max(sizerTurns*m.step*float64(m.entries.len), minSizerHalfLife)
 	m.remaining = int(halfLife / sizerDecaySteps)
 	if m.step > 1 && m.expectedLen() < maxSampleSets/8 { // sets have grown
 		m.scale(m.full, m.step/2)

@@ -5,11 +5,15 @@ import (
 	"slices"
 )
 
-var (
-	shadowSets    = 256.0
-	maxShadowStep = 64.0
+const (
+	// Shadows hold about shadowSets sets. Under a small cache they hold fewer,
+	// down to minShadowSets, or they would cost more than the cache itself.
+	shadowSets    = 256
+	minShadowSets = 32
+	minShadowStep = 8
+	maxShadowStep = 64
 	// missDecay is what a shadow's misses still count after a period.
-	missDecay = 0.98
+	missDecay = 0.99
 )
 
 // halfLives are the candidates, in turns. The first wins a tie.
@@ -31,16 +35,11 @@ func (s *sample) sees(hash uint64) bool { return uint32(hash) <= s.limit }
 // scale makes s a model of a cache with the given configuration.
 func (s *sample) scale(full Config, step float64) {
 	s.step, s.limit = step, uint32(math.MaxUint32/step)
-	var unseen []uint64
-	for hash := range s.entries {
-		if !s.sees(hash) {
-			unseen = append(unseen, hash)
+	for _, e := range slices.Collect(s.entries.all) {
+		if !s.sees(e.hash) {
+			s.detach(e)
+			s.entries.delete(e.hash)
 		}
-	}
-	slices.Sort(unseen) // the map's order must not shape the heap
-	for _, hash := range unseen {
-		s.detach(s.entries[hash])
-		delete(s.entries, hash)
 	}
 	if full.Period > 0 {
 		s.config.Period = max(int(float64(full.Period)/step), 1)
@@ -92,7 +91,8 @@ func (t *tuner) endPeriod() {
 }
 
 func (t *tuner) step() float64 {
-	return min(max(float64(t.owner.expectedLen())/shadowSets, 1), maxShadowStep)
+	n := float64(t.owner.expectedLen())
+	return max(min(n/shadowSets, maxShadowStep), min(n/minShadowSets, minShadowStep), 1)
 }
 
 func (t *tuner) resample() {
