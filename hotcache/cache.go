@@ -11,7 +11,7 @@ import (
 
 // Overhead is the bookkeeping for a resident set in bytes, with its part of the
 // remembered sets but without the bytes of its key. Callers add it to sizes.
-const Overhead = 224
+const Overhead = 208
 
 // Config describes a cache. Only Capacity is required.
 type Config struct {

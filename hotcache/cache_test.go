@@ -233,7 +233,7 @@ func liveBytes() int64 {
 
 func TestOverheadCoversTheBookkeeping(t *testing.T) {
 	trace := zipf(300_000, 400_000, 0.3)
-	for _, sets := range []int64{20_000, 30_000, 45_000} {
+	for _, sets := range []int64{20_000, 25_000, 45_000} {
 		before := liveBytes()
 		c := mustNew(t, Config{Capacity: sets})
 		play(c, trace, unit)

@@ -20,8 +20,8 @@ const (
 
 // A policy orders the resident sets that are not protected by a pin.
 type policy interface {
-	// missed tells why a missed set left, and how many have left so since.
-	missed(why fate, since int)
+	// missed tells why a missed set left, and how many cachefuls have left so since.
+	missed(why fate, since float64)
 	// admit adds a set that was just visited. insert adds one that was not, or
 	// puts one back where it was before a change of size.
 	admit(e *entry)
@@ -245,7 +245,7 @@ func (c *core) detach(e *entry) {
 }
 
 func (c *core) retire(e *entry, why fate) {
-	c.ghosts.add(e.hash, e.heat, why, c.entries.len)
+	c.ghosts.add(e, why, c.entries.len, c.config.Capacity)
 	c.entries.delete(e.hash)
 	c.spare = e
 }

@@ -1,9 +1,10 @@
 package hotcache
 
 const (
-	ghostsPerSet = 4
-	ghostWays    = 8
-	fateBits     = 2
+	ghostsPerSet     = 4
+	ghostWays        = 8
+	fateBits         = 2
+	ticksPerCacheful = 1 << 16
 )
 
 // A fate is the reason why a set left.
@@ -21,7 +22,7 @@ const (
 type ghost struct {
 	tag   uint32
 	heat  float32
-	stamp uint32 // the number of sets that had met its fate, then the fate
+	stamp uint32 // how much had met its fate before it, then the fate
 }
 
 func (g ghost) fate() fate { return fate(g.stamp % (1 << fateBits)) }
@@ -29,8 +30,8 @@ func (g ghost) fate() fate { return fate(g.stamp % (1 << fateBits)) }
 // ghosts is a set-associative table of about ghostsPerSet ghosts for each
 // resident set. A full bucket forgets its coldest.
 type ghosts struct {
-	buckets [][ghostWays]ghost
-	counts  [1 << fateBits]uint32
+	buckets  [][ghostWays]ghost
+	departed [1 << fateBits]float64 // cachefuls that have met each fate
 }
 
 func tagOf(hash uint64) uint32 { return uint32(mix(hash) >> 32) }
@@ -39,14 +40,14 @@ func (t *ghosts) bucket(tag uint32) *[ghostWays]ghost {
 	return &t.buckets[uint64(tag)*uint64(len(t.buckets))>>32]
 }
 
-func (t *ghosts) add(hash uint64, heat float64, why fate, resident int) {
+func (t *ghosts) add(e *entry, why fate, resident int, capacity int64) {
 	// The table shrinks reluctantly: a cache that was emptied by invalidations
 	// will want its heat back.
 	if want := resident*ghostsPerSet/ghostWays + 1; want > len(t.buckets) || why != removed && want < len(t.buckets)/2 {
 		t.resize(want + want/8)
 	}
-	t.counts[why]++
-	t.put(ghost{tagOf(hash), float32(heat), t.counts[why]<<fateBits | uint32(why)})
+	t.put(ghost{tagOf(e.hash), float32(e.heat), t.stamp(why)})
+	t.departed[why] += min(float64(e.size)/float64(capacity), 1)
 }
 
 func (t *ghosts) put(g ghost) {
@@ -86,10 +87,14 @@ func (t *ghosts) take(hash uint64) (past ghost) {
 	return past
 }
 
-// since returns a ghost's fate and the number of sets that have met it since.
-func (t *ghosts) since(g ghost) (fate, int) {
-	why := g.fate()
-	return why, int(((t.counts[why]<<fateBits | uint32(why)) - g.stamp) >> fateBits)
+// stamp wraps around after thousands of cachefuls.
+func (t *ghosts) stamp(why fate) uint32 {
+	return uint32(uint64(t.departed[why]*ticksPerCacheful))<<fateBits | uint32(why)
+}
+
+// since returns a ghost's fate, and the cachefuls that have met it from its own on.
+func (t *ghosts) since(g ghost) (fate, float64) {
+	return g.fate(), float64((t.stamp(g.fate())-g.stamp)>>fateBits) / ticksPerCacheful
 }
 
 func (t *ghosts) resize(buckets int) {

@@ -5,9 +5,10 @@ const (
 	windowWorth   = 0.25
 	initialWindow = 0.1
 	maxWindow     = 0.9
-	// A miss is a near miss if its set was among the last 1/nearMiss of a
-	// cacheful to meet its fate. It moves the window by windowStep mean sets.
-	nearMiss   = 20
+	// A miss is a near miss if its set was among the last nearMiss of a cacheful
+	// to meet its fate, and moves the window by windowStep mean sets. Counting
+	// bytes rather than sets keeps large sets from inflating the window.
+	nearMiss   = 0.05
 	windowStep = 2
 )
 
@@ -26,11 +27,11 @@ type heatPolicy struct {
 func newHeat(c *core) policy { return &heatPolicy{core: c, windowShare: initialWindow} }
 
 // missed grows the part of the cache that would have hit had it been a little larger.
-func (p *heatPolicy) missed(why fate, since int) {
-	n := float64(max(p.entries.len, 1))
-	if float64(since) > n/nearMiss {
+func (p *heatPolicy) missed(why fate, since float64) {
+	if since > nearMiss {
 		return
 	}
+	n := float64(max(p.entries.len, 1))
 	switch why {
 	case refused:
 		p.windowShare = min(p.windowShare+windowStep/n, maxWindow)

@@ -35,8 +35,8 @@ func newPeriodic(c *core) policy {
 	return &periodicPolicy{core: c, candidates: map[uint64]int64{}, invited: map[uint64]bool{}}
 }
 
-func (p *periodicPolicy) missed(fate, int) {}
-func (p *periodicPolicy) rescale(float64)  {}
+func (p *periodicPolicy) missed(fate, float64) {}
+func (p *periodicPolicy) rescale(float64)      {}
 
 func (p *periodicPolicy) period() int { return max(periodicTurns*p.entries.len, minPeriodicPeriod) }
 

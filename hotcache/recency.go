@@ -4,10 +4,10 @@ package hotcache
 // keeps it for them, to list and hand over the hottest sets.
 type recency struct{ *core }
 
-func (recency) missed(fate, int) {}
-func (recency) endPeriod()       {}
-func (recency) rescale(float64)  {}
-func (p recency) period() int    { return max(p.expectedLen()/periodsPerTurn, minPeriod) }
+func (recency) missed(fate, float64) {}
+func (recency) endPeriod()           {}
+func (recency) rescale(float64)      {}
+func (p recency) period() int        { return max(p.expectedLen()/periodsPerTurn, minPeriod) }
 
 // lruPolicy evicts the least recently used set.
 type lruPolicy struct {

@@ -11,7 +11,7 @@ const (
 	maxSampleSets = 8192
 	// Traffic counts half after this many visits, or after sizerTurns for each
 	// set in the model's cache if that is more.
-	minSizerHalfLife = 50_000
+	minSizerHalfLife = 250_000
 	sizerTurns       = 2
 	sizerDecaySteps  = 16
 )

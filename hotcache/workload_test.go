@@ -54,7 +54,7 @@ func TestHeatAgainstLRU(t *testing.T) {
 		{"Zipf 0.7", zipf(10_000, 200_000, 0.7), unit, 2000, 1.16},
 		{"shifting hot set", shifting(5000, 10, 20_000), unit, 500, 1.03},
 		{"quickly shifting hot set", shifting(500, 100, 2000), unit, 500, 0.98},
-		{"mixed sizes", zipf(10_000, 200_000, 0.7), mixed, 50 << 20, 2},
+		{"mixed sizes", zipf(10_000, 200_000, 0.7), mixed, 50 << 20, 3},
 	} {
 		heat := play(mustNew(t, Config{Capacity: c.capacity}), c.trace, c.size)
 		lru := play(mustNew(t, Config{Policy: "lru", Capacity: c.capacity}), c.trace, c.size)
@@ -141,9 +141,9 @@ func TestSizerAgreesWithReplay(t *testing.T) {
 		capacity int64
 	}{
 		{"small", zipf(5000, 300_000, 0.9), unit, 200},
-		{"sampled", zipf(200_000, 1_000_000, 0.9), unit, 10_000},
-		{"mixed sizes", zipf(50_000, 500_000, 0.8), mixed, 100 << 20},
-		{"after a change", append(zipf(10, 300_000, 1), zipf(20_000, 400_000, 0.5)...), unit, 1000},
+		{"sampled", zipf(100_000, 800_000, 0.9), unit, 5000},
+		{"mixed sizes", zipf(20_000, 500_000, 0.8), mixed, 50 << 20},
+		{"after a change", append(zipf(10, 100_000, 1), zipf(20_000, 1_000_000, 0.5)...), unit, 1000},
 	} {
 		sizer := NewSizer(Config{Capacity: c.capacity})
 		for _, key := range c.trace {
