@@ -1,6 +1,7 @@
 package ring
 
 import (
+	"encoding/binary"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -118,12 +119,13 @@ func TestEdgeCases(t *testing.T) {
 }
 
 func BenchmarkOwner(b *testing.B) {
-	keys := keys(1 << 20)
 	for _, n := range []int{3, 1000} {
 		r := New(cluster(0, n, 1))
 		b.Run(strconv.Itoa(n), func(b *testing.B) {
-			for i := 0; b.Loop(); i++ {
-				r.Owner(keys[i%len(keys)])
+			key := []byte("index/set/000000") // never the same twice
+			for i := uint32(0); b.Loop(); i++ {
+				binary.BigEndian.PutUint32(key[12:], i)
+				r.Owner(string(key))
 			}
 		})
 	}
