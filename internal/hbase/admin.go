@@ -1,0 +1,170 @@
+package hbase
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/hibase-db/hibase/internal/hbase/wire"
+	"github.com/hibase-db/hibase/internal/store"
+)
+
+// Region is a part of a table.
+type Region struct {
+	Name string
+	store.Range
+	// Server is "host:port", or empty while the region is not open.
+	Server string
+}
+
+// Regions returns a table's current regions in key order.
+func (c *Client) Regions(ctx context.Context, table string) ([]Region, error) {
+	current, err := c.currentLayout(ctx, table)
+	if err != nil {
+		return nil, err
+	}
+	regions := make([]Region, len(current))
+	for i, r := range current {
+		regions[i] = Region{Name: string(r.name), Range: r.Range}
+		if r.open && r.server != nil {
+			regions[i].Server = r.server.address
+		}
+	}
+	return regions, nil
+}
+
+// eachRegion does repeatable work on every region, wherever it goes meanwhile.
+func (c *Client) eachRegion(ctx context.Context, table string, work func(*region) error) error {
+	for key := []byte(nil); ; {
+		err := c.retry(ctx, func() error {
+			router := c.router(table)
+			r, err := router.find(ctx, key, false)
+			if err != nil {
+				return err
+			}
+			if err = work(r); err == nil {
+				key = r.Stop
+			}
+			return err
+		})
+		if err != nil || len(key) == 0 {
+			return err
+		}
+	}
+}
+
+// administer sends a request that is a region and perhaps a flag in field 2.
+func (c *Client) administer(ctx context.Context, r *region, name string, flag bool) ([]byte, error) {
+	e, request := newEncoder(), method(name)
+	request.Timeout = max(c.retryFor, c.callTimeout)
+	e.region(r)
+	if flag {
+		e.Bool(2, true)
+	}
+	body, err := e.send(ctx, c.pool(adminService, r.server.address), request)
+	if err != nil {
+		r.moved.Store(true)
+	}
+	return body.Message, err
+}
+
+// Flush writes a table's memory to files.
+func (c *Client) Flush(ctx context.Context, table string) error {
+	return c.eachRegion(ctx, table, func(r *region) error {
+		_, err := c.administer(ctx, r, "FlushRegion", false)
+		return err
+	})
+}
+
+// MajorCompact rewrites a table's files, and waits until that is done.
+func (c *Client) MajorCompact(ctx context.Context, table string) error {
+	return c.eachRegion(ctx, table, func(r *region) error {
+		// Beside a running compaction, a major one would become a minor one.
+		if err := c.awaitCompaction(ctx, r); err != nil {
+			return err
+		}
+		if _, err := c.administer(ctx, r, "CompactRegion", true); err != nil {
+			return err
+		}
+		return c.awaitCompaction(ctx, r)
+	})
+}
+
+func (c *Client) awaitCompaction(ctx context.Context, r *region) error {
+	return c.pollUntil(ctx, "the compaction", longestOperation, func() (bool, error) {
+		response, err := c.administer(ctx, r, "GetRegionInfo", true)
+		return new(wire.Decoder).Uint(response, 2) == 0, err
+	})
+}
+
+// regionAt returns the layout, and the place in it of the region that holds key.
+func (c *Client) regionAt(ctx context.Context, table string, key []byte) (layout, int, error) {
+	regions, err := c.currentLayout(ctx, table)
+	return regions, slices.Index(regions, regions.find(key, false)), err
+}
+
+// Split makes key the start of a region. HBase refuses to split or merge a
+// region that came from a split or merge until it has been compacted.
+func (c *Client) Split(ctx context.Context, table string, key []byte) error {
+	if err := checkKey(key); err != nil {
+		return err
+	}
+	regions, i, err := c.regionAt(ctx, table, key)
+	if err != nil || bytes.Equal(regions[i].Start, key) {
+		return err
+	}
+	return c.runProcedure(ctx, "SplitRegion", 3, func(b *wire.Builder) {
+		b.Bytes(1, regions[i].info)
+		b.Bytes(2, key)
+	})
+}
+
+// Merge joins the region that holds key with the one before it, undoing Split.
+func (c *Client) Merge(ctx context.Context, table string, key []byte) error {
+	regions, i, err := c.regionAt(ctx, table, key)
+	if err != nil {
+		return err
+	}
+	if i == 0 {
+		return errors.New("the first region has none before it to merge with")
+	}
+	return c.runProcedure(ctx, "MergeTableRegions", 4, func(b *wire.Builder) {
+		encodeShortName(b, regions[i-1])
+		encodeShortName(b, regions[i])
+	})
+}
+
+// Move reopens the region that holds key on a server, and waits until it has.
+func (c *Client) Move(ctx context.Context, table string, key []byte, to Server) error {
+	regions, i, err := c.regionAt(ctx, table, key)
+	if err != nil {
+		return err
+	}
+	_, err = c.askMaster(ctx, "MoveRegion", func(b *wire.Builder) {
+		encodeShortName(b, regions[i])
+		b.Message(2, func() {
+			b.String(1, to.Host)
+			b.Uint(2, uint64(to.Port))
+			b.Uint(3, to.StartCode)
+		})
+	})
+	if err != nil {
+		return err
+	}
+	return c.pollUntil(ctx, fmt.Sprint("the move to ", to), c.retryFor, func() (bool, error) {
+		regions, i, err := c.regionAt(ctx, table, key)
+		return err == nil && regions[i].open && regions[i].server != nil && regions[i].server.address == to.Address(), err
+	})
+}
+
+// encodeShortName names a region by the hash at the end of its full name.
+func encodeShortName(b *wire.Builder, r *region) {
+	const byEncodedName = 2
+	name := bytes.TrimSuffix(r.name, []byte("."))
+	b.Message(1, func() {
+		b.Uint(1, byEncodedName)
+		b.Bytes(2, name[bytes.LastIndexByte(name, '.')+1:])
+	})
+}

@@ -1,0 +1,252 @@
+package hbase
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"time"
+
+	"github.com/hibase-db/hibase/internal/hbase/wire"
+	"github.com/hibase-db/hibase/internal/store"
+)
+
+const (
+	firstPause   = 5 * time.Millisecond
+	longestPause = 500 * time.Millisecond
+	// disabledGrace outlasts the moment for which a table that is being dropped
+	// is only disabled.
+	disabledGrace = 5 * time.Second
+)
+
+var (
+	errDisabled          = errors.New("the table is disabled")
+	errEarlierCallFailed = errors.New("an earlier call failed")
+)
+
+// fault says what a failure allows. With no flag, it is final.
+type fault uint8
+
+const (
+	// retryable: another attempt may succeed.
+	retryable fault = 1 << iota
+	// unapplied: the call surely changed nothing.
+	unapplied
+	// moved: the region may be elsewhere.
+	moved
+	// serverGone: so may every region of that server.
+	serverGone
+	// progressed: the server did part of a batch and wants the rest again.
+	progressed
+)
+
+// faults classifies exceptions by name. Inside a Multi, the name is all there is.
+var faults = map[string]fault{
+	"NotServingRegionException": retryable | unapplied | moved,
+	"RegionMovedException":      retryable | unapplied | moved,
+	"RegionOpeningException":    retryable | unapplied | moved,
+	"WrongRegionException":      retryable | unapplied | moved,
+
+	"ServerNotRunningYetException": retryable | unapplied | serverGone,
+	"MasterStoppedException":       retryable | unapplied | serverGone,
+	"MasterNotRunningException":    retryable | unapplied | serverGone,
+	"RegionServerStoppedException": retryable | serverGone,
+	"RegionServerAbortedException": retryable | serverGone,
+
+	"CallQueueTooBigException": retryable | unapplied,
+	"CallDroppedException":     retryable | unapplied,
+	"RpcThrottlingException":   retryable | unapplied,
+	"PleaseHoldException":      retryable | unapplied,
+	"RegionTooBusyException":   retryable | unapplied,
+
+	"MultiActionResultTooLarge": retryable | unapplied | progressed,
+	"RetryImmediatelyException": retryable | unapplied,
+
+	// A scan answers these with a new scanner.
+	"UnknownScannerException":        retryable,
+	"OutOfOrderScannerNextException": retryable,
+	"ScannerResetException":          retryable,
+	"LeaseException":                 retryable,
+
+	"NoSuchColumnFamilyException": unapplied,
+	"UnknownProtocolException":    unapplied,
+	"RequestTooBigException":      unapplied,
+	"AccessDeniedException":       0,
+	"ConstraintException":         0,
+	"DoNotRetryIOException":       0,
+	"FailedSanityCheckException":  0,
+	"IllegalArgumentException":    0,
+	"NamespaceExistException":     0,
+	"NamespaceNotFoundException":  0,
+	"QuotaExceededException":      0,
+	"RowTooBigException":          0,
+	"SpaceLimitingException":      0,
+	"TableExistsException":        0,
+	"TableNotDisabledException":   0,
+	"TableNotEnabledException":    0,
+	"TableNotFoundException":      0,
+	"WrongRowIOException":         0,
+}
+
+// serverError is an exception and the server that threw it.
+type serverError struct {
+	address   string
+	exception *wire.Exception
+	fault     fault
+}
+
+func newServerError(address string, e *wire.Exception) *serverError {
+	f, known := faults[e.Name()]
+	switch {
+	case f == 0 && strings.Contains(strings.ToLower(e.Error()), "row out of range"):
+		f = faults["WrongRegionException"]
+	case !known && !e.DoNotRetry:
+		f = retryable | moved
+	}
+	return &serverError{address: address, exception: e, fault: f}
+}
+
+func (e *serverError) Error() string {
+	if strings.Contains(e.exception.Trace, "Authentication is required") {
+		return fmt.Sprintf("HBase at %s requires Kerberos, which is not supported", e.address)
+	}
+	return fmt.Sprintf("HBase at %s: %v", e.address, e.exception)
+}
+
+func (e *serverError) Is(target error) bool {
+	switch e.exception.Name() {
+	case "TableNotFoundException":
+		return target == store.ErrNoTable
+	case "TableExistsException":
+		return target == store.ErrTableExists
+	case "NoSuchColumnFamilyException":
+		return target == store.ErrNoFamily
+	}
+	return false
+}
+
+// thrown reports whether err is the exception with that name.
+func thrown(err error, name string) bool {
+	e, ok := errors.AsType[*serverError](err)
+	return ok && e.exception.Name() == name
+}
+
+// networkError is a call without a reply.
+type networkError struct {
+	address string
+	err     error
+	sent    bool
+}
+
+func (e *networkError) Error() string { return fmt.Sprintf("HBase at %s: %v", e.address, e.err) }
+func (e *networkError) Unwrap() error { return e.err }
+
+// passingError is a state of the cluster that kept a call from being sent.
+type passingError struct{ error }
+
+func (e *passingError) Unwrap() error { return e.error }
+
+func faultOf(err error) fault {
+	if _, ok := errors.AsType[*passingError](err); ok {
+		return retryable | unapplied
+	}
+	if e, ok := errors.AsType[*serverError](err); ok {
+		return e.fault
+	}
+	if e, ok := errors.AsType[*networkError](err); ok {
+		if e.sent {
+			return retryable
+		}
+		return retryable | unapplied
+	}
+	return 0
+}
+
+// backoff paces the attempts at one piece of work.
+type backoff struct {
+	client        *Client
+	started       time.Time
+	pause         time.Duration
+	last          error
+	disabledSince time.Time
+}
+
+func (c *Client) backoff() backoff { return backoff{client: c, started: time.Now()} }
+
+// wait returns nil when it is time to try again after err, or else the error
+// to give up with.
+func (b *backoff) wait(ctx context.Context, err error) error {
+	switch {
+	case b.client.life.Err() != nil:
+		return ErrClosed
+	case ctx.Err() != nil:
+		return b.interrupted(ctx, err)
+	case faultOf(err)&retryable == 0, b.staysDisabled(err):
+		return err
+	case time.Since(b.started) >= b.client.retryFor:
+		return fmt.Errorf("gave up after %v: %w", b.client.retryFor, err)
+	}
+	pause := b.pause/2 + rand.N(b.pause/2+1)
+	b.last, b.pause = err, min(max(2*b.pause, firstPause), longestPause)
+	select {
+	case <-time.After(pause):
+		return nil
+	case <-b.client.life.Done():
+		return ErrClosed
+	case <-ctx.Done():
+		return b.interrupted(ctx, err)
+	}
+}
+
+func (b *backoff) staysDisabled(err error) bool {
+	if !errors.Is(err, errDisabled) {
+		return false
+	}
+	if b.disabledSince.IsZero() {
+		b.disabledSince = time.Now()
+	}
+	return time.Since(b.disabledSince) > disabledGrace
+}
+
+// interrupted keeps the cause of the delay, which says more than a deadline.
+func (b *backoff) interrupted(ctx context.Context, err error) error {
+	if errors.Is(err, ctx.Err()) {
+		if b.last == nil {
+			return err
+		}
+		err = b.last
+	}
+	return fmt.Errorf("%w (%w)", err, ctx.Err())
+}
+
+// retry repeats work that is safe to repeat.
+func (c *Client) retry(ctx context.Context, attempt func() error) error {
+	for b := c.backoff(); ; {
+		err := attempt()
+		if err == nil {
+			return nil
+		}
+		if err := b.wait(ctx, err); err != nil {
+			return err
+		}
+	}
+}
+
+// pollUntil calls done, ever less often, until it says so or limit has passed.
+func (c *Client) pollUntil(ctx context.Context, what string, limit time.Duration, done func() (bool, error)) error {
+	for started := time.Now(); ; {
+		if ok, err := done(); ok || err != nil {
+			return err
+		}
+		waited := time.Since(started)
+		if waited > limit {
+			return fmt.Errorf("%s has not finished after %v", what, limit)
+		}
+		select {
+		case <-time.After(min(max(waited/8, firstPause), longestPause)):
+		case <-ctx.Done():
+			return fmt.Errorf("waiting for %s: %w", what, ctx.Err())
+		}
+	}
+}

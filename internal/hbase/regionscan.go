@@ -1,0 +1,185 @@
+package hbase
+
+import (
+	"bytes"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/hibase-db/hibase/internal/hbase/wire"
+	"github.com/hibase-db/hibase/internal/store"
+)
+
+const (
+	maxBatchBytes = 2 << 20
+	positionRead  = 2
+)
+
+// regionScan is one server-side scanner. After an error it can only be closed.
+type regionScan struct {
+	region *region
+	// ranges overlap the region, and are read only by the first fetch.
+	ranges []store.Range
+	// open says that the server holds the scanner under id.
+	open     bool
+	id, call uint64
+	// unfinished is a row whose other cells may follow.
+	unfinished store.Row
+}
+
+// fetch fills b with whole rows, at most limit unless that is zero. The server
+// closes the scanner when it reaches the limit or the end of the ranges, so a
+// short scan takes one round trip. Only the latter counts as finished.
+func (s *regionScan) fetch(ctx context.Context, scan *store.Scan, limit int, b *batch) (finished bool, err error) {
+	e := newEncoder()
+	if s.open {
+		e.Uint(3, s.id)
+	} else {
+		e.region(s.region)
+		e.Message(2, func() { s.encodeScan(e, scan) })
+	}
+	e.Uint(4, math.MaxInt32)
+	e.Uint(6, s.call)
+	e.Bool(7, true) // Heartbeats, which keep a slow scan alive, need partial rows.
+	e.Bool(8, true)
+	if limit > 0 {
+		e.Uint(11, uint64(min(limit, math.MaxInt32)))
+	}
+	s.call++
+	body, err := e.sendTo(ctx, s.region, method("Scan"))
+	if err != nil {
+		return false, err
+	}
+	return s.decode(body, b)
+}
+
+func (s *regionScan) encodeScan(e *encoder, scan *store.Scan) {
+	e.columns(1, scan.Columns)
+	span := store.Range{Start: s.ranges[0].Start, Stop: s.ranges[len(s.ranges)-1].Stop}.Intersect(s.region.Range)
+	from, to := span.Start, span.Stop
+	if scan.Reverse {
+		from, to = to, from
+		e.Bool(15, true)
+	}
+	e.Bytes(3, from)
+	e.Bytes(4, to)
+	e.Bool(21, !scan.Reverse || len(from) == 0)
+	e.Bool(22, scan.Reverse && len(to) > 0)
+	if len(s.ranges) > 1 {
+		e.Message(5, func() { e.rangeFilter(s.ranges) })
+	}
+	e.Uint(10, maxBatchBytes)
+	if scan.Bulk {
+		e.Bool(8, false)
+	} else {
+		e.Uint(23, positionRead)
+	}
+}
+
+func (e *encoder) rangeFilter(ranges []store.Range) {
+	e.String(1, "org.apache.hadoop.hbase.filter.MultiRowRangeFilter")
+	e.Message(2, func() {
+		for _, r := range ranges {
+			e.Message(1, func() {
+				e.Bytes(1, r.Start)
+				e.Bool(2, true)
+				e.Bytes(3, r.Stop)
+				e.Bool(4, false)
+			})
+		}
+	})
+}
+
+func (s *regionScan) decode(body wire.Body, b *batch) (finished bool, err error) {
+	var (
+		d                           wire.Decoder
+		block                       = wire.Block(body.Cells)
+		more                        = true
+		moreInRegion, lastIsPartial bool
+	)
+	b.rows, b.cells = b.rows[:0], b.cells[:0]
+	if s.unfinished.Key != nil {
+		b.cells = append(b.cells, s.unfinished.Cells...)
+		b.rows = append(b.rows, s.unfinished)
+		s.unfinished, lastIsPartial = store.Row{}, true
+	}
+	for f := range d.Fields(body.Message) {
+		switch f.Num {
+		case 1:
+			if err := b.addPiece(&block, f.Uint); err != nil {
+				return false, err
+			}
+		case 2:
+			s.id = f.Uint
+		case 3:
+			more = f.Uint != 0
+		case 5:
+			return false, wire.ErrMalformed // Rows come inline only without a codec.
+		case 7:
+			lastIsPartial = f.Uint != 0
+		case 8:
+			moreInRegion = f.Uint != 0
+		}
+	}
+	b.link()
+	s.open = more && moreInRegion
+	if last := len(b.rows) - 1; s.open && lastIsPartial && last >= 0 {
+		s.unfinished = store.Row{Key: b.rows[last].Key, Cells: slices.Clone(b.rows[last].Cells)}
+		b.rows = b.rows[:last]
+	}
+	return !moreInRegion || !more && len(b.rows) == 0, d.Err
+}
+
+// addPiece takes cells of one row, which may continue the last row.
+func (b *batch) addPiece(block *wire.Block, count uint64) error {
+	start := len(b.cells)
+	key, cells, err := takeCells(b.cells, block, count)
+	if b.cells = cells; err != nil || count == 0 {
+		return err
+	}
+	if len(key) == 0 {
+		return wire.ErrMalformed
+	}
+	if last := len(b.rows) - 1; last >= 0 && bytes.Equal(b.rows[last].Key, key) {
+		start -= len(b.rows[last].Cells)
+		b.rows = b.rows[:last]
+	}
+	b.rows = append(b.rows, store.Row{Key: key, Cells: cells[start:]})
+	return nil
+}
+
+// link points the rows at the cells' final place, which moves as they grow.
+func (b *batch) link() {
+	rest := b.cells
+	for i := range b.rows {
+		n := len(b.rows[i].Cells)
+		b.rows[i].Cells, rest = rest[:n:n], rest[n:]
+	}
+}
+
+// takeCells appends count cells of one row.
+func takeCells(cells []store.Cell, block *wire.Block, count uint64) (key []byte, _ []store.Cell, err error) {
+	if count > uint64(len(*block)/wire.MinCellSize) {
+		return nil, cells, wire.ErrMalformed
+	}
+	start := len(cells)
+	cells = slices.Grow(cells, int(count))[:start+int(count)]
+	for i := start; i < len(cells) && err == nil; i++ {
+		key, _, err = block.Next(&cells[i])
+	}
+	return key, cells, err
+}
+
+// close frees the scanner, if the server still holds it.
+func (s *regionScan) close(ctx context.Context) {
+	if !s.open {
+		return
+	}
+	s.open = false
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), closeTimeout)
+	defer cancel()
+	e := newEncoder()
+	e.Uint(3, s.id)
+	e.Bool(5, true)
+	_, _ = e.sendTo(ctx, s.region, method("Scan")) // Its lease ends it otherwise.
+}

@@ -1,0 +1,240 @@
+package wire
+
+import (
+	"bufio"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/encoding/protowire"
+)
+
+const (
+	// MaxFrameSize is HBase's default limit on a request, and ours on any frame.
+	MaxFrameSize = 256 << 20
+	// trustedSize is the most that is allocated on the word of a length prefix.
+	trustedSize = 4 << 20
+
+	// CodecWithTags is the cell block format that this package reads and writes.
+	CodecWithTags = "org.apache.hadoop.hbase.codec.KeyValueCodecWithTags"
+
+	magic      = "HBas\x00"
+	simpleAuth = 0x50
+)
+
+// ReadFrame reads a length and then that many bytes, into a new slice. It
+// returns io.EOF only between frames.
+func ReadFrame(r *bufio.Reader) ([]byte, error) {
+	prefix, err := r.Peek(4)
+	if err != nil {
+		if len(prefix) > 0 {
+			err = unexpected(err)
+		}
+		return nil, err
+	}
+	claimed := binary.BigEndian.Uint32(prefix)
+	if claimed > MaxFrameSize {
+		return nil, fmt.Errorf("%w: a frame of %d bytes", ErrMalformed, claimed)
+	}
+	_, _ = r.Discard(4) // They are buffered.
+	size := int(claimed)
+	frame := make([]byte, min(size, trustedSize))
+	for read := 0; ; {
+		if _, err := io.ReadFull(r, frame[read:]); err != nil {
+			return nil, unexpected(err)
+		}
+		if read = len(frame); read == size {
+			return frame, nil
+		}
+		more := min(size-read, read)
+		frame = slices.Grow(frame, more)[:read+more]
+	}
+}
+
+func unexpected(err error) error {
+	if err == io.EOF { //nolint:errorlint // Readers never wrap it.
+		return io.ErrUnexpectedEOF
+	}
+	return err
+}
+
+// Hello opens a connection. It gets no reply unless it is refused.
+type Hello struct {
+	User, Service, Codec string
+	// Compressor is what a peer asks for; none is supported.
+	Compressor string
+}
+
+// Append writes the preamble, for simple authentication, and the header.
+func (h Hello) Append(dst []byte) []byte {
+	b := Builder{Buf: append(append(dst, magic...), simpleAuth, 0, 0, 0, 0)}
+	start := len(b.Buf)
+	b.Message(1, func() { b.String(1, h.User) })
+	b.String(2, h.Service)
+	b.String(3, h.Codec)
+	// The claimed version decides which replies a server dares to send.
+	b.Message(5, func() {
+		b.String(1, "2.5.0")
+		for required := protowire.Number(2); required <= 6; required++ {
+			b.String(required, "hibase")
+		}
+		b.Uint(7, 2)
+		b.Uint(8, 5)
+	})
+	binary.BigEndian.PutUint32(b.Buf[start-4:], uint32(len(b.Buf)-start))
+	return b.Buf
+}
+
+// ReadHello reads what a client sends first.
+func ReadHello(r *bufio.Reader) (Hello, error) {
+	var preamble [len(magic) + 1]byte
+	if _, err := io.ReadFull(r, preamble[:]); err != nil {
+		return Hello{}, err
+	}
+	if string(preamble[:len(magic)]) != magic {
+		return Hello{}, fmt.Errorf("%w: the preamble is %q", ErrMalformed, preamble)
+	}
+	if method := preamble[len(magic)]; method != simpleAuth {
+		return Hello{}, fmt.Errorf("authentication method %#x: Kerberos and tokens are not supported", method)
+	}
+	header, err := ReadFrame(r)
+	if err != nil {
+		return Hello{}, unexpected(err)
+	}
+	var d Decoder
+	hello := Hello{
+		User:    d.String(d.Bytes(header, 1), 1),
+		Service: d.String(header, 2), Codec: d.String(header, 3), Compressor: d.String(header, 4),
+	}
+	return hello, d.Err
+}
+
+// Body is what a request or a response carries.
+type Body struct {
+	Message, Cells []byte
+}
+
+// Request is one call.
+type Request struct {
+	ID       uint32
+	Method   string
+	Priority uint32
+	// Timeout tells the server when the answer is no longer wanted.
+	Timeout time.Duration
+	Body
+}
+
+// AppendHead writes the frame up to its body, which the caller sends after it:
+// first Message, then Cells.
+func (r *Request) AppendHead(dst []byte) []byte {
+	b := Builder{Buf: append(dst, 0, 0, 0, 0)}
+	b.delimit(func() {
+		b.Uint(1, uint64(r.ID))
+		b.String(3, r.Method)
+		b.Bool(4, true)
+		b.cellBlockMeta(5, r.Cells)
+		b.Uint(6, uint64(r.Priority))
+		b.Uint(7, uint64(r.Timeout.Milliseconds()))
+	})
+	head := protowire.AppendVarint(b.Buf, uint64(len(r.Message)))
+	binary.BigEndian.PutUint32(head[len(dst):], uint32(len(head)-len(dst)-4+len(r.Message)+len(r.Cells)))
+	return head
+}
+
+func (b *Builder) cellBlockMeta(num protowire.Number, cells []byte) {
+	if len(cells) > 0 {
+		b.Message(num, func() { b.Uint(1, uint64(len(cells))) })
+	}
+}
+
+// ParseRequest decodes a frame from a client.
+func ParseRequest(frame []byte) (Request, error) {
+	var d Decoder
+	header, rest := d.delimited(frame)
+	r := Request{
+		ID:       uint32(d.Uint(header, 1)),
+		Method:   d.String(header, 3),
+		Priority: uint32(d.Uint(header, 6)),
+		Timeout:  time.Duration(uint32(d.Uint(header, 7))) * time.Millisecond,
+	}
+	if d.Uint(header, 4) != 0 {
+		r.Message, rest = d.delimited(rest)
+	}
+	r.Cells = d.cellBlock(rest, d.Bytes(header, 5))
+	return r, d.Err
+}
+
+// Response answers the request with the same ID, by an Exception or a Body.
+type Response struct {
+	ID        uint32
+	Exception *Exception
+	Body
+}
+
+// Append writes the whole frame.
+func (r *Response) Append(dst []byte) []byte {
+	b := Builder{Buf: append(dst, 0, 0, 0, 0)}
+	b.delimit(func() {
+		b.Uint(1, uint64(r.ID))
+		if r.Exception == nil {
+			b.cellBlockMeta(3, r.Cells)
+			return
+		}
+		b.Message(2, func() {
+			b.String(1, r.Exception.Class)
+			b.String(2, r.Exception.Trace)
+			b.Bool(5, r.Exception.DoNotRetry)
+		})
+	})
+	frame := b.Buf
+	if r.Exception == nil {
+		frame = append(protowire.AppendBytes(frame, r.Message), r.Cells...)
+	}
+	binary.BigEndian.PutUint32(frame[len(dst):], uint32(len(frame)-len(dst)-4))
+	return frame
+}
+
+// ParseResponse decodes a frame from a server.
+func ParseResponse(frame []byte) (Response, error) {
+	var (
+		d    Decoder
+		r    Response
+		meta []byte
+	)
+	header, rest := d.delimited(frame)
+	for f := range d.Fields(header) {
+		switch f.Num {
+		case 1:
+			r.ID = uint32(f.Uint)
+		case 2:
+			r.Exception = d.Exception(f.Bytes)
+			r.Exception.DoNotRetry = d.Uint(f.Bytes, 5) != 0
+		case 3:
+			meta = f.Bytes
+		}
+	}
+	if r.Exception == nil {
+		r.Message, rest = d.delimited(rest)
+		r.Cells = d.cellBlock(rest, meta)
+	}
+	return r, d.Err
+}
+
+func (d *Decoder) delimited(b []byte) (message, rest []byte) {
+	message, size := protowire.ConsumeBytes(b)
+	if size < 0 {
+		d.Err = ErrMalformed
+		return nil, nil
+	}
+	return message, b[size:]
+}
+
+func (d *Decoder) cellBlock(tail, meta []byte) []byte {
+	if d.Uint(meta, 1) != uint64(len(tail)) {
+		d.Err = ErrMalformed
+		return nil
+	}
+	return tail
+}
