@@ -106,7 +106,8 @@ func (c *Client) regionAt(ctx context.Context, table string, key []byte) (layout
 }
 
 // Split makes key the start of a region. HBase refuses to split or merge a
-// region that came from a split or merge until it has been compacted.
+// region that came from a split or merge until it has been compacted and its
+// old files are archived, which takes up to two minutes more.
 func (c *Client) Split(ctx context.Context, table string, key []byte) error {
 	if err := checkKey(key); err != nil {
 		return err

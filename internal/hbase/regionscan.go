@@ -66,7 +66,7 @@ func (s *regionScan) encodeScan(e *encoder, scan *store.Scan) {
 	e.Bool(21, !scan.Reverse || len(from) == 0)
 	e.Bool(22, scan.Reverse && len(to) > 0)
 	if len(s.ranges) > 1 {
-		e.Message(5, func() { e.rangeFilter(s.ranges) })
+		e.Message(5, func() { e.rangeFilter(s.ranges, scan.Reverse) })
 	}
 	e.Uint(10, maxBatchBytes)
 	if scan.Bulk {
@@ -76,15 +76,20 @@ func (s *regionScan) encodeScan(e *encoder, scan *store.Scan) {
 	}
 }
 
-func (e *encoder) rangeFilter(ranges []store.Range) {
+func (e *encoder) rangeFilter(ranges []store.Range, reverse bool) {
 	e.String(1, "org.apache.hadoop.hbase.filter.MultiRowRangeFilter")
 	e.Message(2, func() {
 		for _, r := range ranges {
+			// Reversed, the filter takes an open end for the lowest and loses ranges.
+			toLastKey := reverse && len(r.Stop) == 0
+			if toLastKey {
+				r.Stop = bytes.Repeat([]byte{0xff}, store.MaxKeySize)
+			}
 			e.Message(1, func() {
 				e.Bytes(1, r.Start)
 				e.Bool(2, true)
 				e.Bytes(3, r.Stop)
-				e.Bool(4, false)
+				e.Bool(4, toLastKey)
 			})
 		}
 	})
