@@ -29,8 +29,8 @@ func (f *File) findHeader(records []record, from int64) error {
 		titles = countTitles(records)
 	}
 	header := &records[titles]
-	if titles == 1 && couldBeOneColumn(records) {
-		return fmt.Errorf("line %d could be a title or the header of a single column; give --header-line %d or --header-line %[1]d",
+	if titles == 1 && couldBeHeader(records) {
+		return fmt.Errorf("line %d could be a title or the header; give --header-line %d or --header-line %[1]d",
 			records[0].line, header.line)
 	}
 	if err := f.checkHeader(header, records[titles+1:]); err != nil {
@@ -103,10 +103,10 @@ func countTitles(records []record) int {
 	return titles
 }
 
-// couldBeOneColumn reports a lone word above nothing but text.
-func couldBeOneColumn(records []record) bool {
-	top := records[0].fields
-	return len(top) == 1 && !strings.ContainsAny(top[0].text, " #`") &&
+// couldBeHeader reports a lone word above nothing but text.
+func couldBeHeader(records []record) bool {
+	top := &records[0]
+	return top.reach() == 1 && !strings.ContainsAny(top.fields[0].text, " #`") &&
 		!slices.ContainsFunc(records, func(r record) bool { return slices.ContainsFunc(r.fields, isTyped) })
 }
 

@@ -208,7 +208,7 @@ func (f *File) explainText(s *slot) {
 	}
 	misfit := s.firstWhere(func(t traits) bool { return t&s.fitting(best) == 0 })
 	switch {
-	case most == 0 || most*2 < s.values:
+	case most == 0 || most*2 < s.values || best == value.Boolean && s.some(weakTrue) != s.some(weakFalse):
 	case misfit.count == 0 && s.some(inJSONString):
 		f.note("column %s is TEXT because it has values in quotes; to read them as %s, give --type", name, best)
 	case misfit.count > 0 && misfit.traits&changesAsNumber == 0:

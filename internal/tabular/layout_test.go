@@ -97,6 +97,7 @@ func TestLayouts(t *testing.T) {
 		{name: "one column", text: "name\nAnn\na;b\nBob\n", want: "{name TEXT} | 'Ann' | 'a;b' | 'Bob'"},
 		{name: "one column.tsv", text: "name\nLi, Zoe\nRay, Bob\n", want: "{name TEXT} | 'Li, Zoe' | 'Ray, Bob'"},
 		{name: "title or column", text: "tags\na|b\nc|d\n", want: "error: …--header-line 2 or --header-line 1"},
+		{name: "title or one name", text: "id,\nx,y\n", want: "error: …a title or the header…"},
 		{name: "column", text: "tags\na|b\nc|d\n", options: Options{HeaderLine: 1}, want: "{tags TEXT} | 'a|b' | 'c|d'"},
 		{name: "two delimiters", text: "a,b;c\n1,2;3\n", want: "error: …both ',' and ';'…--delimiter"},
 		{name: "delimiter", text: "a,b;c\nx,2;3\n", options: Options{Delimiter: ";"}, want: "{a,b TEXT} {c INTEGER} | 'x,2' 3"},

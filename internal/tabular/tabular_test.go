@@ -146,7 +146,7 @@ func TestTarget(t *testing.T) {
 		{name: "loose names", text: " INCOME ,id,OK,photo,n,\n1,7,0,00ff,12.0,\n", options: o, want: "{income FLOAT} {Id TEXT} {ok BOOLEAN} {photo BLOB} {n INTEGER} | 1 '7' false x'00ff' 12"},
 		{name: "unknown", text: "id,incme\n", options: o, want: `error: …the table has no column "incme"; did you mean "income"?`},
 		{name: "unknown key", text: "{\"id\":1}\n{\"zzzzzz\":1}", options: o, want: `error: …line 2: …no column "zzzzzz"; its columns are "Id", "income"…`},
-		{name: "unnamed", text: "id,\nx,y\n", options: o, want: "error: …column 2 has values but no name…"},
+		{name: "unnamed", text: "id,n,\nx,1,y\n", options: o, want: "error: …column 3 has values but no name…"},
 		{name: "no header", text: "7,8\n", options: Options{Target: target, NoHeader: true}, want: "{Id TEXT} {income FLOAT} | '7' 8"},
 		{name: "JSON", text: `{"n":"12","id":1.50}` + "\n" + `{"id":"x","n":1.5}`, options: o, want: `{n INTEGER} {Id TEXT} | 12 '1.50' | bad: line 2, column 2 ("n"): "1.5" is no INTEGER…`},
 		{name: "odd mark", text: "id;income\na;1.5\nb;2.5\nc;3,5\n", options: o, want: "… | 'a' 1.5 | 'b' 2.5 | bad: line 4…--decimal"},
