@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/hibase-db/hibase/internal/hbase/wire"
 	"github.com/hibase-db/hibase/internal/store"
@@ -139,25 +140,36 @@ func (c *Client) Merge(ctx context.Context, table string, key []byte) error {
 
 // Move reopens the region that holds key on a server, and waits until it has.
 func (c *Client) Move(ctx context.Context, table string, key []byte, to Server) error {
-	regions, i, err := c.regionAt(ctx, table, key)
-	if err != nil {
-		return err
-	}
-	_, err = c.askMaster(ctx, "MoveRegion", func(b *wire.Builder) {
-		encodeShortName(b, regions[i])
+	var asked time.Time
+	return c.pollUntil(ctx, fmt.Sprint("the move to ", to), c.retryFor, func() (bool, error) {
+		regions, i, err := c.regionAt(ctx, table, key)
+		if err != nil || !regions[i].open || regions[i].server == nil {
+			return false, err
+		}
+		if regions[i].server.address == to.Address() {
+			return true, nil
+		}
+		// The master silently picks another server in place of one that is very new.
+		if time.Since(asked) > time.Second {
+			asked, err = time.Now(), c.askToMove(ctx, regions[i], to)
+		}
+		return false, err
+	})
+}
+
+func (c *Client) askToMove(ctx context.Context, r *region, to Server) error {
+	_, err := c.askMaster(ctx, "MoveRegion", func(b *wire.Builder) {
+		encodeShortName(b, r)
 		b.Message(2, func() {
 			b.String(1, to.Host)
 			b.Uint(2, uint64(to.Port))
 			b.Uint(3, to.StartCode)
 		})
 	})
-	if err != nil {
-		return err
+	if thrown(err, "DoNotRetryRegionException") {
+		return nil // It is in transition, and will be asked again.
 	}
-	return c.pollUntil(ctx, fmt.Sprint("the move to ", to), c.retryFor, func() (bool, error) {
-		regions, i, err := c.regionAt(ctx, table, key)
-		return err == nil && regions[i].open && regions[i].server != nil && regions[i].server.address == to.Address(), err
-	})
+	return err
 }
 
 // encodeShortName names a region by the hash at the end of its full name.
