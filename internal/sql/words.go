@@ -50,19 +50,19 @@ var statementWords = strings.Fields("SELECT INSERT UPSERT UPDATE DELETE CREATE D
 var refusals = func() map[string]string {
 	messages := map[string]string{}
 	for words, message := range map[string]string{
-		"JOIN INNER LEFT RIGHT FULL CROSS NATURAL":    "JOIN is not supported",
-		"BEGIN START COMMIT ROLLBACK SAVEPOINT":       "transactions are not supported",
-		"+ - * / % & | ^ ~ << >>":                     "arithmetic is not supported",
-		"||":                                          "concatenation (||) is not supported",
-		"::":                                          "casts (::) are not supported",
-		"OVER WINDOW":                                 "window functions are not supported",
-		"FOREIGN REFERENCES":                          "FOREIGN KEY is not supported",
-		"` [":                                         "this way of quoting is not supported; write a name in double quotes",
-		"$ : @":                                       "named and numbered parameters are not supported; write ?",
-		"TRUNCATE":                                    "TRUNCATE is not supported; use DELETE",
-		"REPLACE MERGE":                               "REPLACE and MERGE are not supported; use UPSERT",
-		"FETCH":                                       "FETCH is not supported; use LIMIT",
-		"AUTOINCREMENT AUTO_INCREMENT":                "AUTOINCREMENT is not supported",
+		"JOIN INNER LEFT RIGHT FULL CROSS NATURAL": "JOIN is not supported",
+		"BEGIN START COMMIT ROLLBACK SAVEPOINT":    "transactions are not supported",
+		"+ - * / % & | ^ ~ << >>":                  "arithmetic is not supported",
+		"||":                                       "concatenation (||) is not supported",
+		"::":                                       "casts (::) are not supported",
+		"OVER WINDOW":                              "window functions are not supported",
+		"FOREIGN REFERENCES":                       "FOREIGN KEY is not supported",
+		"` [":                                      "this way of quoting is not supported; write a name in double quotes",
+		"$ : @":                                    "named and numbered parameters are not supported; write ?",
+		"TRUNCATE":                                 "TRUNCATE is not supported; use DELETE",
+		"REPLACE MERGE":                            "REPLACE and MERGE are not supported; use UPSERT",
+		"FETCH":                                    "FETCH is not supported; use LIMIT",
+		"AUTOINCREMENT AUTO_INCREMENT":             "AUTOINCREMENT is not supported",
 		"CURRENT_TIMESTAMP CURRENT_DATE CURRENT_TIME": "CURRENT_TIMESTAMP and its like are not supported; pass the time as a value",
 	} {
 		for word := range strings.FieldsSeq(words) {

@@ -141,9 +141,9 @@ func options(lock *pebble.Lock, files vfs.FS) *pebble.Options {
 		FormatMajorVersion: pebble.FormatVirtualSSTables,
 		Merger:             &pebble.Merger{Name: "hibase.row", Merge: newRowMerger},
 		// Memtables are counted within the cache's size.
-		CacheSize:                   72 << 20,
+		CacheSize:                   48 << 20,
 		MemTableSize:                16 << 20,
-		MemTableStopWritesThreshold: 3,
+		MemTableStopWritesThreshold: 2,
 		// A deep level 0 lets a bulk load rewrite its data fewer times.
 		L0CompactionThreshold: 8,
 		L0StopWritesThreshold: 40,
@@ -185,11 +185,12 @@ func recoverFatal(err *error) {
 
 // rowMerger folds the changes to one row, as reads and compactions meet them.
 type rowMerger struct {
-	older, newer [][]byte // both lead away from the first operand, older[0]
+	first        []byte
+	older, newer [][]byte // both lead away from first
 }
 
 func newRowMerger(_, value []byte) (pebble.ValueMerger, error) {
-	return &rowMerger{older: [][]byte{slices.Clone(value)}}, nil
+	return &rowMerger{first: slices.Clone(value)}, nil
 }
 
 func (m *rowMerger) MergeNewer(value []byte) error {
@@ -203,12 +204,12 @@ func (m *rowMerger) MergeOlder(value []byte) error {
 }
 
 func (m *rowMerger) Finish(bool) ([]byte, io.Closer, error) {
-	if len(m.older)+len(m.newer) == 1 {
-		return m.older[0], nil, nil
+	if len(m.older)+len(m.newer) == 0 {
+		return m.first, nil, nil
 	}
 	slices.Reverse(m.older)
 	var b packed.Builder
-	for _, row := range append(m.older, m.newer...) {
+	for _, row := range slices.Concat(m.older, [][]byte{m.first}, m.newer) {
 		if err := b.AddRow(row); err != nil {
 			return nil, nil, err
 		}
