@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unsafe"
 
 	"github.com/hibase-db/hibase/internal/value"
 )
@@ -162,4 +163,13 @@ func parseCell(t value.Type, text string) value.Value {
 		}
 	}
 	return value.Value{}
+}
+
+// Cell is AppendCell to nothing, without a copy where the value's own bytes will
+// do. The result must not be changed.
+func (c *Column) Cell(v value.Value) ([]byte, error) {
+	if text := v.Text(); c.Type.Bytewise() {
+		return unsafe.Slice(unsafe.StringData(text), len(text)), nil
+	}
+	return c.AppendCell(make([]byte, 0, 8), v)
 }

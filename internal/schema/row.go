@@ -87,12 +87,13 @@ type Version struct {
 	Stored []byte
 }
 
-const versionSize = 11
+// VersionSize is the length of a stored version.
+const VersionSize = 11
 
 // NewVersion returns a version with its stored form: a byte that is 1 for a live
 // row, 6 bytes of number and 4 of writer.
 func NewVersion(number int64, live bool, writer uint32) Version {
-	stored := make([]byte, versionSize)
+	stored := make([]byte, VersionSize)
 	if live {
 		stored[0] = 1
 	}
@@ -115,9 +116,9 @@ func VersionOf(row store.Row) Version {
 		return Version{}
 	}
 	v := Version{Number: cell.Timestamp, Stored: cell.Value}
-	if len(cell.Value) >= versionSize {
+	if len(cell.Value) >= VersionSize {
 		v.Live = cell.Value[0] == 1
-		for _, b := range cell.Value[7:versionSize] {
+		for _, b := range cell.Value[7:VersionSize] {
 			v.Writer = v.Writer<<8 | uint32(b)
 		}
 	}
@@ -133,3 +134,6 @@ func (v Version) Cell() store.Cell {
 func (v Version) Unchanged() *store.Condition {
 	return &store.Condition{Family: Family, Value: v.Stored}
 }
+
+// NewRow returns a row of NULLs.
+func (t *Table) NewRow() []value.Value { return make([]value.Value, len(t.Columns)) }

@@ -14,14 +14,13 @@ import (
 	"github.com/hibase-db/hibase/internal/value"
 )
 
-// State is where a table or an index is in its life.
+// State is where an index is in its life.
 type State string
 
 const (
-	// Building indexes are kept up by writers but not read; building tables are
-	// visible only to the import that fills them.
+	// Building indexes are kept up by writers but not read.
 	Building State = "building"
-	// Ready tables and indexes are in use.
+	// Ready indexes are in use.
 	Ready State = "ready"
 	// Dropping indexes are still kept up, for readers who have not heard yet.
 	Dropping State = "dropping"
@@ -34,7 +33,6 @@ type Table struct {
 	Name string `json:"name"`
 	// Source is the table's name in the store.
 	Source  string   `json:"source"`
-	State   State    `json:"state"`
 	Columns []Column `json:"columns"`
 	// Key lists the primary key's columns, in order.
 	Key      []int       `json:"key"`
@@ -87,6 +85,8 @@ type Index struct {
 	Include     []int         `json:"include,omitempty"`
 	Granularity Granularity   `json:"granularity"`
 	Cache       CacheMode     `json:"cache,omitempty"`
+	// Uncached keeps readers from the cache while a damaged layout is replaced.
+	Uncached bool `json:"uncached,omitempty"`
 	// Layout names the boundaries that readers use. Writers also invalidate by
 	// Shadow, if set: the layout that is about to come, or has just gone.
 	Layout LayoutRef `json:"layout"`
@@ -117,9 +117,10 @@ type LayoutRef struct {
 	Generation uint64 `json:"generation"`
 	// ID finds the list in the store; zero is the list without boundaries.
 	ID uint64 `json:"id,omitempty"`
-	// Bytes and Rows are the size of what was measured to draw it.
+	// Bytes, Rows and Sets estimate the index's size when the list was drawn.
 	Bytes int64 `json:"bytes,omitempty"`
 	Rows  int64 `json:"rows,omitempty"`
+	Sets  int64 `json:"sets,omitempty"`
 }
 
 // Column returns the position of the named column, ignoring case, or -1.

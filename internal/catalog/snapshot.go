@@ -1,0 +1,122 @@
+package catalog
+
+import (
+	"encoding/json"
+	"fmt"
+	"strings"
+
+	"github.com/hibase-db/hibase/internal/fault"
+	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/suggest"
+)
+
+// Format is the version of everything that this release stores.
+const Format = 1
+
+// Snapshot is the catalog at one revision. Only Catalog.Change may alter one.
+type Snapshot struct {
+	Format   int             `json:"format"`
+	Revision int64           `json:"revision"`
+	LastID   uint64          `json:"last_id"`
+	Tables   []*schema.Table `json:"tables"`
+	// Loose lists the store's tables that are not yet, or no longer, in Tables, so
+	// that a crash leaves none behind for ever.
+	Loose []Loose `json:"loose,omitempty"`
+	// Changes names the latest changes, newest last, so that one whose reply was
+	// lost can find out whether it happened.
+	Changes []uint64 `json:"changes"`
+
+	stamp    []byte
+	document []byte
+}
+
+// Loose is a table or an index that is being made, or has been dropped.
+type Loose struct {
+	ID uint64 `json:"id"`
+	// Table is the name of the table, or empty for an index.
+	Table string `json:"table,omitempty"`
+	// Source is the table to delete in the store, or empty if it is not ours.
+	Source string `json:"source,omitempty"`
+	// Expires is the Unix second from which it counts as abandoned.
+	Expires int64 `json:"expires,omitempty"`
+}
+
+func decode(stamp, document []byte) (*Snapshot, error) {
+	s := &Snapshot{Format: Format, stamp: stamp, document: document}
+	if len(document) == 0 {
+		return s, nil
+	}
+	var header struct{ Format int }
+	if err := json.Unmarshal(document, &header); err == nil && header.Format > Format {
+		return nil, fmt.Errorf("this data is in format version %d, and this HiBase reads up to version %d; upgrade HiBase", header.Format, Format)
+	}
+	if err := json.Unmarshal(document, s); err != nil {
+		return nil, fmt.Errorf("the catalog in %s is damaged: %w", Table, err)
+	}
+	return s, nil
+}
+
+// NewID returns an ID that no table or index has had.
+func (s *Snapshot) NewID() uint64 {
+	s.LastID++
+	return s.LastID
+}
+
+// Named returns the table of that name, ignoring case, or nil.
+func (s *Snapshot) Named(name string) *schema.Table {
+	for _, t := range s.Tables {
+		if strings.EqualFold(t.Name, name) {
+			return t
+		}
+	}
+	return nil
+}
+
+// Table is Named, with an error that suggests a name.
+func (s *Snapshot) Table(name string) (*schema.Table, error) {
+	if t := s.Named(name); t != nil {
+		return t, nil
+	}
+	var known []string
+	for _, t := range s.Tables {
+		known = append(known, t.Name)
+	}
+	return nil, fault.Invalid(suggest.Unknown("table", name, "", known))
+}
+
+// TableByID returns the table with that ID, or nil.
+func (s *Snapshot) TableByID(id uint64) *schema.Table {
+	for _, t := range s.Tables {
+		if t.ID == id {
+			return t
+		}
+	}
+	return nil
+}
+
+// Index returns the building or ready index of that name, and its table.
+func (s *Snapshot) Index(name string) (*schema.Table, *schema.Index, error) {
+	var known []string
+	for _, t := range s.Tables {
+		for _, ix := range t.Indexes {
+			if ix.State == schema.Dropping {
+				continue
+			}
+			if strings.EqualFold(ix.Name, name) {
+				return t, ix, nil
+			}
+			known = append(known, ix.Name)
+		}
+	}
+	return nil, nil, fault.Invalid(suggest.Unknown("index", name, "", known))
+}
+
+// IndexByID returns an index in any state and its table, or nils.
+func (s *Snapshot) IndexByID(id uint64) (*schema.Table, *schema.Index) {
+	for _, t := range s.Tables {
+		if ix := t.Index(id); ix != nil {
+			return t, ix
+		}
+	}
+	return nil, nil
+}
