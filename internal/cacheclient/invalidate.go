@@ -1,0 +1,80 @@
+package cacheclient
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/hibase-db/hibase/internal/lease"
+	"github.com/hibase-db/hibase/internal/membership"
+	"github.com/hibase-db/hibase/internal/peer"
+)
+
+const (
+	// invalidateFor outlasts a dead node's session and a restart of ZooKeeper.
+	invalidateFor = time.Minute
+	// attemptTimeout outlasts a frozen reader's lease.
+	attemptTimeout = 2500 * time.Millisecond
+)
+
+// Invalidate returns nil once no cache anywhere can serve the sets as they were
+// before the call. If an owner is unreachable, it waits for the ring to change.
+func (c *Client) Invalidate(ctx context.Context, ids []string) error {
+	giveUp := time.Now().Add(invalidateFor)
+	// An owner checks for itself that it is one, so an old view is safe to try.
+	// An empty one is not: a node may have joined.
+	view := c.Registry.Last()
+	for attempt := 0; len(ids) > 0; attempt++ {
+		var err error
+		if attempt > 0 || len(view.Members) == 0 {
+			var latest *membership.View
+			if latest, err = c.readView(ctx); err == nil && len(latest.Members) == 0 {
+				return nil
+			}
+			view = c.Registry.Last()
+		}
+		if r := c.route(view); len(r.links) > 0 {
+			if ids, err = r.invalidate(ctx, ids); err == nil {
+				return nil
+			}
+		}
+		if errors.Is(err, peer.ErrToken) || time.Now().After(giveUp) {
+			return fmt.Errorf("the cache could not be told of the write: %w", err)
+		}
+		select {
+		case <-view.Replaced:
+		case <-time.After(lease.Backoff(attempt, 100*time.Millisecond)):
+		case <-ctx.Done():
+			return errors.Join(ctx.Err(), err)
+		}
+	}
+	return nil
+}
+
+func (c *Client) readView(ctx context.Context) (*membership.View, error) {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	return c.Registry.Read(ctx)
+}
+
+// invalidate tries each owner once, and returns the sets that remain.
+func (r *routing) invalidate(ctx context.Context, ids []string) (remaining []string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
+	defer cancel()
+	// A frozen owner would hold the call long after it has left the ring.
+	watch := time.AfterFunc(50*time.Millisecond, func() {
+		_ = lease.Wait(ctx, r.view.Replaced)
+		cancel()
+	})
+	defer watch.Stop()
+	shares := r.split(ids, func(int) bool { return true })
+	failures := make([]error, len(shares))
+	together(len(shares), func(i int) { failures[i] = shares[i].link.Node.Invalidate(ctx, shares[i].ids) })
+	for i, s := range shares {
+		if failures[i] != nil {
+			remaining = append(remaining, s.ids...)
+		}
+	}
+	return remaining, errors.Join(failures...)
+}

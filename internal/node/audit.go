@@ -1,0 +1,125 @@
+package node
+
+import (
+	"bytes"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/hibase-db/hibase/internal/peer"
+	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/sets"
+	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/valuetable"
+)
+
+// auditBatch times largestSet is what an audit may hold.
+const auditBatch = 16
+
+func (s *stay) audit(ctx context.Context, audit peer.Audit) (result peer.Audited, err error) {
+	table, _, err := s.node.Indexes.Locate(ctx, audit.Index)
+	if err != nil {
+		return result, err
+	}
+	var ids []string
+	s.mu.Lock()
+	for id, st := range s.sets {
+		if st.shelved && !st.oversized && sets.Index(id) == audit.Index {
+			ids = append(ids, id)
+		}
+	}
+	s.mu.Unlock()
+	slices.SortFunc(ids, sets.Compare)
+	for batch := range slices.Chunk(ids, auditBatch) {
+		differ, err := s.auditSets(ctx, table, batch)
+		if err == nil && audit.Repair && len(differ) > 0 {
+			err = s.invalidate(ctx, differ)
+		}
+		if err != nil {
+			return result, err
+		}
+		result.Checked, result.Differ = result.Checked+len(batch), append(result.Differ, differ...)
+	}
+	return result, nil
+}
+
+// auditSets judges only the sets that no write or fill touched while it looked.
+func (s *stay) auditSets(ctx context.Context, table string, ids []string) (differ []string, err error) {
+	s.mu.Lock()
+	began, applied := time.Now().UnixNano(), s.queue.tail()
+	s.mu.Unlock()
+	if err := s.awaitAll(ctx, applied, nil); err != nil {
+		return nil, err
+	}
+	cached, err := s.shelf.Get(ctx, ids)
+	if err != nil {
+		return nil, err
+	}
+	stored, _, err := sets.Load(ctx, s.node.Store, table, ids, sets.Limits{Set: largestSet, Total: largestSet * auditBatch})
+	if err != nil {
+		return nil, err
+	}
+	for i, id := range ids {
+		// A set that Redis lost is only a miss; one that it holds damaged is reported.
+		same := cached[i] == nil && !s.shelf.Holds(ctx, id)
+		if cached[i] != nil {
+			if same, err = s.agree(ctx, table, cached[i], stored[i]); err != nil {
+				return nil, err
+			}
+		}
+		if !same && s.untouchedSince(id, began) && s.node.Indexes.InUse(ctx, id) {
+			differ = append(differ, id)
+		}
+	}
+	return differ, nil
+}
+
+func (s *stay) untouchedSince(id string, moment int64) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	st := s.sets[id]
+	return st != nil && st.shelved && st.written < moment && st.filled < moment && s.owns(id)
+}
+
+// agree reports whether a query would give the same answer from either block.
+func (s *stay) agree(ctx context.Context, table string, cached, stored sets.Packed) (bool, error) {
+	if stored == nil || stored.Oversized() || bytes.Equal(cached, stored) {
+		return true, nil
+	}
+	unmatched := map[string]schema.Entry{}
+	for _, e := range cached.Entries() {
+		unmatched[string(e.Key)] = e
+	}
+	for _, e := range stored.Entries() {
+		old, found := unmatched[string(e.Key)]
+		delete(unmatched, string(e.Key))
+		switch {
+		case e.Pending() || found && (old.Pending() || bytes.Equal(old.Value, e.Value)):
+		case found || e.Key[0] != schema.ListingSection:
+			return false, nil
+		default:
+			// A write lists its set before it invalidates the page.
+			if full, err := s.holdsVerified(ctx, table, e); full || err != nil {
+				return false, err
+			}
+		}
+	}
+	for _, e := range unmatched {
+		if !e.Pending() {
+			return false, nil
+		}
+	}
+	return true, nil
+}
+
+func (s *stay) holdsVerified(ctx context.Context, table string, listing schema.Entry) (found bool, err error) {
+	bucket, ok := valuetable.Listed(listing)
+	if !ok {
+		return false, nil
+	}
+	err = store.EachBatch(ctx, s.node.Store, table, store.Scan{Ranges: []store.Range{bucket}, Limit: 1000}, func(rows []store.Row) error {
+		found = found || slices.ContainsFunc(rows, func(row store.Row) bool { return !schema.EntryOf(row).Pending() })
+		return nil
+	})
+	return found, err
+}

@@ -1,0 +1,82 @@
+package node
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/hibase-db/hibase/internal/lease"
+	"github.com/hibase-db/hibase/internal/membership"
+)
+
+// followRing moves the node from each epoch to the next.
+func (s *stay) followRing() {
+	for s.ctx.Err() == nil {
+		view := s.node.Registry.Last()
+		if self := slices.Index(view.Members, s.member); self >= 0 && s.enter(view, self) {
+			s.node.Logger.Info("serving", "epoch", view.Epoch, "members", len(view.Members))
+			s.adoptHeat(view, self)
+		}
+		if lease.Wait(s.ctx, view.Replaced) == nil {
+			s.saveHeat() // for whoever takes over some of these sets
+		}
+	}
+}
+
+// enter lets go of the sets that are others' in this view, says so, and serves
+// the view once every member has said the same.
+func (s *stay) enter(view *membership.View, self int) bool {
+	ring := view.Ring()
+	s.mu.Lock()
+	s.view = nil
+	revoked := s.release(func(id string) bool { return ring.Owner(id) != self })
+	applied := s.queue.tail()
+	s.mu.Unlock()
+	if s.awaitAll(s.ctx, applied, revoked) != nil {
+		return false
+	}
+	acked := false
+	for attempt := 0; ; attempt++ {
+		agreed := false
+		ctx, cancel := context.WithTimeout(s.ctx, callTimeout)
+		// An earlier acknowledgement that timed out may have landed on top of ours.
+		if !acked || attempt%20 == 0 {
+			acked = s.session.Ack(ctx, view.Epoch) == nil
+		}
+		if acked {
+			agreed, _ = s.session.Agreed(ctx, view)
+		}
+		cancel()
+		if agreed {
+			break
+		}
+		select {
+		case <-view.Replaced:
+			return false
+		case <-s.ctx.Done():
+			return false
+		case <-time.After(lease.Backoff(attempt, 50*time.Millisecond)):
+		}
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.view, s.self = view, self
+	lease.Signal(s.wakeRefill)
+	return true
+}
+
+// release drops the chosen sets from every level. The caller holds mu.
+func (s *stay) release(chosen func(id string) bool) (revoked []revocation) {
+	for id, st := range s.sets {
+		if chosen(id) {
+			revoked = append(revoked, s.spoil(id, st)...)
+			s.policy.Remove(id)
+			delete(s.due, id)
+			s.forgetIfIdle(id, st)
+		}
+	}
+	if s.node.Disk != nil {
+		s.node.Disk.RemoveIf(chosen)
+	}
+	return revoked
+}

@@ -1,0 +1,222 @@
+// Package node is a cache node: it fills its shelf from the store, chooses by
+// heat what stays there, and lets no level serve a set once its invalidation has
+// been acknowledged.
+//
+// What always holds:
+//   - The node fills, grants leases and acknowledges invalidations only for sets
+//     that are its own in an epoch that every member has acknowledged, and only
+//     while its own lease holds.
+//   - Changes reach the shelf in the order in which they were decided. If one
+//     fails, its fate is unknown, so the stay ends and a new one begins, empty.
+//   - Neither the shelf's lease nor a reader's outlasts the node's session.
+//
+// The race that a fill must lose:
+//
+//	fill:   reads the set (c = 42)
+//	writer: marks the entry pending, invalidates, writes c = 43, is acknowledged
+//	fill:   puts the set on the shelf
+//
+// A fill therefore registers before it reads. An invalidation unregisters it, so
+// that it neither lands nor takes on more readers.
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hibase-db/hibase/hotcache"
+	"github.com/hibase-db/hibase/internal/diskcache"
+	"github.com/hibase-db/hibase/internal/lease"
+	"github.com/hibase-db/hibase/internal/membership"
+	"github.com/hibase-db/hibase/internal/peer"
+	"github.com/hibase-db/hibase/internal/sets"
+	"github.com/hibase-db/hibase/internal/shelf"
+	"github.com/hibase-db/hibase/internal/store"
+)
+
+// Indexes is what a node needs to know of the indexes whose sets it caches.
+type Indexes interface {
+	// Locate returns an index's table in the store, and whether it is pinned.
+	Locate(ctx context.Context, index uint64) (table string, pinned bool, err error)
+	// InUse reports whether queries may still ask for a set.
+	InUse(ctx context.Context, id string) bool
+	// Filled hears of each set read from the store. It must not block.
+	Filled(id string, block sets.Packed)
+	// Settle decides the pending entries of a set that no write is busy with.
+	Settle(ctx context.Context, id string) error
+}
+
+// Config describes a node.
+type Config struct {
+	Name     string
+	Weight   float64
+	Policy   hotcache.Config
+	Store    store.Store
+	Registry membership.Registry
+	Indexes  Indexes
+	// OpenShelf connects to the shelf for a new stay.
+	OpenShelf func(ctx context.Context, stay uint64) (shelf.Shelf, error)
+	// Disk, if set, takes the sets that the shelf has no room for.
+	Disk *diskcache.Cache
+	// KeepHeat saves heat in the store, and refills what was hot.
+	KeepHeat bool
+	Logger   *slog.Logger
+}
+
+// Node implements peer.Node.
+type Node struct {
+	Config
+	stay atomic.Pointer[stay]
+	stop context.CancelFunc
+	done chan struct{}
+
+	countersMu sync.Mutex
+	counters   peer.Counters
+}
+
+// Start returns once the shelf has answered. The node then joins the ring, and
+// joins again whenever it has had to leave, until Close.
+func Start(ctx context.Context, config Config) (*Node, error) {
+	if _, err := hotcache.New(config.Policy); err != nil {
+		return nil, err
+	}
+	n := &Node{Config: config, done: make(chan struct{})}
+	first, err := n.prepare(ctx)
+	if err != nil {
+		return nil, err
+	}
+	background, stop := context.WithCancel(context.Background())
+	n.stop = stop
+	go n.run(background, first)
+	return n, nil
+}
+
+// Close leaves the ring, so promptly that nobody waits for a lease to run out.
+func (n *Node) Close() {
+	n.stop()
+	<-n.done
+}
+
+func (n *Node) prepare(ctx context.Context) (*stay, error) {
+	member := membership.Member{Name: n.Name, Weight: n.Weight, Stay: rand.Uint64()}
+	own, err := n.OpenShelf(ctx, member.Stay)
+	if err != nil {
+		return nil, err
+	}
+	member.Redis, member.RedisRun = own.Identity()
+	for _, other := range n.Registry.Last().Members {
+		if other.Name != n.Name && other.RedisRun == member.RedisRun && member.RedisRun != "" {
+			own.Close()
+			return nil, fmt.Errorf("the Redis at %s belongs to node %s; each node needs its own", member.Redis, other.Name)
+		}
+	}
+	return newStay(n, member, own), nil
+}
+
+func (n *Node) run(ctx context.Context, s *stay) {
+	defer close(n.done)
+	var err error
+	for failures := 0; ; failures++ {
+		if s != nil {
+			began := time.Now()
+			if err = s.run(ctx); time.Since(began) > time.Minute {
+				failures = 0
+			}
+		}
+		if ctx.Err() != nil {
+			return
+		}
+		n.Logger.Warn("out of the ring; will join again", "cause", err)
+		if lease.Sleep(ctx, lease.Backoff(failures+6, time.Second)) != nil {
+			return
+		}
+		s, err = n.prepare(ctx)
+	}
+}
+
+func (n *Node) count(change func(*peer.Counters)) {
+	n.countersMu.Lock()
+	defer n.countersMu.Unlock()
+	change(&n.counters)
+}
+
+// Serving reports whether the node owns its share of the ring.
+func (n *Node) Serving() bool {
+	s := n.stay.Load()
+	if s == nil {
+		return false
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.owns()
+}
+
+// Fetch implements peer.Node.
+func (n *Node) Fetch(ctx context.Context, ids []string) (peer.Fetched, error) {
+	if s := n.stay.Load(); s != nil {
+		return s.fetch(ctx, ids)
+	}
+	return peer.Fetched{}, peer.ErrNotOwner
+}
+
+// Invalidate implements peer.Node.
+func (n *Node) Invalidate(ctx context.Context, ids []string) error {
+	if s := n.stay.Load(); s != nil {
+		return s.invalidate(ctx, ids)
+	}
+	return peer.ErrNotOwner
+}
+
+// Report implements peer.Node.
+func (n *Node) Report(ctx context.Context, report peer.Report) (peer.Granted, error) {
+	if s := n.stay.Load(); s != nil {
+		s.heat(report.Visits)
+		return s.grant(ctx, report)
+	}
+	return peer.Granted{}, peer.ErrNotOwner
+}
+
+// Renew implements peer.Node.
+func (n *Node) Renew(ctx context.Context, renewal peer.Renewal) (peer.Renewed, error) {
+	if s := n.stay.Load(); s != nil {
+		return s.renew(ctx, renewal), nil
+	}
+	return peer.Renewed{}, nil
+}
+
+// Audit implements peer.Node.
+func (n *Node) Audit(ctx context.Context, audit peer.Audit) (peer.Audited, error) {
+	if s := n.stay.Load(); s != nil {
+		audited, err := s.audit(ctx, audit)
+		if !errors.Is(err, shelf.ErrNoLease) {
+			return audited, err
+		}
+	}
+	return peer.Audited{}, peer.ErrNotOwner
+}
+
+// Status implements peer.Node.
+func (n *Node) Status(_ context.Context, hottest int) (peer.Status, error) {
+	status := peer.Status{Capacity: n.Policy.Capacity}
+	n.count(func(c *peer.Counters) { status.Counters = *c })
+	s := n.stay.Load()
+	if s == nil {
+		return status, nil
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	status.Serving, status.Capacity = s.owns(), s.capacity
+	status.Bytes, status.Sets, status.Sizing = s.policy.Used(), s.policy.Len(), s.sizer.Estimates()
+	if hottest > 0 {
+		for _, set := range s.policy.Hottest(hottest) {
+			status.Hottest = append(status.Hottest, peer.HotSet{ID: set.Key, Bytes: set.Size, Heat: set.Heat})
+		}
+	}
+	return status, nil
+}

@@ -1,0 +1,115 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/hibase-db/hibase/internal/lease"
+	"github.com/hibase-db/hibase/internal/sets"
+	"github.com/hibase-db/hibase/internal/shelf"
+)
+
+// queue holds the changes on their way to the shelf. One batch is in flight at a
+// time, so that a put can never overtake the delete that followed it.
+type queue struct {
+	filling, flying *batch
+}
+
+type batch struct {
+	changes []shelf.Change
+	// spills are evicted sets to copy to disk before the changes delete them.
+	spills map[string]bool
+	// done is closed once the changes have been made, and never if they fail.
+	done chan struct{}
+}
+
+func (q *queue) open() *batch {
+	if q.filling == nil {
+		q.filling = &batch{done: make(chan struct{})}
+	}
+	return q.filling
+}
+
+// tail returns the batch after which the shelf has caught up, or nil if it has.
+func (q *queue) tail() *batch {
+	if q.filling != nil {
+		return q.filling
+	}
+	return q.flying
+}
+
+// spill marks a set for the disk, unless the shelf's copy is about to change.
+func (q *queue) spill(id string) {
+	b := q.open()
+	if slices.ContainsFunc(b.changes, func(c shelf.Change) bool { return c.ID == id }) {
+		return
+	}
+	if b.spills == nil {
+		b.spills = map[string]bool{}
+	}
+	b.spills[id] = true
+}
+
+func (q *queue) cancelSpill(id string) {
+	for _, b := range []*batch{q.filling, q.flying} {
+		if b != nil {
+			delete(b.spills, id)
+		}
+	}
+}
+
+func (s *stay) enqueue(id string, block sets.Packed) {
+	b := s.queue.open()
+	b.changes = append(b.changes, shelf.Change{ID: id, Block: block})
+	lease.Signal(s.wakeQueue)
+}
+
+func (s *stay) applyQueue() {
+	for lease.Wait(s.ctx, s.wakeQueue) == nil {
+		s.mu.Lock()
+		b := s.queue.filling
+		s.queue = queue{flying: b}
+		s.mu.Unlock()
+		if b == nil {
+			continue
+		}
+		s.spillToDisk(b)
+		err := s.shelf.Apply(context.WithoutCancel(s.ctx), b.changes)
+		if err != nil && !errors.Is(err, shelf.ErrFull) {
+			s.fail(err)
+			return
+		}
+		s.mu.Lock()
+		if s.queue.flying = nil; err != nil {
+			s.shrink()
+		}
+		s.mu.Unlock()
+		close(b.done)
+	}
+}
+
+func (s *stay) spillToDisk(b *batch) {
+	s.mu.Lock()
+	ids := slices.Sorted(maps.Keys(b.spills))
+	s.mu.Unlock()
+	if len(ids) == 0 {
+		return
+	}
+	blocks, _ := s.shelf.Get(s.ctx, ids) // a failure costs only hits
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for i, block := range blocks {
+		if block != nil && b.spills[ids[i]] && s.owns(ids[i]) {
+			s.node.Disk.Put(ids[i], block)
+		}
+	}
+}
+
+// shrink makes room in a shelf that is fuller than the budget says. The budget
+// creeps back in tidy. The caller holds mu.
+func (s *stay) shrink() {
+	s.capacity = max(s.policy.Used()*3/4, s.node.Policy.Capacity/256, 1)
+	s.policy.SetCapacity(s.capacity)
+}

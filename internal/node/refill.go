@@ -1,0 +1,164 @@
+package node
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/hibase-db/hibase/internal/lease"
+)
+
+const (
+	// settleAfter fills have found a set pending, about three seconds, the write
+	// that left it so is taken for dead.
+	settleAfter = 9
+	maxRetries  = 12
+	// refillBatch and warmingRate keep refills from crowding out queries.
+	refillBatch = 1 << 20
+	warmingRate = 32 << 20
+
+	tidyPeriod = 2 * time.Second
+)
+
+// refill reads again the resident sets that were written to, or are still
+// pending, and prefetches those whose heat was inherited.
+func (s *stay) refill() {
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	var warmFrom time.Time
+	for {
+		select {
+		case <-s.ctx.Done():
+			return
+		case <-s.wakeRefill:
+		case <-timer.C:
+		}
+		s.mu.Lock()
+		ids, stuck, next := s.takeDue()
+		if len(s.warming) > 0 && s.owns() {
+			if now := time.Now(); !now.Before(warmFrom) {
+				warm, size := s.takeWarming()
+				ids, warmFrom = append(ids, warm...), now.Add(time.Duration(size)*time.Second/warmingRate)
+			}
+			next = min(next, time.Until(warmFrom))
+		}
+		s.mu.Unlock()
+		timer.Reset(next)
+		for _, id := range stuck {
+			s.settle(id)
+		}
+		s.readAgain(ids)
+	}
+}
+
+// takeDue returns the sets to read now, those of them to settle first, and how
+// long until the next is due.
+func (s *stay) takeDue() (ids, stuck []string, next time.Duration) {
+	now, size := time.Now(), int64(0)
+	next = time.Second
+	if !s.owns() {
+		return nil, nil, next
+	}
+	for id, when := range s.due {
+		st := s.sets[id]
+		if st != nil && (when.After(now) || size > refillBatch) {
+			next = min(next, when.Sub(now))
+			continue
+		}
+		if delete(s.due, id); st == nil {
+			continue
+		}
+		if ids, size = append(ids, id), size+st.size; st.retries >= settleAfter {
+			stuck = append(stuck, id)
+		}
+	}
+	slices.Sort(stuck)
+	return ids, stuck, next
+}
+
+func (s *stay) takeWarming() (ids []string, size int64) {
+	for len(s.warming) > 0 && size < refillBatch {
+		id := s.warming[0]
+		s.warming = s.warming[1:]
+		if st := s.sets[id]; st != nil && !st.shelved {
+			ids, size = append(ids, id), size+st.size
+		}
+	}
+	return ids, size
+}
+
+func (s *stay) settle(id string) {
+	ctx, cancel := context.WithTimeout(s.ctx, fillTimeout)
+	defer cancel()
+	if err := s.node.Indexes.Settle(ctx, id); err != nil && s.ctx.Err() == nil {
+		s.node.Logger.Warn("pending entries not settled", "cause", err)
+	}
+}
+
+func (s *stay) readAgain(ids []string) {
+	var fills []*fill
+	s.mu.Lock()
+	for _, id := range ids {
+		if st := s.sets[id]; st != nil && st.fill == nil && s.policy.Contains(id) && s.owns(id) {
+			fills = append(fills, s.begin(id, false))
+		}
+	}
+	s.mu.Unlock()
+	s.read(fills)
+}
+
+// tidy does what can wait: it drops the sets of indexes and layouts that are
+// gone, forgets absent holders, regains lost budget and saves heat.
+func (s *stay) tidy() {
+	var saved time.Time
+	var savedAt int64
+	for lease.Sleep(s.ctx, tidyPeriod) == nil {
+		s.mu.Lock()
+		s.forgetAbsentHolders()
+		s.regrow()
+		resident := len(s.sets)
+		s.mu.Unlock()
+		// Both jobs walk every set, so a large cache does them less often.
+		pause := time.Duration(resident) * time.Millisecond / 4
+		if time.Since(saved) < pause {
+			continue
+		}
+		saved = time.Now()
+		s.dropUnused()
+		if traffic := s.node.traffic(); traffic != savedAt {
+			s.saveHeat()
+			savedAt = traffic
+		}
+	}
+}
+
+func (s *stay) regrow() {
+	full := s.node.Policy.Capacity
+	if room := s.shelf.Room(); room > 0 {
+		full = min(full, room)
+	}
+	if s.capacity < full {
+		s.capacity = min(full, s.capacity+max(s.capacity/4, full/64, 1))
+		s.policy.SetCapacity(s.capacity)
+	}
+}
+
+func (s *stay) dropUnused() {
+	s.mu.Lock()
+	ids := slices.Collect(maps.Keys(s.sets))
+	s.mu.Unlock()
+	ctx, cancel := context.WithTimeout(s.ctx, fillTimeout)
+	defer cancel()
+	unused := map[string]bool{}
+	for _, id := range ids {
+		if !s.node.Indexes.InUse(ctx, id) {
+			unused[id] = true
+		}
+	}
+	if len(unused) > 0 {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.release(func(id string) bool { return unused[id] })
+	}
+}

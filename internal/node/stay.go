@@ -1,0 +1,196 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/hibase-db/hibase/hotcache"
+	"github.com/hibase-db/hibase/internal/lease"
+	"github.com/hibase-db/hibase/internal/membership"
+	"github.com/hibase-db/hibase/internal/shelf"
+)
+
+const (
+	// longestLease is the node's lease, unless half its session timeout is less.
+	longestLease = 2 * time.Second
+	// renewalsPerLease leaves room for a few renewals to fail.
+	renewalsPerLease = 6
+	// callTimeout bounds a call to the membership.
+	callTimeout = 2 * time.Second
+)
+
+// stay is a node's time in the ring under one session and one shelf lease.
+type stay struct {
+	node    *Node
+	member  membership.Member
+	shelf   shelf.Shelf
+	session membership.Session
+	// ctx ends with the stay, and fail ends it.
+	ctx     context.Context
+	fail    context.CancelCauseFunc
+	workers sync.WaitGroup
+
+	// wakeQueue and wakeRefill tell those loops that there is work.
+	wakeQueue, wakeRefill chan struct{}
+	// shelfLeaseEnd is the latest that the shelf's lease can end, by our clock.
+	shelfLeaseEnd time.Time
+	// renewalInDoubt says that a renewal may still be on its way to the shelf.
+	renewalInDoubt bool
+
+	mu sync.Mutex
+	// view is the epoch being served, nil between epochs; self is our place in it.
+	view     *membership.View
+	self     int
+	leaseEnd time.Time
+	capacity int64
+	policy   *hotcache.Cache
+	sizer    *hotcache.Sizer
+	sets     map[string]*set
+	// due holds when each resident set that the shelf lacks is to be read again,
+	// and warming those to prefetch, hottest first.
+	due     map[string]time.Time
+	warming []string
+	holders map[uint64]*holder
+	queue   queue
+}
+
+func newStay(n *Node, member membership.Member, own shelf.Shelf) *stay {
+	s := &stay{
+		node: n, member: member, shelf: own, capacity: n.Policy.Capacity,
+		wakeQueue: make(chan struct{}, 1), wakeRefill: make(chan struct{}, 1),
+		sets: map[string]*set{}, due: map[string]time.Time{}, holders: map[uint64]*holder{},
+	}
+	s.ctx, s.fail = context.WithCancelCause(context.Background())
+	config := n.Policy
+	if room := own.Room(); room > 0 && room < s.capacity {
+		n.Logger.Warn("the cache is smaller than asked, to fit Redis's maxmemory", "bytes", room)
+		s.capacity, config.Capacity = room, room
+	}
+	s.sizer = hotcache.NewSizer(config)
+	config.OnEvict = s.evicted
+	s.policy, _ = hotcache.New(config) // Start has tried this configuration
+	return s
+}
+
+// run serves until the stay fails or ctx ends, and returns why.
+func (s *stay) run(ctx context.Context) error {
+	defer s.shelf.Close()
+	defer s.fail(nil)
+	if err := s.join(ctx); err != nil {
+		return err
+	}
+	s.node.stay.Store(s)
+	for _, loop := range []func(){s.keepLease, s.followRing, s.applyQueue, s.refill, s.tidy} {
+		s.workers.Go(loop)
+	}
+	select {
+	case <-ctx.Done():
+	case <-s.ctx.Done():
+	}
+	s.saveHeat()
+	s.leave()
+	return context.Cause(s.ctx)
+}
+
+func (s *stay) join(ctx context.Context) error {
+	// An earlier run of this node may still hold its place, and its lease.
+	for {
+		view, err := s.node.Registry.Read(ctx)
+		if err != nil {
+			return err
+		}
+		if !slices.ContainsFunc(view.Members, func(m membership.Member) bool { return m.Name == s.member.Name }) {
+			break
+		}
+		if err := lease.Wait(ctx, view.Replaced); err != nil {
+			return err
+		}
+	}
+	err := s.shelf.Sweep(ctx)
+	if err == nil {
+		s.session, err = s.node.Registry.Join(ctx, s.member)
+	}
+	return err
+}
+
+// leave gives up the session only once nothing is served in this stay's name.
+func (s *stay) leave() {
+	s.mu.Lock()
+	s.view = nil
+	s.fail(nil)
+	holders := s.dismissHolders()
+	s.mu.Unlock()
+	s.workers.Wait()
+
+	ctx, cancel := context.WithDeadline(context.Background(), s.shelfLeaseEnd)
+	defer cancel()
+	if s.renewalInDoubt || s.shelf.Lease(ctx, time.Time{}) != nil {
+		<-ctx.Done()
+	}
+	for _, r := range holders {
+		_ = s.await(context.Background(), r)
+	}
+	s.node.stay.Store(nil)
+	if s.node.Disk != nil {
+		s.node.Disk.RemoveIf(func(string) bool { return true })
+	}
+	s.session.Leave()
+}
+
+// owns reports whether the node may act for all these sets. The caller holds mu.
+func (s *stay) owns(ids ...string) bool {
+	if s.view == nil || s.ctx.Err() != nil || !lease.Holds(time.Now(), s.leaseEnd) {
+		return false
+	}
+	ring := s.view.Ring()
+	return !slices.ContainsFunc(ids, func(id string) bool { return ring.Owner(id) != s.self })
+}
+
+func (s *stay) keepLease() {
+	term := min(longestLease, s.session.Timeout()/2)
+	for {
+		if err := s.extendLease(term); err != nil {
+			s.fail(err)
+		}
+		if lease.Sleep(s.ctx, term/renewalsPerLease) != nil {
+			return
+		}
+	}
+}
+
+// extendLease reads both clocks before it proves the session alive, so however
+// late the rest happens, the lease ends before the session can.
+func (s *stay) extendLease(term time.Duration) error {
+	// A call to the shelf is never abandoned: its outcome must be known.
+	patient := context.WithoutCancel(s.ctx)
+	asked := time.Now()
+	shelfNow, err := s.shelf.Now(patient)
+	if err != nil {
+		return err
+	}
+	answered := time.Now()
+	ctx, cancel := context.WithTimeout(s.ctx, callTimeout)
+	defer cancel()
+	switch err := s.session.Prove(ctx); {
+	case errors.Is(err, membership.ErrExpired):
+		return err
+	case err != nil:
+		s.node.Logger.Debug("lease not renewed", "cause", err)
+		return nil // the lease lapses by itself, and the session may yet be alive
+	}
+	s.shelfLeaseEnd = answered.Add(lease.Outlast(term))
+	err = s.shelf.Lease(patient, shelfNow.Add(term))
+	if err != nil && !errors.Is(err, shelf.ErrFull) {
+		s.renewalInDoubt = true
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.leaseEnd = asked.Add(term); err != nil {
+		s.shrink()
+	}
+	return nil
+}

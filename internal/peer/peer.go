@@ -1,0 +1,115 @@
+// Package peer is what a client can ask of a cache node, and the RPC that
+// carries it.
+package peer
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/hibase-db/hibase/internal/sets"
+)
+
+// ErrNotOwner reports that the node does not serve some set just now: the ring
+// is changing, or the node cannot prove that it is still in it.
+var ErrNotOwner = errors.New("the node does not own the set")
+
+// Node is a cache node. Every call may be repeated.
+type Node interface {
+	// Fetch reads sets that its shelf lacked, and decides which to keep.
+	Fetch(ctx context.Context, ids []string) (Fetched, error)
+	// Invalidate returns once no cache level can serve the sets as they were.
+	Invalidate(ctx context.Context, ids []string) error
+	// Report adds heat, and takes and gives back leases.
+	Report(ctx context.Context, report Report) (Granted, error)
+	// Renew extends all of a holder's leases. It waits a little for a revocation.
+	Renew(ctx context.Context, renewal Renewal) (Renewed, error)
+	Status(ctx context.Context, hottest int) (Status, error)
+	// Audit compares an index's cached sets with the store.
+	Audit(ctx context.Context, audit Audit) (Audited, error)
+}
+
+// Fetched answers Fetch. An empty block is for the client to read itself.
+type Fetched struct {
+	Blocks []sets.Packed
+	// Hits counts the sets found on disk, and Rows the rows read from the store.
+	Hits int
+	Rows int64
+}
+
+// Visits is how often a client found one set, on the shelf or in its own memory.
+type Visits struct {
+	ID           string
+	Shelf, Local int
+}
+
+// Report is a client's news for one node.
+type Report struct {
+	Visits []Visits
+	// Holder asks for leases on Want and gives up those on Release. Sequence rises
+	// with each report, so that a late one cannot release a newer lease.
+	Holder, Sequence uint64
+	Want, Release    []string
+}
+
+// Granted holds a block for each set in Want that is now leased.
+type Granted struct {
+	Blocks []sets.Packed
+}
+
+// Renewal asks for more time.
+type Renewal struct {
+	// Holder is zero to become one.
+	Holder uint64
+	// Dropped counts the holder's revocations that it has acted on.
+	Dropped uint64
+	// Goodbye says that the holder has dropped everything.
+	Goodbye bool
+}
+
+// Renewed answers a Renewal.
+type Renewed struct {
+	// Holder is zero if the node does not know the holder, who must drop everything.
+	Holder uint64
+	// Revoked lists the sets to drop before Term counts.
+	Revoked []string
+	// Term is counted from before the renewal was sent.
+	Term time.Duration
+}
+
+// Counters tell the paths that a node's work took since it started.
+type Counters struct {
+	LocalHits, Hits, DiskHits, Misses int64
+	Fills, Invalidations, Evictions   int64
+}
+
+// Status describes a node.
+type Status struct {
+	Counters
+	Serving         bool
+	Capacity, Bytes int64
+	Sets            int
+	// Sizing estimates the hit ratio at half, twice and four times the capacity.
+	Sizing  [3]float64
+	Hottest []HotSet
+}
+
+// HotSet is a resident set.
+type HotSet struct {
+	ID    string
+	Bytes int64
+	Heat  float64
+}
+
+// Audit asks for the sets of one index to be checked, and with Repair, dropped
+// where they differ.
+type Audit struct {
+	Index  uint64
+	Repair bool
+}
+
+// Audited answers an Audit.
+type Audited struct {
+	Checked int
+	Differ  []string
+}

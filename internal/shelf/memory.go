@@ -1,0 +1,77 @@
+package shelf
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/hibase-db/hibase/internal/sets"
+)
+
+// Memory is a shelf in this process. Its zero value is empty and has no lease.
+type Memory struct {
+	mu     sync.RWMutex
+	blocks map[string]sets.Packed
+	until  time.Time
+}
+
+// Get implements Reader.
+func (m *Memory) Get(_ context.Context, ids []string) ([]sets.Packed, error) {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	if !time.Now().Before(m.until) {
+		return nil, ErrNoLease
+	}
+	blocks := make([]sets.Packed, len(ids))
+	for i, id := range ids {
+		blocks[i] = m.blocks[id]
+	}
+	return blocks, nil
+}
+
+// Apply implements Shelf.
+func (m *Memory) Apply(_ context.Context, changes []Change) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.blocks == nil {
+		m.blocks = map[string]sets.Packed{}
+	}
+	for _, c := range changes {
+		if c.Block == nil {
+			delete(m.blocks, c.ID)
+		} else {
+			m.blocks[c.ID] = c.Block
+		}
+	}
+	return nil
+}
+
+// Holds implements Shelf.
+func (m *Memory) Holds(_ context.Context, id string) bool {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	return m.blocks[id] != nil
+}
+
+// Lease implements Shelf.
+func (m *Memory) Lease(_ context.Context, until time.Time) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.until = until
+	return nil
+}
+
+// Now implements Shelf.
+func (m *Memory) Now(context.Context) (time.Time, error) { return time.Now(), nil }
+
+// Sweep implements Shelf; a Memory serves one stay, so there is nothing to do.
+func (m *Memory) Sweep(context.Context) error { return nil }
+
+// Identity implements Shelf.
+func (m *Memory) Identity() (address, run string) { return "", "" }
+
+// Room implements Shelf.
+func (m *Memory) Room() int64 { return 0 }
+
+// Close implements Reader.
+func (m *Memory) Close() {}

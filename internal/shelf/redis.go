@@ -1,0 +1,199 @@
+package shelf
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unsafe"
+
+	"github.com/redis/go-redis/v9"
+	"github.com/redis/go-redis/v9/logging"
+
+	"github.com/hibase-db/hibase/internal/sets"
+)
+
+const (
+	keyPrefix = "hibase:"
+	// readerTimeout leaves a query time to read HBase instead.
+	readerTimeout = 500 * time.Millisecond
+	// ownerTimeout is longer, since a node that gives up loses all it cached.
+	ownerTimeout = 2 * time.Second
+)
+
+// RedisAccess holds what every Redis of a cluster asks of its clients.
+type RedisAccess struct {
+	Password string
+	TLS      *tls.Config
+}
+
+// Redis is a shelf in a Redis server. A set's key is "hibase:", the stay in hex,
+// ":" and the set's name; the lease's key has no name.
+type Redis struct {
+	client       *redis.Client
+	address, run string
+	prefix       string
+	room         int64
+}
+
+func init() { logging.Disable() } // errors reach the caller; stderr is the program's
+
+// ReadRedis returns a reader of a stay's sets, which refuses any other run of
+// the server.
+func ReadRedis(access RedisAccess, address, run string, stay uint64) *Redis {
+	return newRedis(access, address, run, stay, readerTimeout)
+}
+
+// OwnRedis connects a node to its Redis for one stay.
+func OwnRedis(ctx context.Context, access RedisAccess, address string, stay uint64) (*Redis, error) {
+	probe := newRedis(access, address, "", stay, ownerTimeout)
+	defer probe.Close()
+	info, err := probe.client.Info(ctx).Result()
+	if err != nil {
+		return nil, probe.explain(err)
+	}
+	run := infoField(info, "run_id")
+	if run == "" {
+		return nil, probe.explain(errors.New("INFO shows no run_id, so a restart could not be noticed"))
+	}
+	r := newRedis(access, address, run, stay, ownerTimeout)
+	if limit, _ := strconv.ParseInt(infoField(info, "maxmemory"), 10, 64); limit > 0 {
+		const idleServer = 2 << 20
+		r.room = max((limit-idleServer)*3/4, 1)
+	}
+	return r, nil
+}
+
+func newRedis(access RedisAccess, address, run string, stay uint64, timeout time.Duration) *Redis {
+	options := &redis.Options{
+		Addr: address, Password: access.Password, TLSConfig: access.TLS,
+		Protocol: 2, DisableIdentity: true, MaxRetries: -1, DialerRetries: 1, PoolSize: 64,
+		DialTimeout: timeout, ReadTimeout: timeout, WriteTimeout: timeout, PoolTimeout: timeout,
+	}
+	if run != "" {
+		options.OnConnect = func(ctx context.Context, conn *redis.Conn) error {
+			info, err := conn.Info(ctx, "server").Result()
+			if err == nil && infoField(info, "run_id") != run {
+				return errors.New("the server has restarted")
+			}
+			return err
+		}
+	}
+	return &Redis{client: redis.NewClient(options), address: address, run: run, prefix: Prefix(stay)}
+}
+
+// Prefix returns what a stay's keys begin with; alone, it is the lease's key.
+func Prefix(stay uint64) string { return keyPrefix + strconv.FormatUint(stay, 16) + ":" }
+
+func infoField(info, name string) string {
+	_, rest, _ := strings.Cut(info, "\n"+name+":")
+	field, _, _ := strings.Cut(rest, "\r")
+	return field
+}
+
+func (r *Redis) explain(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("redis at %s: %w", r.address, err)
+}
+
+// Get implements Reader. One MGET fetches the lease with the sets, so they were
+// there at one instant.
+func (r *Redis) Get(ctx context.Context, ids []string) ([]sets.Packed, error) {
+	keys := make([]string, len(ids)+1)
+	keys[0] = r.prefix
+	for i, id := range ids {
+		keys[i+1] = r.prefix + id
+	}
+	values, err := r.client.MGet(ctx, keys...).Result()
+	switch {
+	case err != nil:
+		return nil, r.explain(err)
+	case len(values) != len(keys) || values[0] == nil:
+		return nil, ErrNoLease
+	}
+	blocks := make([]sets.Packed, len(ids))
+	for i, id := range ids {
+		text, _ := values[i+1].(string)
+		if block := sets.Packed(unsafe.Slice(unsafe.StringData(text), len(text))); block.Valid(id) {
+			blocks[i] = block
+		}
+	}
+	return blocks, nil
+}
+
+// Apply implements Shelf.
+func (r *Redis) Apply(ctx context.Context, changes []Change) error {
+	pipe := r.client.Pipeline()
+	for _, c := range changes {
+		if c.Block == nil {
+			pipe.Del(ctx, r.prefix+c.ID)
+		} else {
+			pipe.Set(ctx, r.prefix+c.ID, []byte(c.Block), 0)
+		}
+	}
+	commands, err := pipe.Exec(ctx)
+	if !outOfMemory(err) {
+		return r.explain(err)
+	}
+	for _, command := range commands {
+		if err := command.Err(); err != nil && (command.Name() != "set" || !outOfMemory(err)) {
+			return r.explain(err)
+		}
+	}
+	return ErrFull
+}
+
+func outOfMemory(err error) bool { return err != nil && strings.HasPrefix(err.Error(), "OOM ") }
+
+// Holds implements Shelf.
+func (r *Redis) Holds(ctx context.Context, id string) bool {
+	return r.client.Exists(ctx, r.prefix+id).Val() > 0
+}
+
+// Now implements Shelf.
+func (r *Redis) Now(ctx context.Context) (time.Time, error) {
+	now, err := r.client.Time(ctx).Result()
+	return now, r.explain(err)
+}
+
+// Lease implements Shelf. Moving an expiry works even when Redis is full.
+func (r *Redis) Lease(ctx context.Context, until time.Time) error {
+	end := max(until.UnixMilli(), 1)
+	moved, err := r.client.PExpireAt(ctx, r.prefix, time.UnixMilli(end)).Result()
+	if err == nil && !moved {
+		err = r.client.Do(ctx, "SET", r.prefix, "", "PXAT", end).Err()
+	}
+	if outOfMemory(err) {
+		return ErrFull
+	}
+	return r.explain(err)
+}
+
+// Sweep implements Shelf. It leaves other programs' keys alone.
+func (r *Redis) Sweep(ctx context.Context) error {
+	for cursor := uint64(0); ; {
+		keys, next, err := r.client.Scan(ctx, cursor, keyPrefix+"*", 4096).Result()
+		keys = slices.DeleteFunc(keys, func(key string) bool { return strings.HasPrefix(key, r.prefix) })
+		if err == nil && len(keys) > 0 {
+			err = r.client.Del(ctx, keys...).Err()
+		}
+		if cursor = next; err != nil || cursor == 0 {
+			return r.explain(err)
+		}
+	}
+}
+
+// Identity implements Shelf.
+func (r *Redis) Identity() (address, run string) { return r.address, r.run }
+
+// Room implements Shelf.
+func (r *Redis) Room() int64 { return r.room }
+
+// Close implements Reader.
+func (r *Redis) Close() { _ = r.client.Close() }
