@@ -1,0 +1,98 @@
+package builder
+
+import (
+	"context"
+
+	"github.com/hibase-db/hibase/internal/catalog"
+	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/sets"
+	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/valuetable"
+)
+
+// finish draws the value table from the finished entries, and makes the index
+// ready. It calls alive after each batch.
+func (b Build) finish(ctx context.Context, alive func()) error {
+	redrawing := valuetable.Redrawing{Layouts: b.Writer.Layouts, Catalog: b.Writer.Catalog}
+	ix, err := redrawing.Complete(ctx, b.Index.ID)
+	switch {
+	case err != nil:
+		return err
+	case ix == nil || ix.State == schema.Dropping:
+		return b.errDropped()
+	case ix.State == schema.Ready:
+		return nil
+	}
+	old, _, err := b.Writer.Layouts.Get(ctx, ix, ix.Layout)
+	if err != nil {
+		return err
+	}
+	// A layout is published only after the listings, so a second one means that
+	// an earlier run got that far.
+	if ix.Layout.Generation == 1 {
+		d := valuetable.NewDrawer(ix, old)
+		d.Measure(0)
+		size, err := b.survey(ctx, d, alive)
+		if err != nil {
+			return err
+		}
+		next, ref, changed := d.Finish()
+		if !ix.Granularity.Auto() {
+			ref.Bytes, ref.Rows, ref.Sets = size.Bytes, size.Rows, size.Sets
+		}
+		if changed || size.Bytes > worthRecording {
+			if err := redrawing.Publish(ctx, ix, next, ref); err != nil {
+				return err
+			}
+		}
+	}
+	_, err = b.Writer.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
+		_, ix := s.IndexByID(b.Index.ID)
+		if ix == nil || ix.State == schema.Dropping {
+			return b.errDropped()
+		}
+		ix.State = schema.Ready
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return b.Writer.Catalog.Circulate(ctx)
+}
+
+// worthRecording is the size from which an index's size matters to plans, and is
+// worth the wait that publishing takes.
+const worthRecording = 1 << 20
+
+// survey feeds the drawer the index's entries, or writes the listings of their
+// buckets and feeds it those.
+func (b Build) survey(ctx context.Context, d *valuetable.Drawer, alive func()) (size schema.LayoutRef, err error) {
+	ix, buckets := b.Index, valuetable.BucketsOf(b.Table, b.Index)
+	var bucket store.Range
+	scan := store.Scan{Ranges: []store.Range{store.PrefixRange([]byte{schema.EntrySection})}, Bulk: true}
+	err = store.EachBatch(ctx, b.Writer.Store, ix.Source, scan, func(rows []store.Row) error {
+		defer alive()
+		var listings []store.Mutation
+		for _, row := range rows {
+			entry := schema.EntryOf(row)
+			size.Rows, size.Bytes = size.Rows+1, size.Bytes+int64(sets.EntrySize(entry))
+			if ix.Granularity.Auto() {
+				d.Add(entry)
+			} else if bucket.Stop == nil || !bucket.Contains(row.Key) {
+				var whole bool
+				if bucket, whole = buckets.Holding(row.Key); whole {
+					listing := valuetable.Listing(bucket)
+					listings = append(listings, schema.Put(ix.Source, listing.Key, listing.Value, 1))
+					d.Add(listing)
+					size.Sets++
+				}
+			}
+		}
+		if len(listings) == 0 {
+			return nil
+		}
+		_, err := b.Writer.Store.Mutate(ctx, listings)
+		return err
+	})
+	return size, err
+}

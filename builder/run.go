@@ -1,0 +1,259 @@
+package builder
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/hibase-db/hibase/index"
+	"github.com/hibase-db/hibase/internal/catalog"
+	"github.com/hibase-db/hibase/internal/lease"
+	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/store"
+)
+
+const (
+	defaultWorkers = 2
+	// batchRows go in one write, and inFlight of those overlap the scan.
+	batchRows = 4000
+	inFlight  = 3
+	// checkpointEvery bounds what a killed build does again.
+	checkpointEvery = time.Second
+	shownKeys       = 5
+)
+
+// Options says how to run a build.
+type Options struct {
+	Workers       int
+	RowsPerSecond int
+	// Splits are lines of Plan; nil means all.
+	Splits   []string
+	Progress func(Progress)
+}
+
+// Progress is how far a build is.
+type Progress struct {
+	Splits, SplitsDone int
+	Rows               int64
+	// Fraction is an estimate, from 0 to 1.
+	Fraction float64
+	// Unreadable counts the cells that were indexed as NULL because their encoding
+	// could not read them; UnreadableKeys are the keys of a few of their rows.
+	Unreadable     int64
+	UnreadableKeys [][]byte
+	Ready          bool
+}
+
+func summarize(splits []split) (p Progress) {
+	for _, s := range splits {
+		p.Splits, p.Rows, p.Unreadable = p.Splits+1, p.Rows+s.Rows, p.Unreadable+s.Unreadable
+		p.UnreadableKeys = append(p.UnreadableKeys, s.UnreadableKeys[:min(len(s.UnreadableKeys), shownKeys-len(p.UnreadableKeys))]...)
+		p.Fraction += s.Fraction / float64(len(splits))
+		if s.Done {
+			p.SplitsDone++
+		}
+	}
+	return p
+}
+
+// Progress reads how far the build is, as of its last checkpoints.
+func (b Build) Progress(ctx context.Context) (Progress, error) {
+	splits, err := b.load(ctx)
+	return summarize(splits), err
+}
+
+// run is one process's work on a build.
+type run struct {
+	Build
+	Options
+	mu     sync.Mutex
+	splits []split
+	// before is what had been done when the run began.
+	before Progress
+	// nextBatch is when the rate limit lets the next batch go.
+	nextBatch time.Time
+}
+
+// Run builds the chosen splits, and finishes the index if no other remains. With
+// Splits, the rows and cells that it counts are its own alone.
+func (b Build) Run(ctx context.Context, options Options) (Progress, error) {
+	splits, err := b.plan(ctx)
+	if err != nil {
+		return Progress{}, err
+	}
+	chosen, err := b.choose(splits, options.Splits)
+	if err != nil {
+		return Progress{}, err
+	}
+	r := &run{Build: b, Options: options, splits: splits}
+	if options.Splits != nil {
+		r.before = summarize(splits)
+	}
+	group, working := errgroup.WithContext(ctx)
+	if group.SetLimit(defaultWorkers); options.Workers > 0 {
+		group.SetLimit(options.Workers)
+	}
+	for _, number := range chosen {
+		if s := splits[number]; !s.Done {
+			group.Go(func() error { return r.buildSplit(working, s) })
+		}
+	}
+	if err := group.Wait(); err != nil {
+		return r.report(), err
+	}
+	// Of runs that end together, the last to store its checkpoint sees them all.
+	latest, err := b.Progress(ctx)
+	if err == nil && latest.SplitsDone == latest.Splits {
+		err = b.finish(ctx, func() { r.report() })
+		latest.Ready = err == nil
+	}
+	progress := r.report()
+	progress.SplitsDone, progress.Fraction, progress.Ready = latest.SplitsDone, latest.Fraction, latest.Ready
+	return progress, err
+}
+
+func (r *run) report() Progress {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	p := summarize(r.splits)
+	p.Rows, p.Unreadable = p.Rows-r.before.Rows, p.Unreadable-r.before.Unreadable
+	if r.Options.Progress != nil {
+		r.Options.Progress(p)
+	}
+	return p
+}
+
+// flight is a batch being written, and the key that its rows are all below.
+type flight struct {
+	batch  *index.Batch
+	next   []byte
+	landed chan error
+}
+
+func (r *run) buildSplit(ctx context.Context, s split) error {
+	backfill := r.Writer.NewBackfill(r.Table, r.Index)
+	space, err := measureKeyspace(ctx, r.Writer.Store, r.Table.Source, s.keys, backfill.Columns())
+	if err != nil {
+		return err
+	}
+	flights := make(chan flight, inFlight-1)
+	group, working := errgroup.WithContext(ctx)
+	group.Go(func() error {
+		defer close(flights)
+		return r.scan(working, backfill, s.keys.Intersect(store.Range{Start: s.Next}), func(batch *index.Batch, next []byte) {
+			f := flight{batch, next, make(chan error, 1)}
+			flights <- f
+			group.Go(func() error {
+				err := backfill.Write(working, batch)
+				f.landed <- err
+				return err
+			})
+		})
+	})
+	group.Go(func() (err error) {
+		saved := time.Now()
+		for f := range flights {
+			// A checkpoint passes a batch only once all before it have landed.
+			if landed := <-f.landed; err != nil || landed != nil {
+				err = cmp.Or(err, landed)
+				continue
+			}
+			s.advance(f, space)
+			if r.update(s); time.Since(saved) >= checkpointEvery {
+				_, saved = r.save(ctx, s), time.Now() // the next one makes up for it
+			}
+		}
+		return err
+	})
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	s.Done, s.Fraction = true, 1
+	r.update(s)
+	return r.save(ctx, s)
+}
+
+func (s *split) advance(f flight, space *keyspace) {
+	s.Next, s.Fraction = f.next, max(s.Fraction, space.position(f.next))
+	s.Rows, s.Unreadable = s.Rows+f.batch.Rows, s.Unreadable+int64(len(f.batch.Unreadable))
+	for _, key := range f.batch.Unreadable {
+		if n := len(s.UnreadableKeys); n < shownKeys && (n == 0 || !bytes.Equal(s.UnreadableKeys[n-1], key)) {
+			s.UnreadableKeys = append(s.UnreadableKeys, bytes.Clone(key))
+		}
+	}
+}
+
+func (r *run) update(s split) {
+	r.mu.Lock()
+	r.splits[s.number] = s
+	r.mu.Unlock()
+	r.report()
+}
+
+// save stores a checkpoint under a timestamp that grows with its progress, so
+// that a slower twin cannot set it back.
+func (r *run) save(ctx context.Context, s split) error {
+	data, err := json.Marshal(s.checkpoint)
+	if err != nil {
+		return err
+	}
+	timestamp := s.Rows + 1
+	if s.Done {
+		timestamp = 1 << 50
+	}
+	_, err = r.Writer.Store.Mutate(ctx, []store.Mutation{schema.Put(catalog.Table, r.checkpointKey(s.number), data, timestamp)})
+	return err
+}
+
+// scan reads a range in batches. A scanner sees its region as it was when it
+// opened, so it is reopened well before what it sees is too old to index.
+func (r *run) scan(ctx context.Context, backfill *index.Backfill, keys store.Range, send func(*index.Batch, []byte)) error {
+	size := batchRows
+	if r.RowsPerSecond > 0 {
+		size = min(max(r.RowsPerSecond/4, 1), batchRows)
+	}
+	for !keys.Empty() {
+		opened := time.Now()
+		scan := store.Scan{Ranges: []store.Range{keys}, Columns: backfill.Columns(), Bulk: true}
+		err := store.EachBatch(ctx, r.Writer.Store, r.Table.Source, scan, func(rows []store.Row) error {
+			for rows := range slices.Chunk(rows, size) {
+				if err := r.pace(ctx, len(rows)); err != nil {
+					return err
+				}
+				batch, err := backfill.Prepare(rows, opened)
+				if err != nil {
+					return err
+				}
+				keys.Start = store.After(rows[len(rows)-1].Key)
+				if send(batch, keys.Start); time.Since(opened) > schema.MaxDelay/10 {
+					return errReopen
+				}
+			}
+			return nil
+		})
+		if !errors.Is(err, errReopen) {
+			return err
+		}
+	}
+	return nil
+}
+
+var errReopen = errors.New("the scanner is old")
+
+func (r *run) pace(ctx context.Context, rows int) error {
+	if r.RowsPerSecond <= 0 {
+		return ctx.Err()
+	}
+	r.mu.Lock()
+	wait := max(time.Until(r.nextBatch), 0)
+	r.nextBatch = time.Now().Add(wait + time.Duration(rows)*time.Second/time.Duration(r.RowsPerSecond))
+	r.mu.Unlock()
+	return lease.Sleep(ctx, wait)
+}

@@ -1,0 +1,123 @@
+package index
+
+import (
+	"context"
+	"encoding/binary"
+	"math/rand/v2"
+	"time"
+
+	"github.com/hibase-db/hibase/internal/catalog"
+	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/store"
+)
+
+// slot is a row that holds one batch's intent: a varint of its version, then each
+// key behind a varint of its size. The next batch overwrites it, unless the fate
+// of the last one is unknown.
+type slot struct {
+	key       []byte
+	timestamp int64
+}
+
+func (w *Writer) takeSlot(table uint64) *slot {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	idle := w.idleSlots[table]
+	if len(idle) == 0 {
+		return &slot{key: binary.BigEndian.AppendUint64(catalog.Intent.Prefix(table), rand.Uint64())}
+	}
+	w.idleSlots[table] = idle[:len(idle)-1]
+	return idle[len(idle)-1]
+}
+
+func (w *Writer) returnSlot(table uint64, s *slot) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.idleSlots[table] = append(w.idleSlots[table], s)
+}
+
+func (s *slot) record(at *stamp, steps []step) *store.Mutation {
+	intent := binary.AppendUvarint(nil, uint64(at.number))
+	for _, step := range steps {
+		intent = append(binary.AppendUvarint(intent, uint64(len(step.guard.Key))), step.guard.Key...)
+	}
+	s.timestamp = max(s.timestamp+1, time.Now().UnixMilli())
+	put := schema.Put(catalog.Table, s.key, intent, s.timestamp)
+	return &put
+}
+
+func parseIntent(intent []byte) (version int64, keys [][]byte) {
+	number, size := binary.Uvarint(intent)
+	for size > 0 {
+		intent = intent[size:]
+		var length uint64
+		if length, size = binary.Uvarint(intent); size <= 0 || length == 0 || length > uint64(len(intent)-size) {
+			break
+		}
+		keys = append(keys, intent[size:size+int(length)])
+		size += int(length)
+	}
+	return int64(number), keys
+}
+
+// Close deletes the writer's intents. Those it cannot are left for Fence.
+func (w *Writer) Close(ctx context.Context) {
+	var deletes []store.Mutation
+	w.mu.Lock()
+	for _, slots := range w.idleSlots {
+		for _, s := range slots {
+			m := schema.Delete(catalog.Table, s.key, s.timestamp)
+			m.Lazy = true
+			deletes = append(deletes, m)
+		}
+	}
+	clear(w.idleSlots)
+	w.mu.Unlock()
+	if len(deletes) > 0 {
+		_, _ = w.Store.Mutate(ctx, deletes)
+	}
+}
+
+// Fence makes sure that no write announced before the call, and at least age ago,
+// lands after it. A writer that is still alive tries again.
+func (w *Writer) Fence(ctx context.Context, t *schema.Table, age time.Duration) error {
+	return catalog.Each(ctx, w.Store, catalog.Intent.Prefix(t.ID), func(row store.Row) error {
+		cell := row.Cells[0]
+		if age > 0 && time.Since(time.UnixMilli(cell.Timestamp)) < age {
+			return nil
+		}
+		version, keys := parseIntent(cell.Value)
+		err := w.persist(ctx, t.ID, func(t *schema.Table) (bool, error) { return w.raise(ctx, t, keys, version) })
+		if err == nil {
+			_, err = w.Store.Mutate(ctx, []store.Mutation{schema.Delete(catalog.Table, row.Key, cell.Timestamp)})
+		}
+		return err
+	})
+}
+
+// raise brings the rows' versions up to number, and reports whether they all were.
+func (w *Writer) raise(ctx context.Context, t *schema.Table, keys [][]byte, number int64) (bool, error) {
+	rows, err := w.Store.Get(ctx, t.Source, keys, []store.Column{schema.VersionColumn})
+	if err != nil {
+		return false, err
+	}
+	var raises []store.Mutation
+	for i, row := range rows {
+		if old := schema.VersionOf(row); old.Number < number {
+			raises = append(raises, raised(t, keys[i], old, number))
+		}
+	}
+	if len(raises) > 0 {
+		_, _ = w.Store.Mutate(ctx, raises) // the next read tells how it went
+	}
+	return len(raises) == 0, nil
+}
+
+// raised changes a row's version and nothing else. It keeps the writer's mark, by
+// which a write whose reply was lost can still tell whether it landed.
+func raised(t *schema.Table, key []byte, old schema.Version, number int64) store.Mutation {
+	return store.Mutation{
+		Table: t.Source, Key: key, If: old.Unchanged(),
+		Puts: []store.Cell{schema.NewVersion(number, old.Live, old.Writer).Cell()},
+	}
+}

@@ -1,0 +1,132 @@
+package index
+
+import (
+	"bytes"
+	"context"
+	"slices"
+
+	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/store"
+)
+
+// examine reports and mends the doubts that a closer look confirms.
+func (v *verifier) examine(ctx context.Context) error {
+	verdicts, err := v.judge(ctx, v.doubts)
+	if v.doubts = nil; err == nil && v.table.Attached != nil && len(verdicts) > 0 {
+		v.catchUp(ctx)
+		verdicts, err = v.judgeAgain(ctx, verdicts)
+	}
+	var suspects []Suspect
+	for _, verdict := range verdicts {
+		if suspects = append(suspects, verdict.Suspect); verdict.fault != "" {
+			v.table.DecodeKey(verdict.RowKey, v.row)
+			v.Note("%s %s the row with %s", v.index.Name, verdict.fault, v.table.DescribeKey(v.row))
+		}
+	}
+	if err != nil || !v.repair {
+		return err
+	}
+	return v.Mend(ctx, v.table, v.index, suspects)
+}
+
+// verdict is a suspect that is wrong, or without a fault, only pending.
+type verdict struct {
+	Suspect
+	fault string
+	// row is the stored row that it was judged by.
+	row store.Row
+}
+
+// judgeAgain keeps the faults that outlived the feed's lag on a row that stood still.
+func (v *verifier) judgeAgain(ctx context.Context, first []verdict) ([]verdict, error) {
+	doubts, rows := make([]Suspect, len(first)), map[string]store.Row{}
+	for i, verdict := range first {
+		doubts[i], rows[string(verdict.RowKey)] = verdict.Suspect, verdict.row
+	}
+	second, err := v.judge(ctx, doubts)
+	return slices.DeleteFunc(second, func(again verdict) bool { return !sameCells(again.row, rows[string(again.RowKey)]) }), err
+}
+
+// judge reads each entry between two reads of its row. If the row stood still,
+// the entry must agree with it or be pending.
+func (v *verifier) judge(ctx context.Context, doubts []Suspect) (verdicts []verdict, err error) {
+	if len(doubts) == 0 {
+		return nil, nil
+	}
+	rowKeys := make([][]byte, len(doubts))
+	for i, d := range doubts {
+		rowKeys[i] = d.RowKey
+	}
+	before, err := v.Store.Get(ctx, v.table.Source, rowKeys, v.reader.Fetch)
+	if err != nil {
+		return nil, err
+	}
+	// Each doubt's entry, then its record; a key that has no row stands in for none.
+	wanted, keys := make([]schema.Entry, len(doubts)), make([][]byte, 0, 2*len(doubts))
+	for i, d := range doubts {
+		wanted[i], _ = v.entry(before[i])
+		entryKey, record := firstKey(d.EntryKey, wanted[i].Key), firstKey()
+		if v.table.Attached != nil && wanted[i].Key != nil {
+			record = recordKey(d.RowKey)
+		}
+		keys = append(keys, entryKey, record)
+	}
+	found, err := v.Store.Get(ctx, v.index.Source, keys, nil)
+	if err != nil {
+		return nil, err
+	}
+	after, err := v.Store.Get(ctx, v.table.Source, rowKeys, v.reader.Fetch)
+	if err != nil {
+		return nil, err
+	}
+	for i, d := range doubts {
+		if fault, mend := v.faultOf(&d, wanted[i], found[2*i], found[2*i+1]); mend && sameCells(before[i], after[i]) {
+			verdicts = append(verdicts, verdict{d, fault, after[i]})
+		}
+	}
+	return verdicts, nil
+}
+
+func firstKey(keys ...[]byte) []byte {
+	for _, key := range keys {
+		if key != nil {
+			return key
+		}
+	}
+	return []byte{0}
+}
+
+func (v *verifier) faultOf(d *Suspect, wanted schema.Entry, found, record store.Row) (fault string, mend bool) {
+	present := len(found.Cells) > 0
+	if d.EntryKey == nil {
+		switch {
+		case wanted.Key == nil:
+		case !present:
+			return "lacks the entry of", true
+		case v.table.Attached != nil && bytes.Equal(found.Cells[0].Value, wanted.Value) && !isRecorded(schema.VersionOf(record), wanted, d.RowKey):
+			return "has a wrong record of", true
+		}
+		return "", false
+	}
+	if !present {
+		return "", false
+	}
+	d.Timestamp = found.Cells[0].Timestamp
+	switch entry := schema.EntryOf(found); {
+	case bytes.Equal(entry.Value, schema.PendingValue):
+		return "", true
+	case entry.Expires() != 0 && entry.Expires() <= v.Clock().UnixMilli():
+		return "", true // readers check it against the row, like a pending one
+	case !bytes.Equal(wanted.Key, d.EntryKey):
+		return "has a stray entry for", true
+	case !bytes.Equal(wanted.Value, entry.Value):
+		return "has wrong values for", true
+	}
+	return "", false
+}
+
+func sameCells(a, b store.Row) bool {
+	return slices.EqualFunc(a.Cells, b.Cells, func(x, y store.Cell) bool {
+		return x.Timestamp == y.Timestamp && bytes.Equal(x.Qualifier, y.Qualifier) && bytes.Equal(x.Value, y.Value)
+	})
+}
