@@ -1,0 +1,174 @@
+package query
+
+import (
+	"slices"
+
+	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/store"
+)
+
+// access is one way to read the rows for which a condition holds: through an
+// index or, with none, from the table itself.
+type access struct {
+	table *schema.Table
+	index *schema.Index
+	where *cond
+	parts keyParts
+	boxes []box
+	// filter is what remains of where once a row lies in the ranges.
+	filter *cond
+	// depth is how many leading parts every range accounts for, and equalities
+	// how many columns among them have listed values.
+	depth, equalities int
+	// unique says that each range fixes the whole primary key.
+	unique bool
+	// covered says that no row has to be fetched for an entry.
+	covered bool
+	// ordered and grouped say which of the query's goals the key's order meets.
+	ordered, grouped, reverse bool
+
+	// ranges and share are worked out only when asked for.
+	ranges               []store.Range
+	share                float64
+	shareAsked, hasShare bool
+}
+
+func newAccess(table *schema.Table, index *schema.Index, where *cond) *access {
+	a := &access{table: table, index: index, where: where, parts: partsOf(table, index), unique: true}
+	var exact bool
+	a.boxes, exact = a.parts.boxesOf(where)
+	a.depth, a.equalities = len(a.parts), len(a.parts)
+	for i := range a.boxes {
+		b := &a.boxes[i]
+		a.measure(b)
+		exact = exact && box{sets: b.sets[b.depth:]}.unbounded()
+	}
+	switch {
+	case a.rawKeys():
+		a.filter = where
+	case exact:
+		a.filter = always
+	default:
+		a.filter = where.keep(func(c *cond) bool { return c.kind != within || a.parts[:a.depth].position(c.slot) < 0 })
+	}
+	return a
+}
+
+// partsOf leaves an attached table's key out of its indexes' parts, since that
+// key is not in keycodec's encoding.
+func partsOf(table *schema.Table, index *schema.Index) keyParts {
+	var indexed keyParts
+	if index != nil {
+		if indexed = index.Columns; table.Attached != nil {
+			return indexed
+		}
+	}
+	parts := append(make(keyParts, 0, len(indexed)+len(table.Key)), indexed...)
+	for _, column := range table.Key {
+		parts = append(parts, schema.IndexColumn{Column: column})
+	}
+	return parts
+}
+
+// measure sets how deep a box's ranges go: through the parts that have listed
+// values, and one more.
+func (a *access) measure(b *box) {
+	total, equalities, listed := size{count: 1}, 0, 0
+	for at, set := range b.sets {
+		if a.parts.echo(at) {
+			listed++
+			continue
+		}
+		factor := size{len(set), set.weight()}
+		if set == nil || !total.affords(factor, crossBudget/len(a.boxes)) || a.rawKeys() && !rawPartBounds(a.table, at, set) {
+			break
+		}
+		if total, b.depth = total.times(factor), at+1; !set.allPoints() {
+			break
+		}
+		equalities++
+		listed++
+	}
+	a.depth, a.equalities = min(a.depth, b.depth), min(a.equalities, equalities)
+	a.unique = a.unique && listed == len(a.parts) && (a.table.Attached == nil || a.index == nil && rawKeyEnds(a.table))
+}
+
+// rawKeys reports whether the keys read are in another program's encoding.
+func (a *access) rawKeys() bool { return a.index == nil && a.table.Attached != nil }
+
+// narrow reports whether the ranges leave anything out.
+func (a *access) narrow() bool { return a.depth > 0 }
+
+func (a *access) fetches() bool { return a.index != nil && !a.covered }
+
+// rowsCanMove reports whether a write could give a row a second place among
+// the entries that pass.
+func (a *access) rowsCanMove() bool {
+	return a.index != nil && slices.ContainsFunc(a.index.Columns, func(c schema.IndexColumn) bool {
+		return !a.where.fixes(c.Column) && !a.table.InKey(c.Column)
+	})
+}
+
+func (a *access) covers(c *cond) bool {
+	return c.everySlot(func(column int) bool { return a.index.Covers(a.table, column) })
+}
+
+// sortedParts returns the parts whose values the keys are in order of.
+func (a *access) sortedParts() keyParts {
+	if a.rawKeys() && (len(a.parts) > 1 || !rawPartSorts(a.table, 0)) {
+		return nil
+	}
+	return a.parts
+}
+
+// varying returns the first position from at on whose part can differ between
+// rows that agree on the parts before it.
+func (a *access) varying(parts keyParts, at int) int {
+	for at < len(parts) && (a.where.fixes(parts[at].Column) || parts.echo(at)) {
+		at++
+	}
+	return at
+}
+
+// sorts reports whether reading forwards or in reverse gives an order, whose
+// slots are distinct columns that where does not fix.
+func (a *access) sorts(order []sortKey) (ok, reverse bool) {
+	parts, at := a.sortedParts(), 0
+	for i, key := range order {
+		if at = a.varying(parts, at); at == len(parts) {
+			return a.table.Attached == nil, reverse // the primary key has broken every tie
+		}
+		if i == 0 {
+			reverse = key.descending != parts[at].Descending
+		}
+		if parts[at].Column != key.slot || reverse != (key.descending != parts[at].Descending) ||
+			key.nullsFirst == key.descending && a.mayBeNull(key.slot) {
+			return false, false
+		}
+		at++
+	}
+	return true, reverse
+}
+
+func (a *access) mayBeNull(column int) bool {
+	if set := a.where.setOf(column); set != nil && !set.holdsNull() {
+		return false
+	}
+	return a.table.Attached != nil || !a.table.InKey(column)
+}
+
+// groups reports whether rows that agree on some columns come together. The
+// columns are distinct, and where does not fix them.
+func (a *access) groups(columns []int) bool {
+	parts, at := a.sortedParts(), 0
+	for range columns {
+		if at = a.varying(parts, at); at == len(parts) {
+			return a.table.Attached == nil
+		}
+		if !slices.Contains(columns, parts[at].Column) {
+			return false
+		}
+		at++
+	}
+	return true
+}

@@ -1,0 +1,144 @@
+package query
+
+import (
+	"slices"
+
+	"github.com/hibase-db/hibase/internal/schema"
+)
+
+const (
+	// crossBudget bounds the weight of a cross product. Past it the ranges are
+	// drawn wider, and the filter does the rest.
+	crossBudget = 20_000
+	// mostOrs is how many ORs of one conjunction may narrow its ranges.
+	mostOrs = 16
+)
+
+// keyParts are the columns that make up a key, in order. A column of both an
+// index and the primary key comes twice; its second place is an echo.
+type keyParts []schema.IndexColumn
+
+func (k keyParts) position(column int) int {
+	return slices.IndexFunc(k, func(part schema.IndexColumn) bool { return part.Column == column })
+}
+
+func (k keyParts) echo(at int) bool { return k.position(k[at].Column) < at }
+
+// box is the rows whose key parts each lie in a set; a nil set is any value.
+type box struct {
+	sets []spans
+	// depth is how many leading parts the key ranges account for.
+	depth int
+}
+
+// size is how many things a list has, and their total weight.
+type size struct{ count, weight int }
+
+func (s size) times(other size) size {
+	return size{s.count * other.count, s.count*other.weight + other.count*s.weight}
+}
+
+// affords allows any product that is hardly larger than what the statement spelled out.
+func (s size) affords(other size, budget int) bool {
+	return s.times(other).weight <= budget+2*(s.weight+other.weight)
+}
+
+func sizeOf(boxes []box) size {
+	total := size{count: len(boxes)}
+	for _, b := range boxes {
+		for _, set := range b.sets {
+			total.weight += set.weight()
+		}
+	}
+	return total
+}
+
+// boxesOf returns boxes that hold every row for which c holds, and whether
+// they hold no others.
+func (k keyParts) boxesOf(c *cond) (boxes []box, exact bool) {
+	if c.kind == anyOf {
+		return k.boxesOfAny(c.args)
+	}
+	sets, ors := make([]spans, len(k)), 0
+	boxes, exact = []box{{sets: sets}}, true
+	for part := range c.conjuncts {
+		if at := k.position(part.slot); part.kind == within && at >= 0 {
+			sets[at] = part.set
+		} else if part.kind != anyOf || ors == mostOrs {
+			exact = false
+		} else if choices, tight := k.boxesOfAny(part.args); len(choices) == 1 && choices[0].unbounded() {
+			exact = false
+		} else {
+			var whole bool
+			boxes, whole = cross(boxes, choices)
+			exact, ors = exact && tight && whole, ors+1
+		}
+	}
+	return boxes, exact
+}
+
+func (k keyParts) boxesOfAny(choices []*cond) (boxes []box, exact bool) {
+	exact = true
+	for _, choice := range choices {
+		more, tight := k.boxesOf(choice)
+		if len(more) == 1 && more[0].unbounded() {
+			return more, false
+		}
+		boxes, exact = append(boxes, more...), exact && tight
+	}
+	return boxes, exact
+}
+
+func (b box) unbounded() bool {
+	return !slices.ContainsFunc(b.sets, func(set spans) bool { return set != nil })
+}
+
+// cross intersects two lists of boxes. If that is too much work it widens the
+// second list, never the first, and reports false.
+func cross(first, second []box) (both []box, exact bool) {
+	if exact = sizeOf(first).affords(sizeOf(second), crossBudget); !exact {
+		if second = []box{hull(second)}; !sizeOf(first).affords(sizeOf(second), crossBudget) {
+			return first, false
+		}
+	}
+	for _, a := range first {
+		for _, b := range second {
+			if shared, ok := a.intersect(b); ok {
+				both = append(both, shared)
+			}
+		}
+	}
+	return both, exact
+}
+
+func (b box) intersect(other box) (shared box, ok bool) {
+	shared.sets = slices.Clone(b.sets)
+	for at, set := range other.sets {
+		if set == nil {
+			continue
+		}
+		if b.sets[at] != nil {
+			if set = set.intersect(b.sets[at]); len(set) == 0 {
+				return box{}, false
+			}
+		}
+		shared.sets[at] = set
+	}
+	return shared, true
+}
+
+// hull returns the least box that holds all the boxes.
+func hull(boxes []box) box {
+	outer := box{sets: make([]spans, len(boxes[0].sets))}
+	for at := range outer.sets {
+		if slices.ContainsFunc(boxes, func(b box) bool { return b.sets[at] == nil }) {
+			continue
+		}
+		var list []span
+		for _, b := range boxes {
+			list = append(list, b.sets[at]...)
+		}
+		outer.sets[at] = unite(list)
+	}
+	return outer
+}

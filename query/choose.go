@@ -1,0 +1,237 @@
+package query
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/hibase-db/hibase/internal/schema"
+)
+
+const (
+	// Fetching rows one by one loses to a scan once they are more than largeShare
+	// of a table of more than largeTable rows.
+	largeTable = 100_000
+	largeShare = 0.25
+	// sortedRowSize guesses what a row costs a sort.
+	sortedRowSize = 256
+)
+
+// goal is what a query would gain from, beyond finding its rows.
+type goal struct {
+	// needed marks the columns that it reads, those of its condition aside.
+	needed []bool
+	// order and group are by columns that the condition does not fix.
+	order []sortKey
+	group []int
+	// sortsAnyway says that no order of reading gives the order wanted.
+	sortsAnyway bool
+	// aggregates wait for a group's last row; distinct rows need not.
+	aggregates, distinct bool
+	limited              bool
+}
+
+// planner chooses among the ways to read a table. It does no I/O beyond Share.
+type planner struct {
+	ctx   context.Context
+	src   Source
+	table *schema.Table
+	opts  Options
+	goal
+}
+
+// choose appends the reads whose rows together are those for which where holds.
+func (p *planner) choose(reads []*access, where *cond) []*access {
+	if where == never {
+		return reads
+	}
+	best := p.narrowest(where, true)
+	if best == nil || best.equalities == 0 {
+		union := p.union(where)
+		if len(union) > 0 && (best == nil || !slices.ContainsFunc(union, func(a *access) bool { return a.equalities == 0 })) {
+			return append(reads, union...)
+		}
+	}
+	if best == nil {
+		best = p.widest(where, true)
+	}
+	return append(reads, p.reconsider(best))
+}
+
+// reconsider gives up a read that turns out to take in much of the table.
+func (p *planner) reconsider(a *access) *access {
+	if a.index == nil || a.unique || p.stopsEarly(a) {
+		return a
+	}
+	if p.limited && a.narrow() && p.wantsOrder() {
+		if wide := p.widest(a.where, true); wide.index != nil && p.stopsEarly(wide) && p.shareOf(a) > largeShare {
+			return wide
+		}
+	}
+	large := a.index.Layout.Rows > largeTable
+	if a.covered || !large && !p.aggregates || p.shareOf(a) <= largeShare {
+		return a
+	}
+	wide := p.widest(a.where, false)
+	sortFits := !a.ordered || len(p.order) == 0 || p.shareOf(a)*float64(a.index.Layout.Rows)*sortedRowSize < float64(p.opts.SortMemory)
+	if wide.index != nil || large && sortFits {
+		return wide
+	}
+	return a
+}
+
+func (p *planner) usable(index *schema.Index) bool {
+	return !p.opts.NoIndex && index.State == schema.Ready
+}
+
+func (p *planner) consider(index *schema.Index, where *cond) *access {
+	a := newAccess(p.table, index, where)
+	if index != nil {
+		a.covered = a.covers(a.filter)
+		for column, needed := range p.needed {
+			a.covered = a.covered && (!needed || index.Covers(p.table, column))
+		}
+	}
+	if a.grouped = a.groups(p.group); p.mayBeOrdered(a) {
+		if ordered, reverse := a.sorts(p.order); ordered {
+			a.ordered, a.reverse = true, reverse
+		}
+	}
+	return a
+}
+
+// mayBeOrdered reports whether the order of a read survives to the result.
+func (p *planner) mayBeOrdered(a *access) bool { return !p.sortsAnyway && (a.grouped || !p.aggregates) }
+
+func (p *planner) wantsOrder() bool { return len(p.order) > 0 || len(p.group) > 0 }
+
+// helps reports whether a read's order saves a sort or a table of groups.
+func (p *planner) helps(a *access) bool {
+	return a.ordered && len(p.order) > 0 || a.grouped && len(p.group) > 0
+}
+
+func (p *planner) stopsEarly(a *access) bool { return p.limited && a.ordered }
+
+// narrowest returns the best read that where narrows, or nil.
+func (p *planner) narrowest(where *cond, askShare bool) *access {
+	var best *access
+	try := func(index *schema.Index, leading int) {
+		if where.everySlot(func(column int) bool { return column != leading }) {
+			return
+		}
+		if a := p.consider(index, where); a.narrow() && (best == nil || p.compare(a, best, askShare) > 0) {
+			best = a
+		}
+	}
+	try(nil, p.table.Key[0])
+	for _, index := range p.table.Indexes {
+		if p.usable(index) {
+			try(index, index.Columns[0].Column)
+		}
+	}
+	return best
+}
+
+// compare is positive if a is the better of two narrow reads.
+func (p *planner) compare(a, b *access, askShare bool) int {
+	if a.unique || b.unique {
+		return cmp.Or(prefer(a.unique, b.unique), cmp.Compare(directness(a), directness(b)))
+	}
+	if order := cmp.Compare(a.equalities, b.equalities); order != 0 {
+		return order
+	}
+	costA, costB := guessShare(a), guessShare(b)
+	if askShare && (a.equalities == 0 || a.index != nil && b.index != nil) {
+		shareA, shareB := p.shareOf(a), p.shareOf(b)
+		if a.equalities == 0 || a.hasShare && b.hasShare {
+			costA, costB = shareA, shareB
+		}
+	}
+	const limitSaves = 5
+	if p.stopsEarly(a) {
+		costA /= limitSaves
+	}
+	if p.stopsEarly(b) {
+		costB /= limitSaves
+	}
+	// Shares are rough, so only a clear difference decides.
+	return cmp.Or(prefer(2*costA < costB, 2*costB < costA), cmp.Compare(directness(a), directness(b)),
+		cmp.Compare(a.depth, b.depth), prefer(p.helps(a), p.helps(b)), cmp.Compare(costB, costA))
+}
+
+func prefer(a, b bool) int {
+	switch {
+	case a == b:
+		return 0
+	case a:
+		return 1
+	}
+	return -1
+}
+
+// directness ranks a covering index, which can be cached, above the table, and
+// that above an index that leads to the table.
+func directness(a *access) int {
+	return prefer(a.covered, a.fetches())
+}
+
+// shareOf returns the Source's estimate of how much a read takes in, or a guess.
+func (p *planner) shareOf(a *access) float64 {
+	if !a.shareAsked && a.index != nil && a.narrow() {
+		if a.shareAsked, a.hasShare = true, true; len(a.keyRanges()) > 0 {
+			a.share, a.hasShare = p.src.Share(p.ctx, a.index, a.ranges)
+		}
+	}
+	if a.hasShare {
+		return a.share
+	}
+	return guessShare(a)
+}
+
+// guessShare stays within largeShare, so a guess alone never gives up an index.
+func guessShare(a *access) float64 {
+	switch {
+	case !a.narrow():
+		return 1
+	case a.equalities > 0:
+		return 0.01
+	}
+	for _, b := range a.boxes {
+		if set := b.sets[0]; set[0].low == afterNull || set[len(set)-1].high == topCut {
+			return largeShare
+		}
+	}
+	return 0.1
+}
+
+// widest returns the best read that need not be narrow: an index that covers an
+// aggregate or gives an order, or else a scan.
+func (p *planner) widest(where *cond, mayFetch bool) *access {
+	best := p.consider(nil, where)
+	for _, index := range p.table.Indexes {
+		if !p.usable(index) {
+			continue
+		}
+		a := p.consider(index, where)
+		if a.covered && (p.aggregates || p.distinct || a.narrow()) || p.helps(a) && (a.covered || mayFetch) {
+			if p.compareWide(a, best) > 0 {
+				best = a
+			}
+		}
+	}
+	return best
+}
+
+func (p *planner) compareWide(a, b *access) int {
+	quick := func(a *access) bool {
+		return p.stopsEarly(a) && p.helps(a) && (!p.aggregates || a.covered || a.filter == always)
+	}
+	width := func(a *access) int {
+		if a.index == nil {
+			return 0
+		}
+		return len(a.index.Columns) + len(a.index.Include)
+	}
+	return cmp.Or(prefer(quick(a), quick(b)), prefer(a.covered, b.covered), prefer(p.helps(a), p.helps(b)),
+		prefer(a.narrow(), b.narrow()), cmp.Compare(width(b), width(a)))
+}

@@ -1,0 +1,162 @@
+package query
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/hibase-db/hibase/internal/value"
+)
+
+// batchRows is the most rows that are read, fetched or returned at a time.
+const batchRows = 256
+
+// ErrRefused matches, by errors.Is, a query that ran into a limit while it ran,
+// such as Options.SortMemory or the range of SUM. Running it again will not help.
+var ErrRefused = errors.New("query refused")
+
+var errClosed = errors.New("the query is closed")
+
+type refusal string
+
+func (r refusal) Error() string { return string(r) }
+
+func (refusal) Is(target error) bool { return target == ErrRefused }
+
+// stage is one step of a running query.
+type stage interface {
+	// next returns a flat batch of whole rows, which the following call reuses,
+	// or none at the end. The caller needs at most want more, but may get more.
+	next(want int) ([]value.Value, error)
+}
+
+// Cursor yields a query's rows. It must be closed.
+type Cursor struct {
+	ctx    context.Context
+	reader *reader
+	last   stage
+	stats  Stats
+	// skip and left are what remains of OFFSET and LIMIT.
+	width, skip, left int
+	err               error
+}
+
+// Run starts the query, but reads nothing until the cursor's first Next.
+func (p *Plan) Run(ctx context.Context) *Cursor {
+	c := &Cursor{ctx: ctx, width: len(p.names), skip: p.offset, left: p.limit, stats: Stats{Index: p.indexNames()}}
+	c.reader = newReader(ctx, p, &c.stats)
+	c.last = c.reader
+	sorts := !p.ordered && len(p.order) > 0
+	if p.grouping == nil && !p.distinct && !sorts && len(p.outputs) == c.width {
+		return c
+	}
+	memory := &budget{limit: p.sortMemory}
+	if p.grouping != nil {
+		c.last = newGrouper(p, c.last, memory)
+	}
+	if p.distinct {
+		c.last = &distincter{from: c.last, width: c.width, adjacent: p.grouped && p.grouping == nil, memory: memory}
+	}
+	if sorts {
+		c.last = &sorter{from: c.last, width: len(p.outputs), order: p.order, keep: p.limit + p.offset, memory: memory}
+	}
+	if len(p.outputs) > c.width {
+		c.last = &trimmer{from: c.last, width: len(p.outputs), keep: c.width}
+	}
+	return c
+}
+
+// Next returns the next rows, one after another in a flat batch, or none at the
+// end. The following call, or Close, reuses the batch; a value that is kept for
+// long should be cloned, as it may share a large buffer.
+func (c *Cursor) Next() ([]value.Value, error) {
+	if c.err == nil && c.left > 0 {
+		c.err = c.ctx.Err()
+	}
+	for c.err == nil && c.left > 0 {
+		var batch []value.Value
+		if batch, c.err = c.last.next(c.skip + c.left); c.err != nil || len(batch) == 0 {
+			break
+		}
+		rows := len(batch) / c.width
+		skipped := min(c.skip, rows)
+		taken := min(c.left, rows-skipped)
+		if c.skip, c.left = c.skip-skipped, c.left-taken; taken > 0 {
+			return batch[skipped*c.width : (skipped+taken)*c.width], nil
+		}
+	}
+	if c.left = 0; c.reader != nil {
+		c.reader.endRead()
+	}
+	return nil, c.err
+}
+
+// Stats says how the query has been answered so far.
+func (c *Cursor) Stats() Stats { return c.stats }
+
+// Close ends the query. It may be called more than once.
+func (c *Cursor) Close() {
+	if c.reader != nil {
+		c.reader.release()
+		c.reader, c.last = nil, nil
+	}
+	if c.err == nil && c.left > 0 {
+		c.err = errClosed
+	}
+}
+
+// trimmer drops the trailing columns that only ORDER BY asked for.
+type trimmer struct {
+	from        stage
+	width, keep int
+}
+
+func (t *trimmer) next(want int) ([]value.Value, error) {
+	batch, err := t.from.next(want)
+	kept := batch[:0]
+	for ; len(batch) > 0; batch = batch[t.width:] {
+		kept = append(kept, batch[:t.keep]...)
+	}
+	return kept, err
+}
+
+// budget counts the bytes that a query holds on to.
+type budget struct{ used, limit int64 }
+
+const (
+	valueSize = 32
+	// mapEntrySize is about what a map spends on an entry with a string key.
+	mapEntrySize = 64
+)
+
+func (b *budget) spend(bytes int, on string) error {
+	if b.used += int64(bytes); b.used <= b.limit {
+		return nil
+	}
+	limit := fmt.Sprintf("%d bytes", b.limit)
+	if b.limit%(1<<20) == 0 {
+		limit = fmt.Sprintf("%d MiB", b.limit>>20)
+	} else if b.limit%(1<<10) == 0 {
+		limit = fmt.Sprintf("%d KiB", b.limit>>10)
+	}
+	return refusal(fmt.Sprintf("%s needs more than the memory limit of %s; "+
+		"narrow the query, create an index in that order, or raise --sort-memory", on, limit))
+}
+
+func (b *budget) refund(bytes int) { b.used -= int64(bytes) }
+
+// cloneRow copies a row so that it borrows nothing.
+func cloneRow(dst, row []value.Value) []value.Value {
+	for _, v := range row {
+		dst = append(dst, v.Clone())
+	}
+	return dst
+}
+
+func rowSize(row []value.Value) int {
+	size := len(row) * valueSize
+	for i := range row {
+		size += (len(row[i].Text()) + 7) &^ 7
+	}
+	return size
+}

@@ -1,0 +1,169 @@
+package query
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/hibase-db/hibase/internal/sql"
+	"github.com/hibase-db/hibase/internal/value"
+)
+
+// Explain describes the plan, a line a fact, without running it.
+func (p *Plan) Explain(ctx context.Context) ([]string, error) {
+	var lines []string
+	switch {
+	case len(p.reads) == 0:
+		lines = append(lines, "read nothing: no row can match")
+	case len(p.reads) > 1:
+		lines = append(lines, fmt.Sprintf("union of %d reads", len(p.reads)))
+	}
+	for _, a := range p.reads {
+		details, err := p.explainRead(ctx, a)
+		if err != nil {
+			return nil, err
+		}
+		lines = append(lines, p.readTitle(a))
+		for _, line := range details {
+			lines = append(lines, "  "+line)
+		}
+	}
+	return append(lines, p.explainStages()...), nil
+}
+
+func (p *Plan) readTitle(a *access) string {
+	table := sql.Quote(p.table.Name)
+	title := "scan " + table
+	switch {
+	case a.index != nil:
+		columns := list(len(a.index.Columns), ", ", func(i int) string {
+			part := a.index.Columns[i]
+			return p.columnName(part.Column) + when(part.Descending, " DESC")
+		})
+		title = fmt.Sprintf("index %s on %s (%s)", sql.Quote(a.index.Name), table, columns)
+	case a.unique:
+		title = "get " + table + " by row key"
+	case a.narrow():
+		title += " by row key"
+	}
+	return title + when(a.reverse, ", in reverse")
+}
+
+func (p *Plan) explainRead(ctx context.Context, a *access) ([]string, error) {
+	var lines []string
+	switch {
+	case len(a.ranges) > 1:
+		lines = append(lines, fmt.Sprintf("%d ranges: %s", len(a.ranges), p.describeBoxes(a)))
+	case a.narrow():
+		lines = append(lines, "range: "+p.describeBoxes(a))
+	case a.index != nil:
+		lines = append(lines, "range: the whole index")
+	}
+	if a.covered {
+		lines = append(lines, "covered: the table is not read")
+	} else if a.index != nil {
+		lines = append(lines, "not covered: rows are fetched for "+p.uncovered(a))
+	}
+	if a.filter != always {
+		lines = append(lines, "filter: "+describeCond(a.filter, p.columnName, false))
+	}
+	if a.index == nil {
+		return lines, nil
+	}
+	more, err := p.src.Describe(ctx, p.indexRead(a))
+	return append(lines, more...), err
+}
+
+func (p *Plan) describeBoxes(a *access) string {
+	return list(len(a.boxes), " OR ", func(i int) string {
+		var tests []*cond
+		for at, set := range a.boxes[i].sets[:a.boxes[i].depth] {
+			if set != nil {
+				tests = append(tests, newWithin(a.parts[at].Column, set))
+			}
+		}
+		return describeCond(group(allOf, tests), p.columnName, false)
+	})
+}
+
+func (p *Plan) uncovered(a *access) string {
+	used := append([]bool(nil), p.needed...)
+	a.filter.markSlots(used)
+	var names []string
+	for column := range used {
+		if used[column] && !a.index.Covers(p.table, column) {
+			names = append(names, p.columnName(column))
+		}
+	}
+	return list(len(names), ", ", func(i int) string { return names[i] })
+}
+
+func (p *Plan) explainStages() []string {
+	var lines []string
+	method := map[bool]string{true: "in the order read", false: "in memory"}
+	if g := p.grouping; g != nil {
+		slotName := func(slot int) string { return p.describe(g.slots[slot]) }
+		switch {
+		case p.oneEnd:
+			lines = append(lines, "aggregate: "+p.describe(*p.loneEnd())+", from the first row read")
+		case g.keys == 0:
+			lines = append(lines, "aggregate: all rows")
+		default:
+			lines = append(lines, "group: "+list(g.keys, ", ", slotName)+", "+method[p.grouped])
+		}
+		if g.having != always {
+			lines = append(lines, "having: "+describeCond(g.having, slotName, false))
+		}
+	}
+	if p.distinct {
+		lines = append(lines, "distinct: "+method[p.grouped && p.grouping == nil])
+	}
+	if len(p.order) > 0 {
+		top := when(!p.ordered && p.limit < unlimited, fmt.Sprintf(", keeping the top %d", p.limit+p.offset))
+		lines = append(lines, "order: "+list(len(p.order), ", ", p.describeOrder)+", "+method[p.ordered]+top)
+	}
+	if p.limit < unlimited {
+		lines = append(lines, fmt.Sprintf("limit: %d", p.limit))
+	}
+	if p.offset > 0 {
+		lines = append(lines, fmt.Sprintf("offset: %d", p.offset))
+	}
+	return lines
+}
+
+func (p *Plan) describeOrder(i int) string {
+	key := p.order[i]
+	return p.describe(p.outputs[key.slot]) + when(key.descending, " DESC") +
+		when(key.descending && key.nullsFirst, " NULLS FIRST") + when(!key.descending && !key.nullsFirst, " NULLS LAST")
+}
+
+func (p *Plan) columnName(column int) string { return sql.Quote(p.table.Columns[column].Name) }
+
+func (p *Plan) describe(r ref) string {
+	term := sql.Term{Kind: r.kind, Distinct: r.distinct, Operand: sql.Operand{Value: r.value}}
+	if r.column >= 0 {
+		term.Name = p.table.Columns[r.column].Name
+	}
+	term.Starred = r.kind == sql.Count && !r.distinct && r.value == value.NewInt(1)
+	return term.String()
+}
+
+func when(holds bool, text string) string {
+	if holds {
+		return text
+	}
+	return ""
+}
+
+// list joins the first few of count items.
+func list(count int, separator string, item func(int) string) string {
+	const mostShown = 10
+	items := make([]string, min(count, mostShown))
+	for i := range items {
+		items[i] = item(i)
+	}
+	if count > mostShown {
+		items = append(items, fmt.Sprintf("... %d more", count-mostShown))
+	}
+	return strings.Join(items, separator)
+}

@@ -1,0 +1,174 @@
+package query
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/sql"
+	"github.com/hibase-db/hibase/internal/value"
+)
+
+const defaultSortMemory = 128 << 20
+
+// Options adjust how a query is answered, never what the answer is.
+type Options struct {
+	// NoIndex leaves secondary indexes unused; rows are still read by their key.
+	NoIndex bool
+	// SortMemory is the most bytes that one query's sort, grouping and DISTINCT
+	// may hold. Zero is 128 MiB.
+	SortMemory int64
+}
+
+// Plan is a SELECT that is ready to run, any number of times.
+type Plan struct {
+	selection
+	src        Source
+	table      *schema.Table
+	sortMemory int64
+	// inputs are what is taken from each row read, and needed marks their columns.
+	inputs []ref
+	needed []bool
+	// reads together yield the rows for which where holds.
+	reads []*access
+	// ordered and grouped say that the rows come as ORDER BY, and as GROUP BY or
+	// DISTINCT, want them.
+	ordered, grouped bool
+	// oneEnd says that the first row read decides a lone MIN or MAX.
+	oneEnd bool
+
+	readsRoom [1]*access
+}
+
+// NewPlan binds a SELECT to its table and chooses how to read it. It never
+// changes sel, and any error is the statement's fault.
+func NewPlan(ctx context.Context, src Source, table *schema.Table, sel *sql.Select, params []value.Value, opts Options) (*Plan, error) {
+	p := &Plan{src: src, table: table}
+	if err := p.bind(table, sel, params); err != nil {
+		return nil, err
+	}
+	p.chooseReads(ctx, opts)
+	return p, nil
+}
+
+// Columns returns the names of the result's columns, which must not be changed.
+func (p *Plan) Columns() []string { return p.names }
+
+func (p *Plan) chooseReads(ctx context.Context, opts Options) {
+	if opts.SortMemory <= 0 {
+		opts.SortMemory = defaultSortMemory
+	}
+	p.sortMemory = opts.SortMemory
+	p.setInputs()
+	chooser := planner{ctx: ctx, src: p.src, table: p.table, opts: opts, goal: p.goal()}
+	p.reads = chooser.choose(p.readsRoom[:0], p.where)
+	p.ordered, p.grouped = true, true
+	for _, a := range p.reads {
+		p.ordered, p.grouped = p.ordered && a.ordered, p.grouped && a.grouped
+	}
+	if end := p.loneEnd(); end != nil && p.ordered && len(p.reads) == 1 {
+		p.oneEnd = true
+		p.reads[0] = chooser.consider(p.reads[0].index, combine(allOf, p.reads[0].where, newWithin(end.column, notNull)))
+	}
+	p.reads = slices.DeleteFunc(p.reads, func(a *access) bool { return len(a.keyRanges()) == 0 })
+}
+
+func (p *Plan) setInputs() {
+	p.inputs = p.outputs
+	if p.grouping != nil {
+		p.inputs = make([]ref, max(1, len(p.grouping.slots)))
+		p.inputs[0].column = -1 // a row must have some width to be counted
+		for i := range p.grouping.slots {
+			p.inputs[i] = p.grouping.slots[i].argument()
+		}
+	}
+	p.needed = make([]bool, len(p.table.Columns))
+	for i := range p.inputs {
+		if column := p.inputs[i].column; column >= 0 {
+			p.needed[column] = true
+		}
+	}
+}
+
+func (p *Plan) goal() goal {
+	g := goal{needed: p.needed, aggregates: p.grouping != nil, distinct: p.distinct, limited: p.limit < unlimited}
+	var together []ref
+	switch end := p.loneEnd(); {
+	case end != nil:
+		if g.limited = true; !p.where.fixes(end.column) {
+			g.order = []sortKey{{slot: end.column, descending: end.kind == sql.Max, nullsFirst: end.kind == sql.Min}}
+		}
+	case g.aggregates:
+		together = p.grouping.slots[:p.grouping.keys]
+		g.limited = g.limited && len(together) > 0
+	case p.distinct:
+		together = p.outputs
+	}
+	for _, r := range together {
+		if r.kind == sql.Column && !p.where.fixes(r.column) && !slices.Contains(g.group, r.column) {
+			g.group = append(g.group, r.column)
+		}
+	}
+	for _, key := range p.order {
+		if r := &p.outputs[key.slot]; r.aggregate() {
+			g.order, g.sortsAnyway = nil, true
+			break
+		} else if key.slot = r.column; !p.where.fixes(r.column) {
+			g.order = append(g.order, key)
+		}
+	}
+	return g
+}
+
+// loneEnd returns the query's only aggregate if that is the MIN or MAX of a
+// column over all rows.
+func (p *Plan) loneEnd() *ref {
+	if p.grouping == nil || !p.grouping.whole {
+		return nil
+	}
+	var end *ref
+	for i := range p.grouping.slots {
+		switch r := &p.grouping.slots[i]; {
+		case r.kind == sql.Constant:
+		case end != nil || r.column < 0 || r.kind != sql.Min && r.kind != sql.Max:
+			return nil
+		default:
+			end = r
+		}
+	}
+	return end
+}
+
+// expected guesses after how many keys a read will stop; zero is at its end.
+func (p *Plan) expected(a *access) int {
+	const mostWorthSaying, leastIfUnsure = 1 << 24, 64
+	rows := p.limit + p.offset
+	switch {
+	case p.oneEnd:
+		rows = 1
+	case !p.ordered || rows > mostWorthSaying || p.grouping != nil && p.grouping.keys == 0:
+		return 0
+	}
+	if a.filter != always || p.distinct || p.grouping != nil && !p.oneEnd {
+		return max(4*rows, leastIfUnsure)
+	}
+	return rows
+}
+
+func (p *Plan) indexNames() string {
+	if len(p.reads) == 1 && p.reads[0].index != nil {
+		return p.reads[0].index.Name
+	}
+	var names []string
+	for _, a := range p.reads {
+		if a.index != nil {
+			names = append(names, a.index.Name)
+		}
+	}
+	return strings.Join(names, ",")
+}
+
+func (p *Plan) indexRead(a *access) IndexRead {
+	return IndexRead{Table: p.table, Index: a.index, Ranges: a.ranges, Reverse: a.reverse, Expect: p.expected(a)}
+}

@@ -1,0 +1,266 @@
+package query
+
+import (
+	"context"
+	"slices"
+	"sync"
+
+	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/seen"
+	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/value"
+)
+
+// mostBatchValues bounds a batch of wide rows, and what a pooled reader keeps.
+const mostBatchValues = 64 * batchRows
+
+// reader is the first stage: it carries out a plan's reads in turn, and yields
+// the plan's inputs for each matching row, once.
+type reader struct {
+	ctx   context.Context
+	plan  *Plan
+	stats *Stats
+	// waiting are the reads not yet begun.
+	waiting []*access
+	current readState
+	// least is the fewest keys to read at a time. It doubles while rows are
+	// rejected, or a small LIMIT would cost a round trip for each of them.
+	least int
+	// now is the store's clock, once an entry has needed it.
+	now int64
+	// wantsKeys has the rows' keys gathered in matched.
+	wantsKeys bool
+	matched   [][]byte
+	met       seen.Set
+	buffers
+}
+
+// readState belongs to one read.
+type readState struct {
+	*access
+	dedupe bool
+	// rows decodes the table's rows; it is made on first use.
+	rows *schema.Reader
+
+	scanner store.Scanner
+	scanned []store.Row
+	// unread are the ranges, each of one key, that remain to be got.
+	unread []store.Range
+
+	entries Entries
+	decoder schema.EntryReader
+	// precheck is the part of the filter that an entry can answer.
+	precheck *cond
+	started  bool
+}
+
+// buffers outlive a query, in a pool, and hold on to nothing of it.
+type buffers struct {
+	// row has the table's columns, then the inputs' constants; take lists the
+	// slot of each input.
+	row    []value.Value
+	take   []int
+	wanted []bool
+	out    []value.Value
+	batch  []schema.Entry
+	keys   [][]byte
+	fates  []fate
+	key    []byte
+	// usedOut and usedBatch say how much of out and batch must be cleared.
+	usedOut, usedBatch int
+}
+
+var readers = sync.Pool{New: func() any {
+	return &reader{buffers: buffers{batch: make([]schema.Entry, batchRows)}}
+}}
+
+func newReader(ctx context.Context, p *Plan, stats *Stats) *reader {
+	r := readers.Get().(*reader)
+	r.ctx, r.plan, r.stats, r.waiting = ctx, p, stats, p.reads
+	r.row = slices.Grow(r.row, len(p.table.Columns))[:len(p.table.Columns)]
+	for i := range p.inputs {
+		slot := p.inputs[i].column
+		if slot < 0 {
+			slot, r.row = len(r.row), append(r.row, p.inputs[i].value)
+		}
+		r.take = append(r.take, slot)
+	}
+	return r
+}
+
+func (r *reader) release() {
+	r.endRead()
+	r.met.Reset()
+	clear(r.row)
+	clear(r.out[:max(r.usedOut, len(r.out))])
+	clear(r.batch[:r.usedBatch])
+	r.row, r.take, r.out, r.usedOut, r.usedBatch = r.row[:0], r.take[:0], r.out[:0], 0, 0
+	r.ctx, r.plan, r.stats, r.waiting, r.matched = nil, nil, nil, nil, nil
+	r.least, r.now, r.wantsKeys = 0, 0, false
+	readers.Put(r)
+}
+
+func (r *reader) next(want int) ([]value.Value, error) {
+	r.usedOut, r.out = max(r.usedOut, len(r.out)), r.out[:0]
+	most := min(batchRows, max(1, mostBatchValues/len(r.take)))
+	for {
+		if r.current.access == nil {
+			if len(r.waiting) == 0 {
+				return nil, nil
+			}
+			r.beginRead(r.waiting[0])
+			r.waiting = r.waiting[1:]
+		}
+		count, err := r.step(min(max(want, r.least), most))
+		if err != nil {
+			return nil, err
+		}
+		if count == 0 {
+			r.endRead()
+			continue
+		}
+		if len(r.out) < count*len(r.take) {
+			r.least = 2 * count
+		}
+		if len(r.out) > 0 {
+			return r.out, nil
+		}
+		if err := r.ctx.Err(); err != nil {
+			return nil, err
+		}
+	}
+}
+
+func (r *reader) beginRead(a *access) {
+	c := &r.current
+	c.access, c.dedupe = a, len(r.plan.reads) > 1 || a.rowsCanMove()
+	switch {
+	case a.index != nil:
+		r.beginIndexRead()
+	case a.unique:
+		c.unread = a.ranges
+	default:
+		scan := store.Scan{Columns: r.rowReader().Fetch, Reverse: a.reverse, FirstBatch: r.plan.expected(a)}
+		if scan.Bulk = !a.narrow() && scan.FirstBatch == 0; a.narrow() {
+			scan.Ranges = a.ranges
+		}
+		c.scanner = r.plan.src.Scan(r.ctx, a.table, scan, r.stats)
+	}
+}
+
+func (r *reader) endRead() {
+	switch c := &r.current; {
+	case c.access == nil:
+		return
+	case c.entries != nil:
+		c.entries.Close()
+	case c.scanner != nil:
+		c.scanner.Close()
+	}
+	r.current = readState{}
+}
+
+// step looks at up to most keys of the current read and returns how many; zero
+// is its end.
+func (r *reader) step(most int) (int, error) {
+	switch {
+	case r.current.entries != nil:
+		return r.stepIndex(most)
+	case r.current.scanner != nil:
+		return r.stepScan(most)
+	}
+	return r.stepKeys(most)
+}
+
+// columnsFor marks the columns that the plan and a condition read.
+func (r *reader) columnsFor(c *cond) []bool {
+	r.wanted = append(r.wanted[:0], r.plan.needed...)
+	c.markSlots(r.wanted)
+	return r.wanted
+}
+
+func (r *reader) rowReader() *schema.Reader {
+	c := &r.current
+	if c.rows == nil {
+		wanted := r.columnsFor(c.where)
+		if c.index != nil {
+			for _, part := range c.index.Columns {
+				wanted[part.Column] = true
+			}
+		}
+		c.rows = c.table.NewReader(wanted)
+	}
+	return c.rows
+}
+
+func (r *reader) stepScan(most int) (int, error) {
+	c := &r.current
+	if len(c.scanned) == 0 {
+		var err error
+		if c.scanned, err = c.scanner.Next(); err != nil {
+			return 0, err
+		}
+	}
+	rows := c.scanned[:min(most, len(c.scanned))]
+	c.scanned = c.scanned[len(rows):]
+	return len(rows), r.offerRows(rows)
+}
+
+func (r *reader) stepKeys(most int) (int, error) {
+	c := &r.current
+	count := min(most, len(c.unread))
+	for range count {
+		var key []byte
+		if last := len(c.unread) - 1; c.reverse {
+			key, c.unread = c.unread[last].Start, c.unread[:last]
+		} else {
+			key, c.unread = c.unread[0].Start, c.unread[1:]
+		}
+		if len(key) > 0 && len(key) <= store.MaxKeySize {
+			r.keys = append(r.keys, key)
+		}
+	}
+	rows, err := r.fetch()
+	if err != nil {
+		return 0, err
+	}
+	return count, r.offerRows(rows)
+}
+
+// fetch gets the rows of r.keys, and empties it.
+func (r *reader) fetch() ([]store.Row, error) {
+	keys := r.keys
+	if r.keys = keys[:0]; len(keys) == 0 {
+		return nil, nil
+	}
+	defer clear(keys)
+	return r.plan.src.Get(r.ctx, r.plan.table, keys, r.rowReader().Fetch, r.stats)
+}
+
+func (r *reader) offerRows(rows []store.Row) error {
+	c := &r.current
+	for _, stored := range rows {
+		if c.rows.Decode(stored, r.row) && c.filter.holds(r.row) {
+			if err := r.emit(stored.Key); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// emit yields r.row, unless it has been yielded before.
+func (r *reader) emit(rowKey []byte) error {
+	if r.current.dedupe {
+		if fresh, err := r.met.Add(rowKey); !fresh || err != nil {
+			return err
+		}
+	}
+	if r.wantsKeys {
+		r.matched = append(r.matched, rowKey)
+	}
+	for _, slot := range r.take {
+		r.out = append(r.out, r.row[slot])
+	}
+	return nil
+}
