@@ -34,10 +34,12 @@ func Sleep(ctx context.Context, d time.Duration) error {
 }
 
 // Backoff returns the pause before a retry, counted from 0: it doubles from a
-// millisecond up to most, with jitter so that rivals drift apart.
+// millisecond up to most, with jitter so that rivals drift apart. The jitter is
+// drawn from the clock, so that a simulation which owns the clock can be replayed.
 func Backoff(attempt int, most time.Duration) time.Duration {
 	pause := min(time.Millisecond<<min(attempt, 20), most)
-	return pause/2 + rand.N(pause/2+1)
+	jitter := rand.NewPCG(uint64(time.Now().UnixNano()), uint64(attempt)).Uint64()
+	return pause/2 + time.Duration(jitter%uint64(pause/2+1))
 }
 
 // Wait returns when done is closed, or ctx ends.

@@ -1,0 +1,220 @@
+package sim
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/hibase-db/hibase/internal/sets"
+	"github.com/hibase-db/hibase/internal/shelf"
+)
+
+// The timeouts of shelf.Redis.
+const (
+	readerTimeout = 500 * time.Millisecond
+	ownerTimeout  = 2 * time.Second
+)
+
+var errRestarted = errors.New("the server has restarted")
+
+// Redis is a server that acts as shelf.Redis makes a real one act.
+type Redis struct {
+	// Process freezes the server.
+	*Process
+	// offset is how far its clock is ahead.
+	offset time.Duration
+
+	data    sync.Mutex
+	run     int
+	keys    map[redisKey]redisValue
+	saved   map[redisKey]redisValue
+	fullFor time.Time
+}
+
+// redisKey is a stay's lease if it names no set.
+type redisKey struct {
+	stay uint64
+	set  string
+}
+
+type redisValue struct {
+	block   sets.Packed
+	expires time.Time
+}
+
+// Redis returns the server of that name, which it starts if need be.
+func (w *World) Redis(name string) *Redis {
+	w.mu.Lock()
+	r := w.redis[name]
+	w.mu.Unlock()
+	if r == nil {
+		r = &Redis{Process: w.NewProcess(name), offset: pick(w.dice(name), -time.Hour, 0, time.Hour), keys: map[redisKey]redisValue{}}
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		w.redis[name] = r
+	}
+	return r
+}
+
+func (r *Redis) edit(change func()) {
+	r.data.Lock()
+	defer r.data.Unlock()
+	change()
+}
+
+// Flush deletes every key.
+func (r *Redis) Flush() { r.edit(func() { clear(r.keys) }) }
+
+// Save takes the snapshot that Restart comes back with.
+func (r *Redis) Save() { r.edit(func() { r.saved = maps.Clone(r.keys) }) }
+
+// Restart starts a new run of the server from its last snapshot.
+func (r *Redis) Restart() {
+	r.edit(func() {
+		r.run, r.keys = r.run+1, map[redisKey]redisValue{}
+		maps.Copy(r.keys, r.saved)
+	})
+}
+
+// Fill leaves the server out of memory for d.
+func (r *Redis) Fill(d time.Duration) { r.edit(func() { r.fullFor = time.Now().Add(d) }) }
+
+// Rewrite replaces each set with what change returns, behind its node's back.
+func (r *Redis) Rewrite(change func(id string, block sets.Packed) sets.Packed) {
+	r.edit(func() {
+		for key, v := range r.keys {
+			if key.set != "" {
+				r.keys[key] = redisValue{block: change(key.set, v.block)}
+			}
+		}
+	})
+}
+
+// Sets returns the names of the sets that the server holds, for any stay.
+func (r *Redis) Sets() (ids []string) {
+	r.edit(func() {
+		for key := range r.keys {
+			if key.set != "" {
+				ids = append(ids, key.set)
+			}
+		}
+	})
+	slices.Sort(ids)
+	return ids
+}
+
+func (r *Redis) now() time.Time { return time.Now().Add(r.offset) }
+
+func (r *Redis) leased(stay uint64) bool { return r.now().Before(r.keys[redisKey{stay: stay}].expires) }
+
+func (r *Redis) full() bool { return time.Now().Before(r.fullFor) }
+
+// remoteShelf is a process's connection to one run of a server.
+type remoteShelf struct {
+	from    *Process
+	redis   *Redis
+	run     string
+	stay    uint64
+	timeout time.Duration
+}
+
+func (p *Process) ownShelf(ctx context.Context, r *Redis, stay uint64) (shelf.Shelf, error) {
+	s := &remoteShelf{from: p, redis: r, stay: stay, timeout: ownerTimeout}
+	run, err := command(ctx, s, "Info", func() (string, error) { return r.runID(), nil })
+	if err != nil {
+		return nil, err
+	}
+	s.run = run
+	return s, nil
+}
+
+func (r *Redis) runID() string { return r.Name + "/" + strconv.Itoa(r.run) }
+
+// command ignores ctx once it is sent, as go-redis does.
+func command[T any](ctx context.Context, s *remoteShelf, method string, serve func() (T, error)) (none T, err error) {
+	if err := ctx.Err(); err != nil {
+		return none, err
+	}
+	c := Call{From: s.from, To: s.redis.Name, Method: method, timeout: s.timeout, server: s.redis.Process}
+	run := s.run
+	return send(context.Background(), c, func() (T, error) {
+		s.redis.data.Lock()
+		defer s.redis.data.Unlock()
+		if run != "" && run != s.redis.runID() {
+			return *new(T), errRestarted
+		}
+		return serve()
+	})
+}
+
+func (s *remoteShelf) Get(ctx context.Context, ids []string) ([]sets.Packed, error) {
+	ids = slices.Clone(ids)
+	return command(ctx, s, "Get", func() ([]sets.Packed, error) {
+		if !s.redis.leased(s.stay) {
+			return nil, shelf.ErrNoLease
+		}
+		blocks := make([]sets.Packed, len(ids))
+		for i, id := range ids {
+			if block := s.redis.keys[redisKey{s.stay, id}].block; block.Valid(id) {
+				blocks[i] = block
+			}
+		}
+		return blocks, nil
+	})
+}
+
+func (s *remoteShelf) Apply(ctx context.Context, changes []shelf.Change) error {
+	changes = slices.Clone(changes)
+	_, err := command(ctx, s, "Apply", func() (_ bool, err error) {
+		for _, c := range changes {
+			switch key := (redisKey{s.stay, c.ID}); {
+			case c.Block == nil:
+				delete(s.redis.keys, key)
+			case s.redis.full():
+				err = shelf.ErrFull
+			default:
+				s.redis.keys[key] = redisValue{block: c.Block}
+			}
+		}
+		return true, err
+	})
+	return err
+}
+
+func (s *remoteShelf) Holds(ctx context.Context, id string) bool {
+	held, _ := command(ctx, s, "Holds", func() (bool, error) { return s.redis.keys[redisKey{s.stay, id}].block != nil, nil })
+	return held
+}
+
+func (s *remoteShelf) Now(ctx context.Context) (time.Time, error) {
+	return command(ctx, s, "Now", func() (time.Time, error) { return s.redis.now(), nil })
+}
+
+func (s *remoteShelf) Lease(ctx context.Context, until time.Time) error {
+	_, err := command(ctx, s, "Lease", func() (bool, error) {
+		if s.redis.full() && !s.redis.leased(s.stay) {
+			return false, shelf.ErrFull
+		}
+		s.redis.keys[redisKey{stay: s.stay}] = redisValue{expires: until}
+		return true, nil
+	})
+	return err
+}
+
+func (s *remoteShelf) Sweep(ctx context.Context) error {
+	_, err := command(ctx, s, "Sweep", func() (bool, error) {
+		maps.DeleteFunc(s.redis.keys, func(key redisKey, _ redisValue) bool { return key.stay != s.stay })
+		return true, nil
+	})
+	return err
+}
+
+func (s *remoteShelf) Identity() (address, run string) { return s.redis.Name, s.run }
+
+func (s *remoteShelf) Room() int64 { return 0 }
+
+func (s *remoteShelf) Close() {}

@@ -1,0 +1,76 @@
+package sim
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/hibase-db/hibase/internal/cacheclient"
+	"github.com/hibase-db/hibase/internal/membership"
+	"github.com/hibase-db/hibase/internal/peer"
+)
+
+// Connect returns the process's connection to a member.
+func (p *Process) Connect(m membership.Member) cacheclient.Connection {
+	return cacheclient.Connection{
+		Node:  remoteNode{p, m.Name},
+		Shelf: &remoteShelf{from: p, redis: p.world.Redis(m.Redis), run: m.RedisRun, stay: m.Stay, timeout: readerTimeout},
+		Close: func() {},
+	}
+}
+
+// listen makes the process the one that answers at its name.
+func (p *Process) listen(node peer.Node) {
+	p.world.mu.Lock()
+	defer p.world.mu.Unlock()
+	p.node, p.world.listening[p.Name] = node, p
+}
+
+// remoteNode calls whichever process has an address now.
+type remoteNode struct {
+	from    *Process
+	address string
+}
+
+func callNode[Request, Reply any](ctx context.Context, n remoteNode, method string, request Request,
+	serve func(peer.Node, context.Context, Request) (Reply, error),
+) (Reply, error) {
+	w := n.from.world
+	w.mu.Lock()
+	server := w.listening[n.address]
+	w.mu.Unlock()
+	c := Call{From: n.from, To: n.address, Method: method, timeout: time.Minute, server: server}
+	return send(ctx, c, func() (none Reply, err error) {
+		if server == nil {
+			return none, errRefused
+		}
+		return serve(server.node, server.life, request)
+	})
+}
+
+func (n remoteNode) Fetch(ctx context.Context, ids []string) (peer.Fetched, error) {
+	return callNode(ctx, n, "Fetch", slices.Clone(ids), peer.Node.Fetch)
+}
+
+func (n remoteNode) Invalidate(ctx context.Context, ids []string) error {
+	_, err := callNode(ctx, n, "Invalidate", slices.Clone(ids), func(node peer.Node, ctx context.Context, ids []string) (bool, error) {
+		return true, node.Invalidate(ctx, ids)
+	})
+	return err
+}
+
+func (n remoteNode) Report(ctx context.Context, report peer.Report) (peer.Granted, error) {
+	return callNode(ctx, n, "Report", report, peer.Node.Report)
+}
+
+func (n remoteNode) Renew(ctx context.Context, renewal peer.Renewal) (peer.Renewed, error) {
+	return callNode(ctx, n, "Renew", renewal, peer.Node.Renew)
+}
+
+func (n remoteNode) Status(ctx context.Context, hottest int) (peer.Status, error) {
+	return callNode(ctx, n, "Status", hottest, peer.Node.Status)
+}
+
+func (n remoteNode) Audit(ctx context.Context, audit peer.Audit) (peer.Audited, error) {
+	return callNode(ctx, n, "Audit", audit, peer.Node.Audit)
+}
