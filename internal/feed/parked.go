@@ -1,0 +1,156 @@
+package feed
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"sync"
+
+	"github.com/hibase-db/hibase/internal/catalog"
+	"github.com/hibase-db/hibase/internal/hbase/wire"
+	"github.com/hibase-db/hibase/internal/lease"
+	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/store"
+)
+
+// parkedKind rows of the catalog's table hold row keys that could not be synced
+// before their call had to be answered. The table's ID and a random number follow.
+// One cell holds the reason, and one the keys.
+const parkedKind catalog.Kind = 'F'
+
+var (
+	reasonColumn = schema.VersionColumn
+	keysColumn   = store.Column{Family: schema.Family, Qualifier: []byte("keys")}
+)
+
+// parcel is a parked row, without its keys.
+type parcel struct {
+	key    []byte
+	reason string
+}
+
+func (p parcel) tableID() uint64 { return binary.BigEndian.Uint64(p.key[1:]) }
+
+func newParcel(tableID uint64, reason error) parcel {
+	return parcel{binary.BigEndian.AppendUint64(parkedKind.Prefix(tableID), rand.Uint64()), reason.Error()}
+}
+
+// put has a fixed timestamp, so that it cannot bring back a parcel that is done.
+func (p parcel) put(keys [][]byte) store.Mutation {
+	var list wire.Builder
+	for _, key := range keys {
+		list.Bytes(1, key)
+	}
+	m := schema.Put(catalog.Table, p.key, []byte(p.reason), 1)
+	m.Puts = append(m.Puts, store.Cell{Family: keysColumn.Family, Qualifier: keysColumn.Qualifier, Value: list.Buf, Timestamp: 1})
+	return m
+}
+
+func (p parcel) remove() store.Mutation {
+	all := store.Tombstone{Column: store.Column{Family: schema.Family, WholeFamily: true}, Timestamp: 1}
+	return store.Mutation{Table: catalog.Table, Key: p.key, Deletes: []store.Tombstone{all}}
+}
+
+// parcels lists those of t, or for nil of all tables.
+func (f *Feed) parcels(ctx context.Context, t *schema.Table) (parcels []parcel, err error) {
+	prefix := []byte{byte(parkedKind)}
+	if t != nil {
+		prefix = parkedKind.Prefix(t.ID)
+	}
+	scan := store.Scan{Ranges: []store.Range{store.PrefixRange(prefix)}, Columns: []store.Column{reasonColumn}}
+	err = store.EachBatch(ctx, f.hbase, catalog.Table, scan, func(rows []store.Row) error {
+		for _, row := range rows {
+			if len(row.Key) >= parcelKeySize {
+				parcels = append(parcels, parcel{row.Key, string(row.Cells[0].Value)})
+			}
+		}
+		return nil
+	})
+	return parcels, err
+}
+
+// parcelKeySize is that of a new parcel's key. Its halves add a byte to it.
+const parcelKeySize = 17
+
+// awaitParked waits for the parcels that there are now, and their halves.
+func (f *Feed) awaitParked(ctx context.Context, t *schema.Table) error {
+	first, err := f.parcels(ctx, t)
+	awaited := map[string]bool{}
+	for _, p := range first {
+		awaited[string(p.key[:parcelKeySize])] = true
+	}
+	for left := first; err == nil && len(left) > 0; {
+		reason := left[0].reason
+		if err = lease.Sleep(ctx, retryEvery); err == nil {
+			left, err = f.parcels(ctx, t)
+			left = slices.DeleteFunc(left, func(p parcel) bool { return !awaited[string(p.key[:parcelKeySize])] })
+		}
+		if err != nil && ctx.Err() != nil {
+			return fmt.Errorf("some rows still wait to be indexed: %s", reason)
+		}
+	}
+	return err
+}
+
+// unpark tries every parcel once. Tables do not wait for each other, and nodes go
+// in different orders, so that they share the work.
+func (a *applier) unpark(ctx context.Context) {
+	parcels, _ := a.parcels(ctx, nil) // the next round tries again
+	rand.Shuffle(len(parcels), func(i, j int) { parcels[i], parcels[j] = parcels[j], parcels[i] })
+	byTable := map[uint64][]parcel{}
+	for _, p := range parcels {
+		byTable[p.tableID()] = append(byTable[p.tableID()], p)
+	}
+	var tables sync.WaitGroup
+	for id, parcels := range byTable {
+		if _, busy := a.unparking.LoadOrStore(id, true); busy {
+			continue
+		}
+		tables.Go(func() {
+			defer a.unparking.Delete(id)
+			for _, p := range parcels {
+				if err := a.open(ctx, p); err != nil && ctx.Err() == nil {
+					a.log.Warn("parked rows cannot be indexed yet", "error", err)
+					_ = lease.Sleep(ctx, retryEvery)
+				}
+			}
+		})
+	}
+	tables.Wait()
+}
+
+// open syncs a parcel's rows. If that fails it halves the parcel, so that a row
+// that cannot be read ends up holding back no other.
+func (a *applier) open(ctx context.Context, p parcel) error {
+	ctx, cancel := context.WithTimeout(ctx, 2*a.limits.syncFor)
+	defer cancel()
+	rows, err := a.hbase.Get(ctx, catalog.Table, [][]byte{p.key}, []store.Column{keysColumn})
+	if err != nil || len(rows[0].Cells) == 0 {
+		return err
+	}
+	keys := slices.Collect(new(wire.Decoder).Each(rows[0].Cells[0].Value, 1))
+	// The node that parked them may have a newer catalog.
+	if _, err := a.catalog.Refresh(ctx); err != nil {
+		return err
+	}
+	syncing, cancel := context.WithTimeout(ctx, a.limits.syncFor)
+	defer cancel()
+	failure := a.syncRows(syncing, p.tableID(), keys)
+	if failure != nil {
+		parts := []store.Mutation{parcel{p.key, failure.Error()}.put(keys)}
+		if len(keys) > 1 {
+			half := func(n byte) parcel { return parcel{append(bytes.Clone(p.key), n), failure.Error()} }
+			parts = []store.Mutation{half(0).put(keys[:len(keys)/2]), half(1).put(keys[len(keys)/2:])}
+		}
+		if _, err := a.hbase.Mutate(ctx, parts); err != nil || len(parts) == 1 {
+			return failure
+		}
+	}
+	if _, err := a.hbase.Mutate(ctx, []store.Mutation{p.remove()}); err != nil {
+		return err
+	}
+	return failure
+}
