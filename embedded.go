@@ -1,0 +1,72 @@
+package hibase
+
+import (
+	"cmp"
+	"context"
+	"sync"
+	"time"
+
+	"github.com/hibase-db/hibase/hotcache"
+	"github.com/hibase-db/hibase/internal/cacheclient"
+	"github.com/hibase-db/hibase/internal/engine"
+	"github.com/hibase-db/hibase/internal/lease"
+	"github.com/hibase-db/hibase/internal/membership"
+	"github.com/hibase-db/hibase/internal/node"
+	"github.com/hibase-db/hibase/internal/shelf"
+	"github.com/hibase-db/hibase/internal/store/pebblestore"
+)
+
+// openEmbedded runs a ring of one node in this process, with memory for its Redis.
+func (db *DB) openEmbedded(ctx context.Context) error {
+	files, err := pebblestore.Open(db.options.Dir)
+	if err != nil {
+		return err
+	}
+	db.closers = append(db.closers, files.Close)
+	var only *node.Node
+	var shelves memoryShelves
+	err = db.startEngine(ctx, engine.Config{
+		Store: files, Alone: true, Registry: membership.NewMemory(),
+		Connect: func(member membership.Member) cacheclient.Connection {
+			return cacheclient.Connection{Node: only, Shelf: shelves.of(member.Stay), Close: func() {}}
+		},
+	})
+	if err != nil {
+		return err
+	}
+	only, err = node.Start(ctx, node.Config{
+		Name: "embedded", Weight: 1, Policy: hotcache.Config{Capacity: cmp.Or(db.options.CacheSize, defaultCacheSize)},
+		Store: files, Registry: db.engine.Registry, Indexes: db.engine.Keeper(), Logger: db.options.Logger,
+		OpenShelf: func(_ context.Context, stay uint64) (shelf.Shelf, error) { return shelves.of(stay), nil },
+	})
+	if err != nil {
+		return err
+	}
+	db.onClose(only.Close)
+	db.onClose(inBackground(db.engine.Keeper().Run))
+	for !only.Serving() {
+		if err := lease.Sleep(ctx, 100*time.Microsecond); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// memoryShelves gives each stay of the embedded node a shelf of its own.
+type memoryShelves struct{ byStay sync.Map }
+
+func (m *memoryShelves) of(stay uint64) *shelf.Memory {
+	own, _ := m.byStay.LoadOrStore(stay, &shelf.Memory{})
+	return own.(*shelf.Memory)
+}
+
+// inBackground starts a loop, and returns what ends it and waits for it.
+func inBackground(loop func(context.Context)) (stop func()) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var done sync.WaitGroup
+	done.Go(func() { loop(ctx) })
+	return func() {
+		cancel()
+		done.Wait()
+	}
+}

@@ -1,0 +1,148 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/hibase-db/hibase/internal/catalog"
+	"github.com/hibase-db/hibase/internal/fault"
+	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/sql"
+	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/suggest"
+)
+
+// Feed brings other programs' writes to attached tables.
+type Feed interface {
+	// Unscoped returns the families of t that are not replicated yet.
+	Unscoped(ctx context.Context, t *schema.Table) ([]string, error)
+	// Follow starts the table's edits flowing, and says what it changed.
+	Follow(ctx context.Context, t *schema.Table) (notices []string, err error)
+	// Unfollow undoes Follow.
+	Unfollow(ctx context.Context, t *schema.Table) (notices []string, err error)
+	// CatchUp returns once every write that was acknowledged before the call has
+	// reached the indexes and the cache.
+	CatchUp(ctx context.Context) error
+}
+
+type freshKey struct{}
+
+// WithFresh makes a statement on an attached table first wait for the feed.
+func WithFresh(ctx context.Context) context.Context { return context.WithValue(ctx, freshKey{}, true) }
+
+// freshTable finds a table whose rows are about to be searched.
+func (e *Engine) freshTable(ctx context.Context, name string) (*schema.Table, error) {
+	t, err := e.table(ctx, name)
+	switch {
+	case err != nil || t.Attached == nil || len(t.Indexes) == 0 || e.NoIndex || e.Feed == nil || !e.Fresh && ctx.Value(freshKey{}) == nil:
+		return t, err
+	case !t.Attached.Feed:
+		return nil, fault.Invalidf("%s was attached with feed = 'off', so a query cannot wait for other programs' writes", t.Name)
+	}
+	if err := e.Feed.CatchUp(ctx); err != nil {
+		return nil, err
+	}
+	// The wait may have outlasted the layouts that t names.
+	return e.table(ctx, name)
+}
+
+func (e *Engine) attach(ctx context.Context, s *sql.Attach) (notices []string, err error) {
+	t, err := defineAttached(s)
+	if err != nil {
+		return nil, fault.Invalid(err)
+	}
+	if t.Attached.TTL, err = e.readTTL(ctx, t); err != nil {
+		return nil, err
+	}
+	if t.Attached.Feed = t.Attached.Feed && e.Feed != nil; t.Attached.Feed {
+		if t.Attached.Scoped, err = e.Feed.Unscoped(ctx, t); err != nil {
+			return nil, err
+		}
+	}
+	err = e.publish(ctx, t, func(snapshot *catalog.Snapshot) error {
+		t.ID = snapshot.NewID()
+		return nil
+	})
+	if err != nil || !t.Attached.Feed {
+		return nil, err
+	}
+	if notices, err = e.Feed.Follow(ctx, t); err != nil {
+		undo, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpFor)
+		defer cancel()
+		_, undoErr := e.detach(undo, &sql.Detach{Name: t.Name})
+		return nil, errors.Join(err, undoErr)
+	}
+	return notices, nil
+}
+
+func defineAttached(s *sql.Attach) (*schema.Table, error) {
+	attached := &schema.Attachment{Feed: true}
+	for _, option := range s.Options {
+		switch word := strings.ToLower(option.Value.Text()); {
+		case option.Name != "feed":
+			return nil, suggest.Unknown("ATTACH option", option.Name, "", []string{"feed"})
+		case word != "on" && word != "off":
+			return nil, fmt.Errorf("feed is 'on' or 'off', not %s", option.Value.Brief())
+		default:
+			attached.Feed = word == "on"
+		}
+	}
+	t, err := schema.NewTable(s.Name, s.Columns, s.Key, attached)
+	if err != nil {
+		return nil, err
+	}
+	t.Source = strings.TrimPrefix(s.Source, "default:")
+	if namespace, _, qualified := strings.Cut(t.Source, ":"); qualified && (namespace == schema.Namespace || namespace == "hbase") {
+		return nil, fmt.Errorf("%q cannot be attached: the namespace %s is not for users' tables", s.Source, namespace)
+	}
+	return t, nil
+}
+
+// readTTL checks that an attached table and its families exist, and returns the
+// time to live of those that have one.
+func (e *Engine) readTTL(ctx context.Context, t *schema.Table) (map[string]time.Duration, error) {
+	spec, err := e.Store.Describe(ctx, t.Source)
+	if errors.Is(err, store.ErrNoTable) {
+		known, err := e.Store.Tables(ctx)
+		if err != nil {
+			return nil, err
+		}
+		known = slices.DeleteFunc(known, func(name string) bool { return strings.HasPrefix(name, schema.Namespace+":") })
+		return nil, fault.Invalid(suggest.Unknown("HBase table", t.Source, "", known))
+	}
+	var families []string
+	lifetimes := map[string]time.Duration{}
+	for _, family := range spec.Families {
+		if families = append(families, family.Name); family.TTL > 0 {
+			lifetimes[family.Name] = family.TTL
+		}
+	}
+	for i, c := range t.Columns {
+		if err == nil && !t.InKey(i) && !slices.Contains(families, string(c.Family)) {
+			err = fault.Invalidf("%s has no family %q; it has %s", t.Source, c.Family, strings.Join(families, ", "))
+		}
+	}
+	return lifetimes, err
+}
+
+func (e *Engine) detach(ctx context.Context, s *sql.Detach) (notices []string, err error) {
+	t, err := e.latestTable(ctx, s.Name)
+	switch {
+	case s.IfExists && errors.Is(err, fault.ErrInvalid):
+		return nil, nil
+	case err != nil:
+		return nil, err
+	case t.Attached == nil:
+		return nil, fault.Invalidf("%s is not attached: HiBase created it, and DROP TABLE deletes it", t.Name)
+	case t.Attached.Feed && e.Feed != nil:
+		// The table goes last, so that a DETACH that fails can be run again.
+		if notices, err = e.Feed.Unfollow(ctx, t); err != nil {
+			return nil, err
+		}
+	}
+	return notices, e.remove(ctx, t)
+}

@@ -1,0 +1,99 @@
+package engine
+
+import (
+	"context"
+	"fmt"
+	"sync"
+
+	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/sets"
+)
+
+// Keeper is the engine as a cache node sees it, and does a node's chores.
+type Keeper struct {
+	engine *Engine
+	// Node, if set before Run, names the node, which then does only the chores of
+	// the tables and indexes that the ring gives it.
+	Node string
+
+	mu sync.Mutex
+	// filled holds sets that may have outgrown their boundaries, or shrunk.
+	filled      map[string]sets.Packed
+	filledBytes int
+	wake        chan struct{}
+}
+
+func newKeeper(e *Engine) *Keeper {
+	return &Keeper{engine: e, filled: map[string]sets.Packed{}, wake: make(chan struct{}, 1)}
+}
+
+// Keeper returns the engine's one keeper.
+func (e *Engine) Keeper() *Keeper { return e.keeper }
+
+// Run does the chores until ctx ends.
+func (k *Keeper) Run(ctx context.Context) {
+	var loops sync.WaitGroup
+	for _, loop := range []func(context.Context){k.redraw, k.expire, k.tidy} {
+		loops.Go(func() { loop(ctx) })
+	}
+	loops.Wait()
+}
+
+func (k *Keeper) index(ctx context.Context, id uint64) (*schema.Table, *schema.Index, error) {
+	if t, ix := k.engine.Catalog.Last().IndexByID(id); ix != nil {
+		return t, ix, nil
+	}
+	snapshot, err := k.engine.Catalog.Refresh(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	t, ix := snapshot.IndexByID(id)
+	if ix == nil {
+		err = fmt.Errorf("index %d has been dropped", id)
+	}
+	return t, ix, err
+}
+
+// Locate implements node.Indexes.
+func (k *Keeper) Locate(ctx context.Context, id uint64) (table string, pinned bool, err error) {
+	_, ix, err := k.index(ctx, id)
+	if err != nil {
+		return "", false, err
+	}
+	return ix.Source, ix.Cache == schema.CachePinned, nil
+}
+
+// InUse implements node.Indexes. It says yes when it cannot tell.
+func (k *Keeper) InUse(ctx context.Context, id string) bool {
+	index, born, _ := sets.Parse(id)
+	_, ix := k.engine.Catalog.Last().IndexByID(index)
+	if ix == nil || ix.Cache == schema.CacheOff {
+		return false
+	}
+	if born == 0 || born > max(ix.Layout.Generation, ix.Shadow.Generation) {
+		return true
+	}
+	for _, ref := range []schema.LayoutRef{ix.Layout, ix.Shadow} {
+		if ref.Generation != 0 {
+			if layout, _, err := k.engine.layouts.Get(ctx, ix, ref); err != nil || layout.Position(id) >= 0 {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// Settle implements node.Indexes.
+func (k *Keeper) Settle(ctx context.Context, id string) error {
+	t, ix, err := k.index(ctx, sets.Index(id))
+	if err != nil {
+		return err
+	}
+	return k.engine.Writer.Settle(ctx, t, ix, sets.Range(id))
+}
+
+func (k *Keeper) warn(ctx context.Context, what string, err error) {
+	if err != nil && ctx.Err() == nil {
+		k.engine.Logger.Warn(what, "cause", err)
+	}
+}

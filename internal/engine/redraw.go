@@ -1,0 +1,127 @@
+package engine
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/hibase-db/hibase/internal/lease"
+	"github.com/hibase-db/hibase/internal/sets"
+	"github.com/hibase-db/hibase/valuetable"
+)
+
+const (
+	// mostFilled bounds the blocks that wait to be judged.
+	mostFilled = 16 << 20
+	// judgeEvery lets a burst of fills end in one redrawing.
+	judgeEvery = 50 * time.Millisecond
+	// fewestMerges makes a redrawing worth every process reading the layout again.
+	fewestMerges = 4
+	// measureAgainAfter spares the store a set that redrawing could not improve.
+	measureAgainAfter = time.Minute
+)
+
+// Filled implements node.Indexes.
+func (k *Keeper) Filled(id string, block sets.Packed) {
+	if _, born, _ := sets.Parse(id); born == 0 {
+		return // a bucket, whose boundaries the user chose
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.filledBytes < mostFilled {
+		k.filled[id], k.filledBytes = block, k.filledBytes+len(id)+len(block)
+		lease.Signal(k.wake)
+	}
+}
+
+// misfits are the sets of one index that want other boundaries.
+type misfits struct {
+	large, small map[string]bool
+}
+
+// redraw splits and merges the sets that queries ask for, as they grow and shrink.
+func (k *Keeper) redraw(ctx context.Context) {
+	waiting, measured := map[uint64]misfits{}, map[string]time.Time{}
+	for lease.Wait(ctx, k.wake) == nil && lease.Sleep(ctx, judgeEvery) == nil {
+		k.mu.Lock()
+		filled := k.filled
+		k.filled, k.filledBytes = map[string]sets.Packed{}, 0
+		k.mu.Unlock()
+		maps.DeleteFunc(measured, func(_ string, when time.Time) bool { return time.Since(when) > measureAgainAfter })
+		for id, block := range filled {
+			if _, recent := measured[id]; !recent {
+				k.judge(ctx, waiting, id, block)
+			}
+		}
+		for _, index := range slices.Sorted(maps.Keys(waiting)) {
+			m := waiting[index]
+			if len(m.large) == 0 && len(m.small) < fewestMerges {
+				continue
+			}
+			delete(waiting, index)
+			ids := slices.AppendSeq(slices.Collect(maps.Keys(m.large)), maps.Keys(m.small))
+			redrawing := valuetable.Redrawing{Layouts: k.engine.layouts, Catalog: k.engine.Catalog}
+			redrawing.BeforeUse = func(ctx context.Context, next *valuetable.Layout) { k.prefill(ctx, next, ids) }
+			err := redrawing.Redraw(ctx, index, ids)
+			k.warn(ctx, "sets not redrawn", err)
+			for id := range m.small {
+				measured[id] = time.Now()
+			}
+		}
+	}
+}
+
+func (k *Keeper) judge(ctx context.Context, waiting map[uint64]misfits, id string, block sets.Packed) {
+	_, ix := k.engine.Catalog.Last().IndexByID(sets.Index(id))
+	if ix == nil {
+		return
+	}
+	layout, _, err := k.engine.layouts.Get(ctx, ix, ix.Layout)
+	if err != nil {
+		return
+	}
+	i := layout.Position(id)
+	if i < 0 {
+		return
+	}
+	fit := layout.Judge(ix, i, block)
+	// A set that was as small when it was drawn has been merged as far as it can be.
+	if fit == valuetable.Fits || fit == valuetable.TooSmall && int64(len(block)) > layout.Bytes(i, i+1)/2 {
+		return
+	}
+	m, known := waiting[ix.ID]
+	if !known {
+		m = misfits{map[string]bool{}, map[string]bool{}}
+		waiting[ix.ID] = m
+	}
+	if fit == valuetable.TooLarge {
+		m.large[id] = true
+		return
+	}
+	for neighbour := max(i-1, 0); neighbour < min(i+2, layout.Len()); neighbour++ {
+		m.small[layout.ID(neighbour)] = true
+	}
+}
+
+// prefill caches what replaces sets that queries have just asked for, so that a
+// hot query stays hot through a redrawing.
+func (k *Keeper) prefill(ctx context.Context, next *valuetable.Layout, replaced []string) {
+	var ids []string
+	var size int64
+	for _, old := range replaced {
+		first, end := next.Span(sets.Range(old))
+		if size += next.Bytes(first, end); size > mostBytes {
+			break
+		}
+		for i := first; i < end; i++ {
+			if id := next.ID(i); id != old {
+				ids = append(ids, id)
+			}
+		}
+	}
+	slices.Sort(ids)
+	for batch := range slices.Chunk(slices.Compact(ids), warmBatch) {
+		k.engine.Cache.Read(ctx, batch, make([]sets.Packed, len(batch)))
+	}
+}

@@ -1,0 +1,165 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"sync"
+	"time"
+
+	"github.com/hibase-db/hibase/index"
+	"github.com/hibase-db/hibase/internal/catalog"
+	"github.com/hibase-db/hibase/internal/lease"
+	"github.com/hibase-db/hibase/internal/membership"
+	"github.com/hibase-db/hibase/internal/peer"
+	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/sets"
+	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/valuetable"
+)
+
+// Verified is what Verify found. Its Rows counts each of the table's rows once.
+type Verified struct {
+	index.Findings
+	// Sets counts the cached sets that were compared.
+	Sets           int64
+	Unreadable     int64
+	UnreadableKeys [][]byte
+}
+
+// Verify compares a table with its ready indexes, their value tables and the cache.
+func (e *Engine) Verify(ctx context.Context, name string, repair bool) (v Verified, err error) {
+	t, err := e.latestTable(ctx, name)
+	if err == nil && t.Attached != nil {
+		t, err = e.verifyTTL(ctx, t, repair, &v)
+	}
+	if err != nil {
+		return v, err
+	}
+	for _, ix := range t.Indexes {
+		if ix.State == schema.Ready {
+			if err := e.verifyIndex(ctx, t, ix, repair, &v); err != nil {
+				return v, fmt.Errorf("verifying %s: %w", ix.Name, err)
+			}
+		}
+	}
+	return v, e.countRows(ctx, t, &v)
+}
+
+// verifyTTL notices a time to live that was altered in HBase after ATTACH.
+func (e *Engine) verifyTTL(ctx context.Context, t *schema.Table, repair bool, v *Verified) (*schema.Table, error) {
+	lifetimes, err := e.readTTL(ctx, t)
+	if err != nil || maps.Equal(lifetimes, t.Attached.TTL) {
+		return t, err
+	}
+	if v.Note("the TTL of %s has changed since it was attached", t.Source); !repair {
+		return t, nil
+	}
+	_, err = e.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
+		if latest := s.TableByID(t.ID); latest != nil {
+			latest.Attached.TTL = lifetimes
+		}
+		return nil
+	})
+	if err == nil {
+		err = e.Catalog.Spread(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return e.latestTable(ctx, t.Name)
+}
+
+func (e *Engine) verifyIndex(ctx context.Context, t *schema.Table, ix *schema.Index, repair bool, v *Verified) error {
+	// A repair invalidates by the layout, so that is mended first.
+	if err := e.verifyLayout(ctx, ix.ID, repair, v); err != nil {
+		return err
+	}
+	catchUp := func(ctx context.Context) {
+		if e.Feed != nil && t.Attached.Feed {
+			if err := e.Feed.CatchUp(ctx); err != nil {
+				e.Logger.Warn("edits still on their way may be reported as differences", "cause", err)
+			}
+		}
+	}
+	if err := e.Writer.Verify(ctx, t, ix, repair, catchUp, &v.Findings); err != nil {
+		return err
+	}
+	return e.verifyCache(ctx, t, ix, repair, v)
+}
+
+func (e *Engine) verifyLayout(ctx context.Context, id uint64, repair bool, v *Verified) error {
+	var unread *schema.Index
+	for {
+		snapshot, err := e.Catalog.Refresh(ctx)
+		if err != nil {
+			return err
+		}
+		_, ix := snapshot.IndexByID(id)
+		if ix == nil {
+			return nil
+		}
+		// A layout that was replaced meanwhile is gone, and not damaged.
+		if ix.Uncached || unread != nil && unread.Layout == ix.Layout && unread.Shadow == ix.Shadow {
+			if v.Note("the value table of %s is missing or damaged", ix.Name); !repair {
+				return nil
+			}
+			return valuetable.Redrawing{Layouts: e.layouts, Catalog: e.Catalog}.Reset(ctx, ix)
+		}
+		if _, _, err = e.layouts.Read(ctx, ix, ix.Layout); err == nil && ix.Shadow.Generation != 0 {
+			_, _, err = e.layouts.Read(ctx, ix, ix.Shadow)
+		}
+		if unread = ix; !errors.Is(err, valuetable.ErrNoLayout) {
+			return err
+		}
+	}
+}
+
+// verifyCache tries again while the ring changes, since a node that is on its way
+// in or out cannot answer.
+func (e *Engine) verifyCache(ctx context.Context, t *schema.Table, ix *schema.Index, repair bool, v *Verified) error {
+	const patience, pause = 15 * time.Second, 250 * time.Millisecond
+	for giveUp := time.Now().Add(patience); ; {
+		var mu sync.Mutex
+		var failure error
+		checked := 0
+		e.Cache.EachNode(func(view *membership.View, i int, node peer.Node) {
+			ctx, cancel := context.WithCancel(ctx)
+			defer cancel()
+			go func() {
+				_ = lease.Wait(ctx, view.Replaced) // a frozen node would never answer
+				cancel()
+			}()
+			audited, err := node.Audit(ctx, peer.Audit{Index: ix.ID, Repair: repair})
+			mu.Lock()
+			defer mu.Unlock()
+			checked, failure = checked+audited.Checked, errors.Join(failure, err)
+			for _, id := range audited.Differ {
+				v.Note("the cache of %s holds a wrong copy of the set %s of %s", view.Members[i].Name, valuetable.Describe(t, ix, sets.Range(id)), ix.Name)
+			}
+		})
+		if failure == nil || time.Now().After(giveUp) || lease.Sleep(ctx, pause) != nil {
+			v.Sets += int64(checked)
+			return failure
+		}
+	}
+}
+
+func (e *Engine) countRows(ctx context.Context, t *schema.Table, v *Verified) error {
+	const shownKeys = 5
+	reader, row := t.NewReader(nil), t.NewRow()
+	v.Rows = 0
+	return store.EachBatch(ctx, e.Store, t.Source, store.Scan{Columns: reader.Fetch, Bulk: true}, func(rows []store.Row) error {
+		for _, stored := range rows {
+			if reader.Decode(stored, row) {
+				v.Rows++
+			}
+			if reader.Unreadable > v.Unreadable && len(v.UnreadableKeys) < shownKeys {
+				v.UnreadableKeys = append(v.UnreadableKeys, stored.Key)
+			}
+			v.Unreadable = reader.Unreadable
+		}
+		return nil
+	})
+}
