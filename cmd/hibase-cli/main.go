@@ -1,0 +1,10 @@
+// Command hibase-cli queries, loads and looks after a HiBase database.
+package main
+
+import (
+	"os"
+
+	"github.com/hibase-db/hibase/internal/cli"
+)
+
+func main() { os.Exit(cli.Main()) }

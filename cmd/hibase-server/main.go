@@ -1,0 +1,10 @@
+// Command hibase-server runs a HiBase cache node, or serves an embedded store.
+package main
+
+import (
+	"os"
+
+	"github.com/hibase-db/hibase/internal/server"
+)
+
+func main() { os.Exit(server.Main()) }

@@ -1,0 +1,53 @@
+package cli
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/cli/cmdline"
+	"github.com/hibase-db/hibase/internal/render"
+)
+
+func (a *app) verifyCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "verify TABLE",
+		Short: "Compare a table with its indexes, value tables and cache",
+		Long:  "Compares a table with its indexes, value tables and cache, and exits with 1 if they differ.",
+		Example: `  hibase-cli verify people
+  hibase-cli verify people --repair`,
+		Args: cmdline.Args("TABLE"),
+	}
+	repair := command.Flags().Bool("repair", false, "mend what differs, taking the table as right")
+	command.RunE = func(command *cobra.Command, args []string) error {
+		return a.withDB(command.Context(), func(db *hibase.DB) error {
+			report, err := db.Verify(command.Context(), args[0], *repair)
+			if err != nil {
+				return err
+			}
+			return a.printVerdict(render.Line(args[0]), report)
+		})
+	}
+	return command
+}
+
+func (a *app) printVerdict(table string, report hibase.VerifyReport) error {
+	noteUnreadable(report.Unreadable, report.UnreadableKeys)
+	text := fmt.Sprintf("%s: rows %s, index entries %s (%s pending), sets %s\n", table,
+		render.Number(report.Rows), render.Number(report.Entries), render.Number(report.Pending), render.Number(report.Sets))
+	for _, example := range report.Examples {
+		text += "  " + render.Line(example) + "\n"
+	}
+	differences := render.Count(report.Differences, "difference")
+	switch {
+	case report.Differences == 0:
+		return a.say("%sNo differences.", text)
+	case report.Repaired:
+		return a.say("%s%s repaired.", text, differences)
+	}
+	if err := a.say("%s%s.", text, differences); err != nil {
+		return err
+	}
+	return fmt.Errorf("%s differs from its indexes or cache; --repair mends them", table)
+}

@@ -1,0 +1,112 @@
+package httpapi
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"strconv"
+	"unicode/utf8"
+
+	"github.com/hibase-db/hibase/internal/cli/size"
+	"github.com/hibase-db/hibase/internal/value"
+)
+
+type sqlRequest struct {
+	SQL     string  `json:"sql"`
+	Params  []param `json:"params"`
+	Fresh   bool    `json:"fresh"`
+	MaxRows int     `json:"max_rows"`
+}
+
+// readRequest ignores Content-Type, which "curl -d" gets wrong.
+func (a *api) readRequest(w http.ResponseWriter, r *http.Request) (request sqlRequest, status int, err error) {
+	var body []byte
+	if r.ContentLength <= a.Limits.BodyBytes {
+		body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, a.Limits.BodyBytes))
+	}
+	switch {
+	case r.ContentLength > a.Limits.BodyBytes, errors.As(err, new(*http.MaxBytesError)):
+		return request, http.StatusRequestEntityTooLarge, fmt.Errorf("the request is over the limit of %s", size.Bytes(a.Limits.BodyBytes))
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return request, http.StatusRequestTimeout, fmt.Errorf("the request took over the limit of %s to arrive", a.Limits.Request)
+	case err == nil:
+		request, err = parseRequest(body)
+	}
+	if err != nil {
+		return request, http.StatusBadRequest, fmt.Errorf(`%w; the body should be like {"sql":"SELECT * FROM t WHERE id = ?","params":[1]}`, err)
+	}
+	return request, http.StatusOK, nil
+}
+
+func parseRequest(body []byte) (request sqlRequest, err error) {
+	if !utf8.Valid(body) { // the decoder would replace such bytes in silence
+		return request, errors.New("the body is not UTF-8")
+	}
+	body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\ufeff")))
+	decoder := json.NewDecoder(bytes.NewReader(body))
+	decoder.DisallowUnknownFields()
+	var mistyped *json.UnmarshalTypeError
+	switch err := decoder.Decode(&request); {
+	case errors.Is(err, io.EOF):
+		return request, errors.New("the body is empty")
+	case errors.As(err, &mistyped):
+		return request, fmt.Errorf("%s cannot be a JSON %s", cmp.Or(mistyped.Field, "the body"), mistyped.Value)
+	case err != nil:
+		return request, err
+	case decoder.InputOffset() < int64(len(body)):
+		return request, errors.New("more follows the JSON object")
+	case request.SQL == "":
+		return request, errors.New(`"sql" is missing`)
+	case request.MaxRows < 0:
+		return request, errors.New(`"max_rows" is negative`)
+	}
+	return request, nil
+}
+
+// param is a statement's parameter. It reads numbers itself, so that an
+// integer never passes through a float.
+type param struct{ value value.Value }
+
+func (p *param) UnmarshalJSON(text []byte) (err error) {
+	switch text[0] {
+	case 'n':
+	case 't', 'f':
+		p.value = value.NewBool(text[0] == 't')
+	case '"':
+		var s string
+		err = json.Unmarshal(text, &s)
+		p.value = value.NewText(s)
+	case '{', '[':
+		p.value, err = parseBlob(text)
+	default:
+		p.value, err = parseNumber(text)
+	}
+	return err
+}
+
+func parseBlob(text []byte) (value.Value, error) {
+	var object map[string]*string
+	if err := json.Unmarshal(text, &object); err != nil || len(object) != 1 || object["hex"] == nil {
+		return value.Value{}, errors.New(`a parameter is null, a boolean, a number, a string or {"hex":"00ff"}`)
+	}
+	blob, err := hex.DecodeString(*object["hex"])
+	return value.NewBlob(blob), err
+}
+
+func parseNumber(text []byte) (value.Value, error) {
+	if bytes.ContainsAny(text, ".eE") {
+		f, _ := strconv.ParseFloat(string(text), 64) // out of range is infinity, as results write it
+		return value.NewFloat(f), nil
+	}
+	n, err := strconv.ParseInt(string(text), 10, 64)
+	if err != nil {
+		return value.Value{}, fmt.Errorf("the parameter %.40s does not fit a 64-bit INTEGER", text)
+	}
+	return value.NewInt(n), nil
+}

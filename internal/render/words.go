@@ -1,0 +1,69 @@
+package render
+
+import (
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/hibase-db/hibase"
+)
+
+// Number groups digits: 1,234,567.
+func Number[N int | int64](n N) string {
+	digits := strconv.FormatInt(int64(n), 10)
+	for at := len(digits) - 3; at > 0 && digits[at-1] != '-'; at -= 3 {
+		digits = digits[:at] + "," + digits[at:]
+	}
+	return digits
+}
+
+// Count is a number and a noun whose plural ends in s: "1 row", "1,000 rows".
+func Count[N int | int64](n N, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return Number(n) + " " + noun
+}
+
+// Percent shows a ratio from 0 to 1.
+func Percent(ratio float64) string { return fmt.Sprintf("%.1f%%", 100*ratio) }
+
+// Duration shows about three digits of d.
+func Duration(d time.Duration) string {
+	switch {
+	case d < time.Millisecond:
+		return fmt.Sprintf("%d µs", d.Microseconds())
+	case d < time.Second:
+		return fmt.Sprintf("%.1f ms", d.Seconds()*1000)
+	case d < time.Minute:
+		return fmt.Sprintf("%.2f s", d.Seconds())
+	}
+	return d.Round(time.Second).String()
+}
+
+// Level says in words what answered a query.
+func Level(stats hibase.Stats, embedded bool) string {
+	store, cache := "HBase", "the nodes' cache"
+	if embedded {
+		store, cache = "the store", "the cache"
+	}
+	var level string
+	switch {
+	case stats.Index == "":
+		return fmt.Sprintf("no index, %s read from %s", Count(stats.StoreRows, "row"), store)
+	case stats.CacheHits == 0:
+		level = "cold"
+	case stats.CacheHits < stats.Sets:
+		level = fmt.Sprintf("%d of %d sets cached", stats.CacheHits, stats.Sets)
+	case stats.LocalHits == stats.Sets:
+		level = "hot, from local memory"
+	case stats.LocalHits == 0:
+		level = "hot, from " + cache
+	default:
+		level = "hot, from local memory and " + cache
+	}
+	if stats.StoreRows > 0 {
+		level += fmt.Sprintf(", %s read from %s", Count(stats.StoreRows, "row"), store)
+	}
+	return fmt.Sprintf("index %s, %s", Line(stats.Index), level)
+}
