@@ -59,7 +59,8 @@ type NodeOptions struct {
 	// its crash holds up writes. Zero is five seconds.
 	SessionTimeout time.Duration
 	// FeedListen is where HBase sends other programs' edits; the default is a free
-	// port on loopback. FeedAllow, if set, limits the senders to those networks.
+	// port on loopback. If it names every interface, HBase is given Advertise's host.
+	// FeedAllow, if set, limits the senders to those networks.
 	FeedListen string
 	FeedAllow  []netip.Prefix
 }
@@ -130,7 +131,7 @@ func (n *Node) start(ctx context.Context, o NodeOptions) error {
 	n.stops = append(n.stops, inBackground(func(ctx context.Context) { peer.Serve(ctx, listener, n.node, db.options.Token) }), n.node.Close)
 	db.engine.Keeper().Node = n.name
 	n.stops = append(n.stops, inBackground(db.engine.Keeper().Run))
-	return nil
+	return n.receiveFeed(ctx, o)
 }
 
 // listen opens the RPC's port, and names the node after it.

@@ -15,6 +15,7 @@ import (
 	"github.com/hibase-db/hibase/internal/cacheclient"
 	"github.com/hibase-db/hibase/internal/engine"
 	"github.com/hibase-db/hibase/internal/fault"
+	"github.com/hibase-db/hibase/internal/feed"
 	"github.com/hibase-db/hibase/internal/hbase"
 	"github.com/hibase-db/hibase/internal/membership"
 	"github.com/hibase-db/hibase/internal/peer"
@@ -34,6 +35,8 @@ var (
 type DB struct {
 	options Options
 	engine  *engine.Engine
+	// feed is nil for an embedded store.
+	feed *feed.Feed
 
 	closed atomic.Bool
 	mu     sync.Mutex
@@ -122,7 +125,11 @@ func (db *DB) openCluster(ctx context.Context) error {
 		return err
 	}
 	db.onClose(registry.Close)
-	return db.startEngine(ctx, engine.Config{Store: client, Registry: registry, Connect: db.connect})
+	if err := db.startEngine(ctx, engine.Config{Store: client, Registry: registry, Connect: db.connect}); err != nil {
+		return err
+	}
+	db.openFeed(client)
+	return nil
 }
 
 func (db *DB) zooKeeper(sessionTimeout time.Duration) zookeeper.Config {

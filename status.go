@@ -126,6 +126,7 @@ func (db *DB) Status(ctx context.Context) (Status, error) {
 		return Status{}, err
 	}
 	db.addNodes(ctx, &s)
+	db.addFeed(ctx, &s)
 	return s, nil
 }
 

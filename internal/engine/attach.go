@@ -10,23 +10,25 @@ import (
 
 	"github.com/hibase-db/hibase/internal/catalog"
 	"github.com/hibase-db/hibase/internal/fault"
+	"github.com/hibase-db/hibase/internal/inspect"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/sql"
-	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/suggest"
 )
 
 // Feed brings other programs' writes to attached tables.
 type Feed interface {
-	// Unscoped returns the families of t that are not replicated yet.
+	// Lock keeps other processes from the next three calls.
+	Lock(ctx context.Context) (unlock func(), err error)
+	// Unscoped returns the families of t that would not be replicated but for HiBase.
 	Unscoped(ctx context.Context, t *schema.Table) ([]string, error)
-	// Follow starts the table's edits flowing, and says what it changed.
+	// Follow starts the table's edits flowing, unless they are, and says what it changed.
 	Follow(ctx context.Context, t *schema.Table) (notices []string, err error)
 	// Unfollow undoes Follow.
 	Unfollow(ctx context.Context, t *schema.Table) (notices []string, err error)
 	// CatchUp returns once every write that was acknowledged before the call has
-	// reached the indexes and the cache.
-	CatchUp(ctx context.Context) error
+	// reached the cache and the indexes of these tables, or with none, of all.
+	CatchUp(ctx context.Context, tables ...*schema.Table) error
 }
 
 type freshKey struct{}
@@ -43,7 +45,7 @@ func (e *Engine) freshTable(ctx context.Context, name string) (*schema.Table, er
 	case !t.Attached.Feed:
 		return nil, fault.Invalidf("%s was attached with feed = 'off', so a query cannot wait for other programs' writes", t.Name)
 	}
-	if err := e.Feed.CatchUp(ctx); err != nil {
+	if err := e.Feed.CatchUp(ctx, t); err != nil {
 		return nil, err
 	}
 	// The wait may have outlasted the layouts that t names.
@@ -59,6 +61,11 @@ func (e *Engine) attach(ctx context.Context, s *sql.Attach) (notices []string, e
 		return nil, err
 	}
 	if t.Attached.Feed = t.Attached.Feed && e.Feed != nil; t.Attached.Feed {
+		unlock, err := e.Feed.Lock(ctx)
+		if err != nil {
+			return nil, err
+		}
+		defer unlock()
 		if t.Attached.Scoped, err = e.Feed.Unscoped(ctx, t); err != nil {
 			return nil, err
 		}
@@ -73,10 +80,31 @@ func (e *Engine) attach(ctx context.Context, s *sql.Attach) (notices []string, e
 	if notices, err = e.Feed.Follow(ctx, t); err != nil {
 		undo, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpFor)
 		defer cancel()
-		_, undoErr := e.detach(undo, &sql.Detach{Name: t.Name})
+		_, undoErr := e.unfollow(undo, t)
 		return nil, errors.Join(err, undoErr)
 	}
 	return notices, nil
+}
+
+// restoreFeed finishes an ATTACH that died, and mends a peer or a scope that was
+// changed by hand. Whoever reads the table after it misses no later write.
+func (e *Engine) restoreFeed(ctx context.Context, t *schema.Table) error {
+	if e.Feed == nil || t.Attached == nil || !t.Attached.Feed {
+		return nil
+	}
+	unlock, err := e.Feed.Lock(ctx)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	if latest, err := e.Catalog.Refresh(ctx); err != nil || latest.TableByID(t.ID) == nil {
+		return err
+	}
+	notices, err := e.Feed.Follow(ctx, t)
+	for _, notice := range notices {
+		e.Logger.Warn("checking the feed: "+notice, "table", t.Name)
+	}
+	return err
 }
 
 func defineAttached(s *sql.Attach) (*schema.Table, error) {
@@ -105,15 +133,7 @@ func defineAttached(s *sql.Attach) (*schema.Table, error) {
 // readTTL checks that an attached table and its families exist, and returns the
 // time to live of those that have one.
 func (e *Engine) readTTL(ctx context.Context, t *schema.Table) (map[string]time.Duration, error) {
-	spec, err := e.Store.Describe(ctx, t.Source)
-	if errors.Is(err, store.ErrNoTable) {
-		known, err := e.Store.Tables(ctx)
-		if err != nil {
-			return nil, err
-		}
-		known = slices.DeleteFunc(known, func(name string) bool { return strings.HasPrefix(name, schema.Namespace+":") })
-		return nil, fault.Invalid(suggest.Unknown("HBase table", t.Source, "", known))
-	}
+	spec, err := inspect.Describe(ctx, e.Store, t.Source)
 	var families []string
 	lifetimes := map[string]time.Duration{}
 	for _, family := range spec.Families {
@@ -138,11 +158,22 @@ func (e *Engine) detach(ctx context.Context, s *sql.Detach) (notices []string, e
 		return nil, err
 	case t.Attached == nil:
 		return nil, fault.Invalidf("%s is not attached: HiBase created it, and DROP TABLE deletes it", t.Name)
-	case t.Attached.Feed && e.Feed != nil:
-		// The table goes last, so that a DETACH that fails can be run again.
-		if notices, err = e.Feed.Unfollow(ctx, t); err != nil {
-			return nil, err
-		}
+	case !t.Attached.Feed || e.Feed == nil:
+		return nil, e.remove(ctx, t)
+	}
+	unlock, err := e.Feed.Lock(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
+	return e.unfollow(ctx, t)
+}
+
+// unfollow removes the table last, so that a DETACH that fails can be run again.
+func (e *Engine) unfollow(ctx context.Context, t *schema.Table) ([]string, error) {
+	notices, err := e.Feed.Unfollow(ctx, t)
+	if err != nil {
+		return nil, err
 	}
 	return notices, e.remove(ctx, t)
 }

@@ -23,13 +23,14 @@ const (
 	retryEvery  = 100 * time.Millisecond
 )
 
-// CatchUp returns once every write to t that HBase acknowledged before the call
-// has reached its indexes and the cache. It gives up after a minute, saying why.
-func (f *Feed) CatchUp(ctx context.Context, t *schema.Table) error {
+// CatchUp returns once every write that HBase acknowledged before the call has
+// reached the cache and the indexes of these tables, or with none, of all. It gives
+// up after a minute, saying why.
+func (f *Feed) CatchUp(ctx context.Context, tables ...*schema.Table) error {
 	started := time.Now()
 	limited, cancel := context.WithTimeout(ctx, catchUpFor)
 	defer cancel()
-	_, err := f.catchUp(limited, t)
+	_, err := f.catchUp(limited, tables)
 	switch {
 	case err == nil:
 		return nil
@@ -41,14 +42,13 @@ func (f *Feed) CatchUp(ctx context.Context, t *schema.Table) error {
 	return fmt.Errorf("not caught up with other programs' writes after %v: %s", time.Since(started).Round(time.Second), err.Error())
 }
 
-// catchUp waits for the edits of t, or for nil of all tables, and returns how long
-// they took to arrive.
-func (f *Feed) catchUp(ctx context.Context, t *schema.Table) (lag time.Duration, err error) {
+// catchUp returns how long edits took to arrive.
+func (f *Feed) catchUp(ctx context.Context, tables []*schema.Table) (lag time.Duration, err error) {
 	for started := time.Now(); ; {
 		failedFor, earlier := time.Since(started), err
-		if lag, err = f.passLogs(ctx, t); err == nil {
+		if lag, err = f.passLogs(ctx, tables); err == nil {
 			passed := time.Now()
-			err = f.awaitParked(ctx, t)
+			err = f.awaitParked(ctx, tables...)
 			return failedFor + lag + time.Since(passed), err
 		}
 		if ctx.Err() != nil && earlier != nil && !errors.As(err, new(slowError)) {
@@ -69,9 +69,13 @@ func (e slowError) Error() string {
 
 // passLogs sends two markers through every log. The queues must be the same before
 // and after, or a log may have changed hands, or a server its run.
-func (f *Feed) passLogs(ctx context.Context, t *schema.Table) (lag time.Duration, err error) {
+func (f *Feed) passLogs(ctx context.Context, tables []*schema.Table) (lag time.Duration, err error) {
 	check := func() error {
-		if err := f.checkSetup(ctx, t); err != nil {
+		err := f.checkSetup(ctx, nil)
+		for i := 0; err == nil && i < len(tables); i++ {
+			err = f.checkSetup(ctx, tables[i])
+		}
+		if err != nil {
 			return err
 		}
 		return f.checkReceivers(ctx)

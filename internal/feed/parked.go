@@ -54,13 +54,8 @@ func (p parcel) remove() store.Mutation {
 	return store.Mutation{Table: catalog.Table, Key: p.key, Deletes: []store.Tombstone{all}}
 }
 
-// parcels lists those of t, or for nil of all tables.
-func (f *Feed) parcels(ctx context.Context, t *schema.Table) (parcels []parcel, err error) {
-	prefix := []byte{byte(parkedKind)}
-	if t != nil {
-		prefix = parkedKind.Prefix(t.ID)
-	}
-	scan := store.Scan{Ranges: []store.Range{store.PrefixRange(prefix)}, Columns: []store.Column{reasonColumn}}
+func (f *Feed) parcels(ctx context.Context) (parcels []parcel, err error) {
+	scan := store.Scan{Ranges: []store.Range{store.PrefixRange([]byte{byte(parkedKind)})}, Columns: []store.Column{reasonColumn}}
 	err = store.EachBatch(ctx, f.hbase, catalog.Table, scan, func(rows []store.Row) error {
 		for _, row := range rows {
 			if len(row.Key) >= parcelKeySize {
@@ -75,9 +70,13 @@ func (f *Feed) parcels(ctx context.Context, t *schema.Table) (parcels []parcel, 
 // parcelKeySize is that of a new parcel's key. Its halves add a byte to it.
 const parcelKeySize = 17
 
-// awaitParked waits for the parcels that there are now, and their halves.
-func (f *Feed) awaitParked(ctx context.Context, t *schema.Table) error {
-	first, err := f.parcels(ctx, t)
+// awaitParked waits for the parcels that these tables, or all, have now, and for
+// their halves.
+func (f *Feed) awaitParked(ctx context.Context, tables ...*schema.Table) error {
+	first, err := f.parcels(ctx)
+	first = slices.DeleteFunc(first, func(p parcel) bool {
+		return len(tables) > 0 && !slices.ContainsFunc(tables, func(t *schema.Table) bool { return t.ID == p.tableID() })
+	})
 	awaited := map[string]bool{}
 	for _, p := range first {
 		awaited[string(p.key[:parcelKeySize])] = true
@@ -85,7 +84,7 @@ func (f *Feed) awaitParked(ctx context.Context, t *schema.Table) error {
 	for left := first; err == nil && len(left) > 0; {
 		reason := left[0].reason
 		if err = lease.Sleep(ctx, retryEvery); err == nil {
-			left, err = f.parcels(ctx, t)
+			left, err = f.parcels(ctx)
 			left = slices.DeleteFunc(left, func(p parcel) bool { return !awaited[string(p.key[:parcelKeySize])] })
 		}
 		if err != nil && ctx.Err() != nil {
@@ -98,7 +97,7 @@ func (f *Feed) awaitParked(ctx context.Context, t *schema.Table) error {
 // unpark tries every parcel once. Tables do not wait for each other, and nodes go
 // in different orders, so that they share the work.
 func (a *applier) unpark(ctx context.Context) {
-	parcels, _ := a.parcels(ctx, nil) // the next round tries again
+	parcels, _ := a.parcels(ctx) // the next round tries again
 	rand.Shuffle(len(parcels), func(i, j int) { parcels[i], parcels[j] = parcels[j], parcels[i] })
 	byTable := map[uint64][]parcel{}
 	for _, p := range parcels {

@@ -1,0 +1,40 @@
+package hibase
+
+import (
+	"context"
+	"net"
+
+	"github.com/hibase-db/hibase/internal/feed"
+	"github.com/hibase-db/hibase/internal/hbase"
+)
+
+func (db *DB) openFeed(client *hbase.Client) {
+	db.feed = feed.New(client, db.engine.Catalog, db.zooKeeper(0), db.options.HBaseParent)
+	db.engine.Feed = db.feed
+	db.onClose(db.feed.Close)
+}
+
+func (n *Node) receiveFeed(ctx context.Context, o NodeOptions) error {
+	host, _, _ := net.SplitHostPort(o.Advertise) // none leaves the machine's name
+	receiver, err := n.db.feed.StartNode(ctx, feed.NodeConfig{
+		Syncer: n.db.engine.Writer, Listen: o.FeedListen, Host: host, Allow: o.FeedAllow, Log: n.db.options.Logger,
+	})
+	if err == nil {
+		n.stops = append(n.stops, receiver.Close)
+	}
+	return err
+}
+
+func (db *DB) addFeed(ctx context.Context, s *Status) {
+	if db.feed == nil {
+		return
+	}
+	status, err := db.feed.Status(ctx)
+	s.Warnings = append(s.Warnings, status.Warnings...)
+	switch {
+	case err != nil:
+		s.Warnings = append(s.Warnings, "the feed's lag is not known: "+err.Error())
+	case len(status.Tables) > 0:
+		s.Feed = &FeedStatus{Tables: status.Tables, LagSeconds: status.Lag.Seconds(), QueuedLogs: status.QueuedLogs}
+	}
+}
