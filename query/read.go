@@ -48,7 +48,6 @@ type readState struct {
 	unread []store.Range
 
 	entries Entries
-	decoder schema.EntryReader
 	// precheck is the part of the filter that an entry can answer.
 	precheck *cond
 	started  bool
@@ -58,14 +57,17 @@ type readState struct {
 type buffers struct {
 	// row has the table's columns, then the inputs' constants; take lists the
 	// slot of each input.
-	row    []value.Value
-	take   []int
-	wanted []bool
-	out    []value.Value
-	batch  []schema.Entry
-	keys   [][]byte
-	fates  []fate
-	key    []byte
+	row   []value.Value
+	take  []int
+	out   []value.Value
+	batch []schema.Entry
+	keys  [][]byte
+	fates []fate
+	key   []byte
+	// decoder yields rows of the inputs, then of the columns listed in tested,
+	// which are those that precheck reads. places is where each column goes.
+	decoder        schema.EntryReader
+	places, tested []int
 	// usedOut and usedBatch say how much of out and batch must be cleared.
 	usedOut, usedBatch int
 }
@@ -91,18 +93,18 @@ func newReader(ctx context.Context, p *Plan, stats *Stats) *reader {
 func (r *reader) release() {
 	r.endRead()
 	r.met.Reset()
+	r.decoder.Release()
 	clear(r.row)
 	clear(r.out[:max(r.usedOut, len(r.out))])
 	clear(r.batch[:r.usedBatch])
 	r.row, r.take, r.out, r.usedOut, r.usedBatch = r.row[:0], r.take[:0], r.out[:0], 0, 0
 	r.ctx, r.plan, r.stats, r.waiting, r.matched = nil, nil, nil, nil, nil
-	r.least, r.now, r.wantsKeys = 0, 0, false
+	r.least, r.now, r.wantsKeys, r.tested = 0, 0, false, r.tested[:0]
 	readers.Put(r)
 }
 
 func (r *reader) next(want int) ([]value.Value, error) {
 	r.usedOut, r.out = max(r.usedOut, len(r.out)), r.out[:0]
-	most := min(batchRows, max(1, mostBatchValues/len(r.take)))
 	for {
 		if r.current.access == nil {
 			if len(r.waiting) == 0 {
@@ -111,7 +113,11 @@ func (r *reader) next(want int) ([]value.Value, error) {
 			r.beginRead(r.waiting[0])
 			r.waiting = r.waiting[1:]
 		}
-		count, err := r.step(min(max(want, r.least), most))
+		most := min(max(want, r.least), batchRows)
+		if width := len(r.take) + len(r.tested); most*width > mostBatchValues {
+			most = max(1, mostBatchValues/width)
+		}
+		count, err := r.step(most)
 		if err != nil {
 			return nil, err
 		}
@@ -172,18 +178,11 @@ func (r *reader) step(most int) (int, error) {
 	return r.stepKeys(most)
 }
 
-// columnsFor marks the columns that the plan and a condition read.
-func (r *reader) columnsFor(c *cond) []bool {
-	r.wanted = append(r.wanted[:0], r.plan.needed...)
-	c.markSlots(r.wanted)
-	return r.wanted
-}
-
 func (r *reader) rowReader() *schema.Reader {
 	c := &r.current
 	if c.rows == nil {
-		wanted := r.columnsFor(c.where)
-		if c.index != nil {
+		wanted := slices.Clone(r.plan.needed)
+		if c.where.markSlots(wanted); c.index != nil {
 			for _, part := range c.index.Columns {
 				wanted[part.Column] = true
 			}
@@ -251,16 +250,22 @@ func (r *reader) offerRows(rows []store.Row) error {
 
 // emit yields r.row, unless it has been yielded before.
 func (r *reader) emit(rowKey []byte) error {
+	fresh, err := r.admit(rowKey)
+	for i := 0; fresh && i < len(r.take); i++ {
+		r.out = append(r.out, r.row[r.take[i]])
+	}
+	return err
+}
+
+// admit reports whether a matching row is to be yielded, which it is only once.
+func (r *reader) admit(rowKey []byte) (bool, error) {
 	if r.current.dedupe {
 		if fresh, err := r.met.Add(rowKey); !fresh || err != nil {
-			return err
+			return false, err
 		}
 	}
 	if r.wantsKeys {
 		r.matched = append(r.matched, rowKey)
 	}
-	for _, slot := range r.take {
-		r.out = append(r.out, r.row[slot])
-	}
-	return nil
+	return true, nil
 }

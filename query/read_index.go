@@ -3,9 +3,11 @@ package query
 import (
 	"bytes"
 	"fmt"
+	"slices"
 
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/value"
 )
 
 // fate is what becomes of an entry in a batch that needs some rows fetched.
@@ -22,8 +24,32 @@ func (r *reader) beginIndexRead() {
 	if c.precheck = c.filter; !c.covered {
 		c.precheck = c.filter.keep(c.covers)
 	}
-	c.decoder = c.index.NewEntryReader(c.table, r.columnsFor(c.precheck))
+	r.placeColumns()
+	r.decoder.Reset(c.table, c.index, r.places)
 	c.entries = r.plan.src.Entries(r.ctx, r.plan.indexRead(c.access), r.stats)
+}
+
+// placeColumns has entries decoded straight into the rows that the reader yields.
+func (r *reader) placeColumns() {
+	c := &r.current
+	r.places, r.tested = r.places[:0], r.tested[:0]
+	for range c.table.Columns {
+		r.places = append(r.places, -1)
+	}
+	for at, slot := range r.take {
+		if c.covered && slot < len(r.places) {
+			r.places[slot] = at
+		}
+	}
+	c.precheck.everySlot(func(column int) bool {
+		if !slices.Contains(r.tested, column) {
+			if r.places[column] < 0 {
+				r.places[column] = len(r.take) + len(r.tested)
+			}
+			r.tested = append(r.tested, column)
+		}
+		return true
+	})
 }
 
 func (r *reader) stepIndex(most int) (int, error) {
@@ -36,29 +62,85 @@ func (r *reader) stepIndex(most int) (int, error) {
 		c.started = true
 		c.dedupe = c.dedupe && (len(r.plan.reads) > 1 || r.wantsKeys || !c.entries.Atomic())
 	}
-	batch := r.batch[:count]
-	for ; c.covered && len(batch) > 0 && batch[0].Plain(); batch = batch[1:] {
-		if err := r.offerEntry(&batch[0]); err != nil {
-			return 0, err
+	batch, plain := r.batch[:count], 0
+	if c.covered {
+		for plain < len(batch) && batch[plain].Plain() {
+			plain++
 		}
+		err = r.offerEntries(batch[:plain])
 	}
-	if len(batch) > 0 {
-		err = r.offerChecked(batch)
+	if plain < count && err == nil {
+		err = r.offerChecked(batch[plain:])
 	}
 	return count, err
 }
 
-// offerEntry answers from an entry alone.
-func (r *reader) offerEntry(e *schema.Entry) error {
-	c := &r.current
-	rowKey := c.decoder.Decode(e, r.row)
-	switch {
-	case len(rowKey) == 0:
-		return r.damaged(e)
-	case c.filter != always && !c.filter.holds(r.row):
+// decode returns the entries' rows, which lie in the spare room of r.out.
+func (r *reader) decode(entries []schema.Entry) (rows []value.Value, stride int, err error) {
+	stride = len(r.take) + len(r.tested)
+	r.out = slices.Grow(r.out, len(entries)*stride)
+	rows = r.out[len(r.out) : len(r.out)+len(entries)*stride]
+	r.usedOut = max(r.usedOut, len(r.out)+len(rows))
+	if r.decoder.Decode(entries, rows, stride) {
+		return rows, stride, nil
+	}
+	for len(entries) > 1 && r.decoder.Decode(entries[:1], rows, stride) {
+		entries = entries[1:]
+	}
+	return nil, 0, r.damaged(&entries[0])
+}
+
+// passes applies precheck to a decoded row.
+func (r *reader) passes(decoded []value.Value) bool {
+	for _, column := range r.tested {
+		r.row[column] = decoded[r.places[column]]
+	}
+	return r.current.precheck.holds(r.row)
+}
+
+// offerEntries answers from entries alone.
+func (r *reader) offerEntries(entries []schema.Entry) error {
+	if len(entries) == 0 {
 		return nil
 	}
-	return r.emit(rowKey)
+	rows, stride, err := r.decode(entries)
+	if err != nil {
+		return err
+	}
+	r.fillUndecoded(rows, stride)
+	filtered := r.current.precheck != always
+	if !filtered && !r.current.dedupe && !r.wantsKeys {
+		r.out = r.out[:len(r.out)+len(rows)]
+		return nil
+	}
+	for i, rowKey := range r.decoder.RowKeys() {
+		row := rows[i*stride : (i+1)*stride]
+		if filtered && !r.passes(row) {
+			continue
+		}
+		switch fresh, err := r.admit(rowKey); {
+		case err != nil:
+			return err
+		case fresh:
+			r.out = append(r.out, row[:len(r.take)]...)
+		}
+	}
+	return nil
+}
+
+// fillUndecoded sets the inputs that are constants, or that repeat a column.
+func (r *reader) fillUndecoded(rows []value.Value, stride int) {
+	for at, slot := range r.take {
+		if slot >= len(r.places) {
+			for i := at; i < len(rows); i += stride {
+				rows[i] = r.row[slot]
+			}
+		} else if from := r.places[slot]; from != at {
+			for i := 0; i < len(rows); i += stride {
+				rows[i+at] = rows[i+from]
+			}
+		}
+	}
 }
 
 // offerChecked fetches the rows that a batch needs in one go, then goes through
@@ -66,7 +148,7 @@ func (r *reader) offerEntry(e *schema.Entry) error {
 func (r *reader) offerChecked(batch []schema.Entry) error {
 	r.fates = r.fates[:0]
 	for i := range batch {
-		f, err := r.decide(&batch[i])
+		f, err := r.decide(batch[i : i+1])
 		if err != nil {
 			clear(r.keys)
 			r.keys = r.keys[:0]
@@ -78,7 +160,7 @@ func (r *reader) offerChecked(batch []schema.Entry) error {
 	for i := 0; i < len(batch) && err == nil; i++ {
 		switch r.fates[i] {
 		case trusted:
-			err = r.offerEntry(&batch[i])
+			err = r.offerEntries(batch[i : i+1])
 		case fetched:
 			err, rows = r.offerFetched(&batch[i], rows[0]), rows[1:]
 		}
@@ -86,19 +168,16 @@ func (r *reader) offerChecked(batch []schema.Entry) error {
 	return err
 }
 
-// decide settles an entry's fate, and lists its row in r.keys if that is needed.
-func (r *reader) decide(e *schema.Entry) (fate, error) {
-	c := &r.current
+// decide settles the fate of one entry, and lists its row in r.keys if that is needed.
+func (r *reader) decide(one []schema.Entry) (fate, error) {
+	c, e := &r.current, &one[0]
 	sure, err := r.reliable(e)
 	switch {
 	case err != nil || sure && c.covered:
 		return trusted, err
 	case sure && c.precheck != always:
-		if len(c.decoder.Decode(e, r.row)) == 0 {
-			return rejected, r.damaged(e)
-		}
-		if !c.precheck.holds(r.row) {
-			return rejected, nil
+		if decoded, _, err := r.decode(one); err != nil || !r.passes(decoded) {
+			return rejected, err
 		}
 	}
 	rowKey := c.index.RowKey(e.Key)

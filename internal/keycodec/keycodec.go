@@ -16,9 +16,9 @@ package keycodec
 import (
 	"bytes"
 	"encoding/binary"
-	"errors"
 	"math"
 	"math/bits"
+	"slices"
 	"strings"
 
 	"github.com/hibase-db/hibase/internal/value"
@@ -35,9 +35,6 @@ const (
 	terminator  = 0x01
 	signBit     = 1 << 63
 )
-
-// ErrCorrupt reports bytes that Append did not write.
-var ErrCorrupt = errors.New("damaged key")
 
 // Append appends v's encoding.
 func Append(dst []byte, v value.Value, descending bool) []byte {
@@ -158,6 +155,12 @@ func bytesLength(key []byte, mask byte) (size int, escaped bool) {
 // Decode reads a value of type t into v and returns the size of its encoding,
 // or 0 if key begins with no such value. The value may share key's bytes.
 func Decode(key []byte, t value.Type, descending bool, v *value.Value) int {
+	var spare []byte
+	return decode(key, t, descending, v, &spare)
+}
+
+// decode appends to spare the bytes of a value that cannot share key's.
+func decode(key []byte, t value.Type, descending bool, v *value.Value, spare *[]byte) int {
 	if len(key) == 0 {
 		return 0
 	}
@@ -171,7 +174,7 @@ func Decode(key []byte, t value.Type, descending bool, v *value.Value) int {
 		if tag != tagBytes {
 			return 0
 		}
-		return decodeBytes(key, t, mask, v)
+		return decodeBytes(key, t, mask, v, spare)
 	case t == value.Float:
 		if tag != tagFloat || len(key) < 9 {
 			return 0
@@ -202,18 +205,20 @@ func Decode(key []byte, t value.Type, descending bool, v *value.Value) int {
 	return 1 + size
 }
 
-func decodeBytes(key []byte, t value.Type, mask byte, v *value.Value) int {
+func decodeBytes(key []byte, t value.Type, mask byte, v *value.Value, spare *[]byte) int {
 	size, escaped := bytesLength(key, mask)
 	if size == 0 {
 		return 0
 	}
 	body := key[1 : size-2]
-	if mask != 0 {
-		body = bytes.Clone(body)
-		invert(body)
-	}
-	if escaped {
-		body = bytes.ReplaceAll(body, []byte{0, escapedZero}, []byte{0})
+	if mask != 0 || escaped {
+		plain := slices.Grow(*spare, len(body))
+		for at := 0; at < len(body); at++ {
+			if plain = append(plain, body[at]^mask); body[at] == mask {
+				at++
+			}
+		}
+		body, *spare = plain[len(*spare):], plain
 	}
 	*v = value.Borrow(t, body)
 	return size

@@ -3,7 +3,6 @@ package schema
 import (
 	"encoding/binary"
 	"fmt"
-	"math"
 
 	"github.com/hibase-db/hibase/internal/keycodec"
 	"github.com/hibase-db/hibase/internal/store"
@@ -118,98 +117,4 @@ func (ix *Index) RowKey(entryKey []byte) []byte {
 		return nil
 	}
 	return entryKey[at:]
-}
-
-// EntryReader decodes chosen columns from an index's entries. It holds no
-// state, so goroutines may share it.
-type EntryReader struct {
-	table *Table
-	// sorted and included are the index's columns, then its INCLUDE columns up to
-	// the last one chosen.
-	sorted, included []field
-	wantsKey         bool
-}
-
-type field struct {
-	column             int
-	typ                value.Type
-	descending, chosen bool
-}
-
-// NewEntryReader returns a reader of those columns that the index covers and for
-// which wanted is true.
-func (ix *Index) NewEntryReader(t *Table, wanted []bool) EntryReader {
-	r := EntryReader{table: t}
-	fields := make([]field, 0, len(ix.Columns)+len(ix.Include))
-	for _, column := range t.Key {
-		r.wantsKey = r.wantsKey || wanted[column]
-	}
-	for _, c := range ix.Columns {
-		fields = append(fields, field{c.Column, t.Columns[c.Column].Type, c.Descending, wanted[c.Column] && !t.InKey(c.Column)})
-	}
-	last := len(fields)
-	for _, column := range ix.Include {
-		if fields = append(fields, field{column, t.Columns[column].Type, false, wanted[column]}); wanted[column] {
-			last = len(fields)
-		}
-	}
-	r.sorted, r.included = fields[:len(ix.Columns)], fields[len(ix.Columns):last]
-	return r
-}
-
-// Decode sets the chosen columns of row from an entry that is not pending, and
-// returns its row's key, or nil if the entry is damaged. Values share its bytes.
-func (r *EntryReader) Decode(e *Entry, row []value.Value) []byte {
-	if len(e.Key) == 0 || len(e.Value) == 0 {
-		return nil
-	}
-	key := e.Key[1:]
-	for i := range r.sorted {
-		f, size := &r.sorted[i], 0
-		if f.chosen {
-			size = keycodec.Decode(key, f.typ, f.descending, &row[f.column])
-		} else {
-			size = keycodec.Length(key, f.descending)
-		}
-		if size == 0 {
-			return nil
-		}
-		key = key[size:]
-	}
-	if r.wantsKey {
-		r.table.DecodeKey(key, row)
-	}
-	rest := e.Value[1:]
-	if e.Value[0] == entryExpiring {
-		rest = rest[min(8, len(rest)):]
-	}
-	for i := range r.included {
-		if rest = r.included[i].read(rest, row); rest == nil {
-			return nil
-		}
-	}
-	return key
-}
-
-// read decodes one INCLUDE column and returns what follows, or nil on damage.
-func (f *field) read(data []byte, row []value.Value) []byte {
-	length, at := uint64(0), 1
-	if len(data) > 0 && data[0] < 0x80 {
-		length = uint64(data[0])
-	} else if length, at = binary.Uvarint(data); at <= 0 || length > math.MaxInt32 {
-		return nil
-	}
-	end := at + max(int(length)-1, 0)
-	switch {
-	case end > len(data):
-		return nil
-	case !f.chosen:
-	case length == 0:
-		row[f.column] = value.Value{}
-	case f.typ.Bytewise():
-		row[f.column] = value.Borrow(f.typ, data[at:end])
-	case keycodec.Decode(data[at:end], f.typ, false, &row[f.column]) == 0:
-		return nil
-	}
-	return data[end:]
 }

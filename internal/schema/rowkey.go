@@ -50,7 +50,7 @@ func (t *Table) AppendKeyPart(dst []byte, column int, v value.Value) ([]byte, er
 		return nil, fmt.Errorf("key column %q: %s is not %d bytes wide", c.Name, v.Brief(), c.Width)
 	}
 	whole := append(part, c.Terminator...)
-	if len(c.Terminator) > 0 && bytes.Index(whole, c.Terminator) != len(part) {
+	if c.Width == 0 && c.Encoding.size() == 0 && len(c.Terminator) > 0 && bytes.Index(whole, c.Terminator) != len(part) {
 		return nil, fmt.Errorf("key column %q: %s holds its terminator %q", c.Name, v.Brief(), c.Terminator)
 	}
 	return append(dst, whole...), nil

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"hash/crc32"
-	"sort"
 
 	"github.com/hibase-db/hibase/internal/schema"
 )
@@ -143,9 +142,18 @@ func (p Packed) Entries() []schema.Entry {
 
 // Search returns the position of the first entry at or after key.
 func (p Packed) Search(key []byte) int {
-	var probe [1]schema.Entry
-	return sort.Search(p.Len(), func(i int) bool {
-		p.Read(i, probe[:])
-		return bytes.Compare(probe[0].Key, key) >= 0
-	})
+	slots := p.slots()
+	low, high := 0, len(slots)/slotSize
+	for low < high {
+		middle, start := (low+high)/2, uint32(headerSize)
+		if middle > 0 {
+			start = binary.LittleEndian.Uint32(slots[(middle-1)*slotSize:])
+		}
+		if size := binary.LittleEndian.Uint16(slots[middle*slotSize+4:]); bytes.Compare(p[start:start+uint32(size)], key) < 0 {
+			low = middle + 1
+		} else {
+			high = middle
+		}
+	}
+	return low
 }

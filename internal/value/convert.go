@@ -1,9 +1,11 @@
 package value
 
 import (
+	"database/sql/driver"
 	"fmt"
 	"math"
 	"reflect"
+	"strings"
 	"time"
 )
 
@@ -21,19 +23,33 @@ var timestampLayouts = []string{
 
 // ParseTimestamp reads a date, a date and time in UTC, or RFC 3339.
 func ParseTimestamp(text string) (Value, error) {
-	layouts := timestampLayouts
-	if len(text) > len(time.DateOnly) && text[len(time.DateOnly)] == ' ' {
-		layouts = layouts[1:] // a failed parse allocates
+	v, exact, err := ParseInstant(text)
+	if err == nil && !exact {
+		return Value{}, fmt.Errorf("%s is finer than a TIMESTAMP's microseconds", NewText(text).Brief())
+	}
+	return v, err
+}
+
+// ParseInstant is ParseTimestamp that rounds down to a microsecond, and reports
+// whether that lost nothing.
+func ParseInstant(text string) (v Value, exact bool, err error) {
+	layouts, upper := timestampLayouts, text
+	switch date := len(time.DateOnly); { // a failed parse allocates, so begin with a likely layout
+	case len(text) <= date:
+		layouts = layouts[2:]
+	case text[date] == ' ':
+		layouts = layouts[1:]
+	}
+	if strings.HasSuffix(text, "z") || strings.IndexByte(text, 't') >= 0 {
+		upper = strings.ToUpper(text) // RFC 3339 allows either case
 	}
 	for _, layout := range layouts {
-		if t, err := time.Parse(layout, text); err == nil {
-			if t.Nanosecond()%1000 != 0 {
-				return Value{}, fmt.Errorf("%s is finer than a TIMESTAMP's microseconds", NewText(text).Brief())
-			}
-			return FromTime(t)
+		if t, err := time.Parse(layout, upper); err == nil {
+			v, err := FromTime(t)
+			return v, t.Nanosecond()%1000 == 0, err
 		}
 	}
-	return Value{}, fmt.Errorf("%s is not a TIMESTAMP; write '2026-01-31', '2026-01-31 08:00:00' or RFC 3339", NewText(text).Brief())
+	return Value{}, false, fmt.Errorf("%s is not a TIMESTAMP; write '2026-01-31', '2026-01-31 08:00:00' or RFC 3339", NewText(text).Brief())
 }
 
 // FromTime returns the TIMESTAMP of t's microsecond.
@@ -84,8 +100,25 @@ func FromGo(arg any) (Value, error) {
 		return NewBlob(a), nil
 	case time.Time:
 		return FromTime(a)
+	case driver.Valuer:
+		return fromValuer(a)
 	}
 	return fromKind(reflect.ValueOf(arg))
+}
+
+// fromValuer takes the likes of database/sql's NullString.
+func fromValuer(valuer driver.Valuer) (Value, error) {
+	if v := reflect.ValueOf(valuer); v.Kind() == reflect.Pointer && v.IsNil() {
+		return Value{}, nil
+	}
+	plain, err := valuer.Value()
+	if err != nil {
+		return Value{}, err
+	}
+	if _, again := plain.(driver.Valuer); again {
+		return fromKind(reflect.ValueOf(plain))
+	}
+	return FromGo(plain)
 }
 
 func fromKind(v reflect.Value) (Value, error) {
@@ -100,12 +133,14 @@ func fromKind(v reflect.Value) (Value, error) {
 		return NewBool(v.Bool()), nil
 	case v.Kind() == reflect.String:
 		return NewText(v.String()), nil
+	case v.Kind() == reflect.Slice && v.Type().Elem().Kind() == reflect.Uint8:
+		return FromGo(v.Bytes())
 	case v.Kind() == reflect.Pointer && v.IsNil():
 		return Value{}, nil
 	case v.Kind() == reflect.Pointer:
 		return FromGo(v.Elem().Interface())
 	}
-	return Value{}, fmt.Errorf("%v (a Go %s) has no SQL value", v, v.Type())
+	return Value{}, fmt.Errorf("%.60s (a Go %s) has no SQL value", fmt.Sprint(v), v.Type())
 }
 
 // Go returns nil, an int64, a float64, a string, a []byte, a bool or a time.Time.
