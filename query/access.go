@@ -36,7 +36,7 @@ type access struct {
 func newAccess(table *schema.Table, index *schema.Index, where *cond) *access {
 	a := &access{table: table, index: index, where: where, parts: partsOf(table, index), unique: true}
 	var exact bool
-	a.boxes, exact = a.parts.boxesOf(where)
+	a.boxes, exact = a.parts.boxesOf(where, crossBudget, mostOrDepth)
 	a.depth, a.equalities = len(a.parts), len(a.parts)
 	for i := range a.boxes {
 		b := &a.boxes[i]
@@ -73,14 +73,15 @@ func partsOf(table *schema.Table, index *schema.Index) keyParts {
 // measure sets how deep a box's ranges go: through the parts that have listed
 // values, and one more.
 func (a *access) measure(b *box) {
-	total, equalities, listed := size{count: 1}, 0, 0
+	total, spelled, equalities, listed := size{count: 1}, 0, 0, 0
 	for at, set := range b.sets {
 		if a.parts.echo(at) {
 			listed++
 			continue
 		}
 		factor := size{len(set), set.weight()}
-		if set == nil || !total.affords(factor, crossBudget/len(a.boxes)) || a.rawKeys() && !rawPartBounds(a.table, at, set) {
+		spelled += factor.weight
+		if set == nil || total.times(factor).weight > crossBudget/len(a.boxes)+(at+1)*spelled || a.rawKeys() && !rawPartBounds(a.table, at, set) {
 			break
 		}
 		if total, b.depth = total.times(factor), at+1; !set.allPoints() {

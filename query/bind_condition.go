@@ -116,6 +116,16 @@ func (b *binder) equalSpan(term *sql.Term, t value.Type, v value.Value) span {
 	if v.Type() == t {
 		return point(v)
 	}
+	if t == value.Timestamp && v.Type() == value.Text {
+		floor, exact, err := value.ParseInstant(v.Text())
+		if err != nil {
+			b.fail(fmt.Errorf("cannot compare %.80s: %w", term, err))
+		}
+		if s := point(floor); !exact {
+			return span{s.high, s.high}
+		}
+		return point(floor)
+	}
 	if !t.Numeric() || !v.Type().Numeric() {
 		converted, err := value.Convert(v, t)
 		if err != nil {

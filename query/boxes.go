@@ -7,11 +7,14 @@ import (
 )
 
 const (
-	// crossBudget bounds the weight of a cross product. Past it the ranges are
-	// drawn wider, and the filter does the rest.
+	// crossBudget is how much more a cross product may weigh than a small multiple
+	// of what the statement spelled out. Past it the ranges are drawn wider, and the
+	// filter does the rest.
 	crossBudget = 20_000
 	// mostOrs is how many ORs of one conjunction may narrow its ranges.
 	mostOrs = 16
+	// mostOrDepth is how far inside other ORs one may lie and still do so.
+	mostOrDepth = 8
 )
 
 // keyParts are the columns that make up a key, in order. A column of both an
@@ -38,11 +41,6 @@ func (s size) times(other size) size {
 	return size{s.count * other.count, s.count*other.weight + other.count*s.weight}
 }
 
-// affords allows any product that is hardly larger than what the statement spelled out.
-func (s size) affords(other size, budget int) bool {
-	return s.times(other).weight <= budget+2*(s.weight+other.weight)
-}
-
 func sizeOf(boxes []box) size {
 	total := size{count: len(boxes)}
 	for _, b := range boxes {
@@ -54,33 +52,33 @@ func sizeOf(boxes []box) size {
 }
 
 // boxesOf returns boxes that hold every row for which c holds, and whether
-// they hold no others.
-func (k keyParts) boxesOf(c *cond) (boxes []box, exact bool) {
+// they hold no others. It looks depth levels of OR into c.
+func (k keyParts) boxesOf(c *cond, budget, depth int) (boxes []box, exact bool) {
 	if c.kind == anyOf {
-		return k.boxesOfAny(c.args)
+		return k.boxesOfAny(c.args, budget, depth)
 	}
 	sets, ors := make([]spans, len(k)), 0
 	boxes, exact = []box{{sets: sets}}, true
 	for part := range c.conjuncts {
 		if at := k.position(part.slot); part.kind == within && at >= 0 {
 			sets[at] = part.set
-		} else if part.kind != anyOf || ors == mostOrs {
+		} else if part.kind != anyOf || ors == mostOrs || depth == 0 {
 			exact = false
-		} else if choices, tight := k.boxesOfAny(part.args); len(choices) == 1 && choices[0].unbounded() {
+		} else if choices, tight := k.boxesOfAny(part.args, budget/(len(c.args)-1), depth); len(choices) == 1 && choices[0].unbounded() {
 			exact = false
 		} else {
 			var whole bool
-			boxes, whole = cross(boxes, choices)
+			boxes, whole = cross(boxes, choices, budget+len(k)*c.weight())
 			exact, ors = exact && tight && whole, ors+1
 		}
 	}
 	return boxes, exact
 }
 
-func (k keyParts) boxesOfAny(choices []*cond) (boxes []box, exact bool) {
+func (k keyParts) boxesOfAny(choices []*cond, budget, depth int) (boxes []box, exact bool) {
 	exact = true
 	for _, choice := range choices {
-		more, tight := k.boxesOf(choice)
+		more, tight := k.boxesOf(choice, budget/len(choices), depth-1)
 		if len(more) == 1 && more[0].unbounded() {
 			return more, false
 		}
@@ -93,11 +91,14 @@ func (b box) unbounded() bool {
 	return !slices.ContainsFunc(b.sets, func(set spans) bool { return set != nil })
 }
 
-// cross intersects two lists of boxes. If that is too much work it widens the
-// second list, never the first, and reports false.
-func cross(first, second []box) (both []box, exact bool) {
-	if exact = sizeOf(first).affords(sizeOf(second), crossBudget); !exact {
-		if second = []box{hull(second)}; !sizeOf(first).affords(sizeOf(second), crossBudget) {
+// cross intersects two lists of boxes. If the product would weigh too much it
+// widens the second list, never the first, and reports false.
+func cross(first, second []box, mostWeight int) (both []box, exact bool) {
+	if len(second) == 0 {
+		return nil, true
+	}
+	if exact = sizeOf(first).times(sizeOf(second)).weight <= mostWeight; !exact {
+		if second = []box{hull(second)}; sizeOf(first).times(sizeOf(second)).weight > mostWeight {
 			return first, false
 		}
 	}

@@ -13,8 +13,15 @@ const (
 	// of a table of more than largeTable rows.
 	largeTable = 100_000
 	largeShare = 0.25
+	// A read is small with at most smallRead entries, and smallShare of its index.
+	smallRead  = 2000
+	smallShare = 0.01
+	// clearGap is a ratio of two shares that their roughness does not explain.
+	clearGap = 8
+	// fetchCost is about how many entries can be read in the time to fetch a row.
+	fetchCost = 16
 	// sortedRowSize guesses what a row costs a sort.
-	sortedRowSize = 256
+	sortedRowSize = 192
 )
 
 // goal is what a query would gain from, beyond finding its rows.
@@ -137,6 +144,11 @@ func (p *planner) compare(a, b *access, askShare bool) int {
 	if a.unique || b.unique {
 		return cmp.Or(prefer(a.unique, b.unique), cmp.Compare(directness(a), directness(b)))
 	}
+	if askShare {
+		if order := prefer(p.knownBetter(a, b), p.knownBetter(b, a)); order != 0 {
+			return order
+		}
+	}
 	if order := cmp.Compare(a.equalities, b.equalities); order != 0 {
 		return order
 	}
@@ -157,6 +169,25 @@ func (p *planner) compare(a, b *access, askShare bool) int {
 	// Shares are rough, so only a clear difference decides.
 	return cmp.Or(prefer(2*costA < costB, 2*costB < costA), cmp.Compare(directness(a), directness(b)),
 		cmp.Compare(a.depth, b.depth), prefer(p.helps(a), p.helps(b)), cmp.Compare(costB, costA))
+}
+
+// knownBetter reports whether the sizes on record speak so clearly for index read
+// a that the conditions' form does not matter: an equality may hold for half the table.
+func (p *planner) knownBetter(a, b *access) bool {
+	if a.index == nil || p.stopsEarly(b) && !p.stopsEarly(a) {
+		return false
+	}
+	share := p.shareOf(a)
+	switch {
+	case !a.hasShare:
+		return false
+	case b.index == nil:
+		// Nothing says how many rows share the start of a row key, and a small read cannot lose much.
+		return share <= smallShare && share*float64(a.index.Layout.Rows) <= smallRead && (b.depth == 1 || a.equalities >= b.equalities)
+	case a.fetches() && b.covered:
+		share *= fetchCost
+	}
+	return share*clearGap < p.shareOf(b) && b.hasShare
 }
 
 func prefer(a, b bool) int {

@@ -125,6 +125,15 @@ func (c *cond) holds(row []value.Value) bool {
 	return !decisive
 }
 
+// weight is that of all the condition's sets.
+func (c *cond) weight() int {
+	weight := c.set.weight()
+	for _, arg := range c.args {
+		weight += arg.weight()
+	}
+	return weight
+}
+
 // conjuncts yields the conditions that must all hold.
 func (c *cond) conjuncts(yield func(*cond) bool) {
 	if c.kind != allOf {

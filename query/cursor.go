@@ -58,9 +58,8 @@ func (p *Plan) Run(ctx context.Context) *Cursor {
 		c.last = &distincter{from: c.last, width: c.width, adjacent: p.grouped && p.grouping == nil, memory: memory}
 	}
 	if sorts {
-		c.last = &sorter{from: c.last, width: len(p.outputs), order: p.order, keep: p.limit + p.offset, memory: memory}
-	}
-	if len(p.outputs) > c.width {
+		c.last = &sorter{plan: p, from: c.last, memory: memory}
+	} else if len(p.outputs) > c.width {
 		c.last = &trimmer{from: c.last, width: len(p.outputs), keep: c.width}
 	}
 	return c
@@ -144,19 +143,3 @@ func (b *budget) spend(bytes int, on string) error {
 }
 
 func (b *budget) refund(bytes int) { b.used -= int64(bytes) }
-
-// cloneRow copies a row so that it borrows nothing.
-func cloneRow(dst, row []value.Value) []value.Value {
-	for _, v := range row {
-		dst = append(dst, v.Clone())
-	}
-	return dst
-}
-
-func rowSize(row []value.Value) int {
-	size := len(row) * valueSize
-	for i := range row {
-		size += (len(row[i].Text()) + 7) &^ 7
-	}
-	return size
-}

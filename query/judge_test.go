@@ -46,7 +46,11 @@ func exactly(v value.Value) *big.Float {
 func order(a, b value.Value) int {
 	switch {
 	case a.Type() == value.Timestamp && b.Type() == value.Text:
-		b, _ = value.ParseTimestamp(b.Text())
+		floor, exact, _ := value.ParseInstant(b.Text())
+		if a == floor && !exact {
+			return -1
+		}
+		b = floor
 	case a.Type() == value.Text && b.Type() == value.Timestamp:
 		return -order(b, a)
 	case a.Type().Bytewise():

@@ -10,14 +10,14 @@ import (
 	"github.com/hibase-db/hibase/internal/value"
 )
 
-const defaultSortMemory = 128 << 20
+const defaultSortMemory = 64 << 20
 
 // Options adjust how a query is answered, never what the answer is.
 type Options struct {
 	// NoIndex leaves secondary indexes unused; rows are still read by their key.
 	NoIndex bool
 	// SortMemory is the most bytes that one query's sort, grouping and DISTINCT
-	// may hold. Zero is 128 MiB.
+	// may hold. Zero is 64 MiB.
 	SortMemory int64
 }
 

@@ -1,111 +1,125 @@
 package query
 
 import (
-	"cmp"
 	"slices"
 
+	"github.com/hibase-db/hibase/internal/keycodec"
 	"github.com/hibase-db/hibase/internal/value"
 )
 
 // sorter is the stage for ORDER BY. It holds no more rows than LIMIT and OFFSET
 // can reach, and leaves ties in the order in which they came, so that pages of
 // one query do not overlap.
+//
+// It holds a row as a record that sorts by its bytes: the sort keys, the row's
+// number, then the result's columns. That takes a fraction of the memory of values.
 type sorter struct {
-	from        stage
-	width, keep int
-	order       []sortKey
-	memory      *budget
-	// rows is a heap with the last row on top once it holds keep of them.
-	rows   []sortedRow
-	sorted bool
-	out    []value.Value
+	plan   *Plan
+	from   stage
+	memory *budget
+	// records is a heap with the last row on top once it is as long as LIMIT reaches.
+	records []string
+	sorted  bool
+	out     []value.Value
 }
 
-type sortedRow struct {
-	values  []value.Value
-	arrival int
-}
+const (
+	// recordOverhead allows for a record's header, in a slice that is growing.
+	recordOverhead = 40
+	// No value's encoding begins with one of these.
+	nullFirst, nullLast = 0x00, 0xff
+)
 
-// sortedRowOverhead allows for the spare room of a growing slice.
-const sortedRowOverhead = 64
-
+// next yields the result's columns, without those that only the sort needed.
 func (s *sorter) next(int) ([]value.Value, error) {
 	if !s.sorted {
 		if err := s.gather(); err != nil {
 			return nil, err
 		}
-		slices.SortFunc(s.rows, s.compare)
+		slices.Sort(s.records)
 		s.sorted = true
 	}
-	count := min(batchRows, len(s.rows))
-	s.out = s.out[:0]
-	for _, row := range s.rows[:count] {
-		s.out = append(s.out, row.values...)
+	width := len(s.plan.names)
+	count := min(batchRows, len(s.records), max(1, mostBatchValues/width))
+	s.out = slices.Grow(s.out[:0], count*width)[:count*width]
+	rests := make([][]byte, count)
+	for i, record := range s.records[:count] {
+		rests[i] = s.skipKeys([]byte(record))
 	}
-	clear(s.rows[:count])
-	s.rows = s.rows[count:]
+	for i := 0; i < width && count > 0; i++ {
+		keycodec.DecodeEach(rests, s.plan.outputs[i].typeIn(s.plan.table), false, s.out[i:], width)
+	}
+	clear(s.records[:count])
+	s.records = s.records[count:]
 	return s.out, nil
 }
 
+func (s *sorter) appendKeys(record []byte, row []value.Value, arrival int64) []byte {
+	for _, key := range s.plan.order {
+		switch {
+		case !row[key.slot].IsNull():
+			record = keycodec.Append(record, row[key.slot], key.descending)
+		case key.nullsFirst:
+			record = append(record, nullFirst)
+		default:
+			record = append(record, nullLast)
+		}
+	}
+	return keycodec.Append(record, value.NewInt(arrival), false)
+}
+
+func (s *sorter) skipKeys(record []byte) []byte {
+	for _, key := range s.plan.order {
+		record = record[max(1, keycodec.Length(record, key.descending)):]
+	}
+	return record[keycodec.Length(record, false):]
+}
+
 func (s *sorter) gather() error {
-	for arrival := 0; ; {
+	var record []byte
+	keep, width := s.plan.limit+s.plan.offset, len(s.plan.outputs)
+	for arrival := int64(0); ; {
 		batch, err := s.from.next(unlimited)
 		if err != nil || len(batch) == 0 {
 			return err
 		}
-		for ; len(batch) > 0; batch, arrival = batch[s.width:], arrival+1 {
-			if err := s.add(sortedRow{batch[:s.width], arrival}); err != nil {
+		for ; len(batch) > 0; batch, arrival = batch[width:], arrival+1 {
+			record = s.appendKeys(record[:0], batch, arrival)
+			if len(s.records) == keep && string(record) > s.records[0] {
+				continue
+			}
+			record = appendRowKey(record, batch[:len(s.plan.names)])
+			if err := s.memory.spend(s.add(string(record), keep), "ORDER BY"); err != nil {
 				return err
 			}
 		}
 	}
 }
 
-func (s *sorter) add(row sortedRow) error {
-	size := rowSize(row.values)
-	switch {
-	case len(s.rows) < s.keep:
-		size += sortedRowOverhead
-		s.rows = append(s.rows, sortedRow{cloneRow(make([]value.Value, 0, s.width), row.values), row.arrival})
-		for at := s.keep/2 - 1; len(s.rows) == s.keep && at >= 0; at-- {
-			s.sink(at)
-		}
-	case s.compare(row, s.rows[0]) < 0:
-		size -= rowSize(s.rows[0].values)
-		s.rows[0] = sortedRow{cloneRow(s.rows[0].values[:0], row.values), row.arrival}
+// add returns by how many bytes the records have grown.
+func (s *sorter) add(record string, keep int) int {
+	if len(s.records) == keep {
+		grown := len(record) - len(s.records[0])
+		s.records[0] = record
 		s.sink(0)
-	default:
-		return nil
+		return grown
 	}
-	return s.memory.spend(size, "ORDER BY")
+	s.records = append(s.records, record)
+	for at := keep/2 - 1; len(s.records) == keep && at >= 0; at-- {
+		s.sink(at)
+	}
+	return len(record) + recordOverhead
 }
 
 func (s *sorter) sink(at int) {
-	for child := 2*at + 1; child < len(s.rows); at, child = child, 2*child+1 {
-		if child+1 < len(s.rows) && s.compare(s.rows[child+1], s.rows[child]) > 0 {
+	heap := s.records
+	for child := 2*at + 1; child < len(heap); at, child = child, 2*child+1 {
+		if child+1 < len(heap) && heap[child+1] > heap[child] {
 			child++
 		}
-		if s.compare(s.rows[child], s.rows[at]) < 0 {
+		if heap[child] < heap[at] {
 			return
 		}
-		s.rows[at], s.rows[child] = s.rows[child], s.rows[at]
+		heap[at], heap[child] = heap[child], heap[at]
 	}
-}
-
-func (s *sorter) compare(a, b sortedRow) int {
-	for _, key := range s.order {
-		x, y := &a.values[key.slot], &b.values[key.slot]
-		order, flip := value.Compare(*x, *y), key.descending
-		if order == 0 {
-			continue
-		}
-		if x.IsNull() || y.IsNull() {
-			flip = !key.nullsFirst
-		}
-		if flip {
-			return -order
-		}
-		return order
-	}
-	return cmp.Compare(a.arrival, b.arrival)
 }

@@ -3,6 +3,7 @@ package query
 import (
 	"context"
 	"fmt"
+	"math"
 	"testing"
 
 	"github.com/hibase-db/hibase/internal/schema"
@@ -67,6 +68,20 @@ func (s *packedSource) ask(text string, wantRows int) {
 	}
 	if values != wantRows*len(p.Columns()) {
 		s.t.Fatalf("%s gave %d values, want %d rows", text, values, wantRows)
+	}
+}
+
+func TestAllocationsDoNotGrowWithRows(t *testing.T) {
+	s := newPackedSource(t)
+	allocations := func(where string, rows int) float64 {
+		least := math.Inf(1)
+		for range 10 { // a pool may drop a buffer at any time
+			least = min(least, testing.AllocsPerRun(1, func() { s.ask("SELECT mdn, ts, url FROM log WHERE "+where, rows) }))
+		}
+		return least
+	}
+	if few, many := allocations("ip = 42", 10), allocations("ip = 100", 1000); few > 20 || many > few {
+		t.Errorf("%v allocations for 10 rows and %v for 1,000", few, many)
 	}
 }
 

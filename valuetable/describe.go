@@ -12,6 +12,9 @@ import (
 
 // Describe names a set for people, by the leading value at which it starts.
 func Describe(t *schema.Table, ix *schema.Index, r store.Range) string {
+	if len(r.Start) == 0 {
+		return "no set"
+	}
 	lead := ix.Columns[0]
 	column := t.Columns[lead.Column]
 	// A boundary is as short as it can be, so it may need completing to a value.

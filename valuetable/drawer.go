@@ -16,6 +16,9 @@ const (
 	pieceSize = 128 << 10
 	// maxSets bounds a layout's memory. Past it, sets grow instead.
 	maxSets = 256 << 10
+	// maxBoundary bounds it too: entries are not cut apart where they share this
+	// many bytes.
+	maxBoundary = 512
 	// slack is how many targets a set may grow to before it is split, so that
 	// most sets outlive a redrawing, and with them their heat.
 	slack = 4
@@ -70,7 +73,7 @@ func (d *Drawer) Add(e schema.Entry) {
 		d.valueSize = 0
 	}
 	piece := &d.pieces[len(d.pieces)-1]
-	if piece.size >= d.target && (d.valueSize == 0 || d.valueSize >= max(pieceSize, d.target)) {
+	if piece.size >= d.target && shared < maxBoundary && (d.valueSize == 0 || d.valueSize >= max(pieceSize, d.target)) {
 		// The shortest key above the previous entry never falls inside a new value's range.
 		d.pieces = append(d.pieces, cut{start: bytes.Clone(e.Key[:shared+1])})
 		d.valueSize = 0

@@ -151,7 +151,7 @@ func decodeCuts(data []byte, section store.Range) []cut {
 			numbers[i], data = n, data[size:]
 		}
 		shared, own := numbers[2], numbers[3]
-		if shared > uint64(len(previous)) || own > uint64(len(data)) {
+		if shared > uint64(len(previous)) || own > uint64(len(data)) || shared+own > maxBoundary {
 			return nil
 		}
 		start := slices.Concat(previous[:shared], data[:own])

@@ -101,6 +101,9 @@ func (p *parser) atTimestamp() bool {
 
 // operand reads a constant where a column has no place.
 func (p *parser) operand() Operand {
+	if p.values++; p.values > MaxValues {
+		p.fail("too many values in one statement: the limit is 10,000,000")
+	}
 	if !p.isSymbol('(') && (!p.isName() || p.atTimestamp() || p.refusal() != "") {
 		return p.constant("a value")
 	}

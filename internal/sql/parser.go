@@ -21,7 +21,9 @@ const (
 	MaxDepth = 1000
 	// MaxListItems bounds an IN list, the rows of VALUES, and a statement's conditions.
 	MaxListItems = 1_000_000
-	MaxColumns   = 1000
+	// MaxValues bounds the values of all a statement's lists together.
+	MaxValues  = 10_000_000
+	MaxColumns = 1000
 )
 
 // ErrTooLong refuses a statement of more than MaxStatementSize bytes.
@@ -29,9 +31,9 @@ var ErrTooLong = errors.New("statement too long: the limit is 64 MiB")
 
 type parser struct {
 	token
-	text                      string
-	params, depth, conditions int
-	err                       error
+	text                              string
+	params, depth, conditions, values int
+	err                               error
 }
 
 // Parse reads one statement, which may end in a semicolon, and counts its ?
@@ -49,7 +51,7 @@ func Parse(text string) (statement Statement, params int, err error) {
 	return statement, p.params, nil
 }
 
-// ParseCondition reads what may follow WHERE.
+// ParseCondition reads what may follow WHERE, without parameters.
 func ParseCondition(text string) (*Expr, error) {
 	if len(text) > MaxStatementSize {
 		return nil, ErrTooLong
@@ -57,6 +59,9 @@ func ParseCondition(text string) (*Expr, error) {
 	p := parser{text: text}
 	p.next()
 	condition := p.condition()
+	if p.params > 0 {
+		p.failAt(0, "this condition cannot have a parameter; write the value in place of ?")
+	}
 	if p.finish(); p.err != nil {
 		return nil, p.err
 	}
