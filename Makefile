@@ -1,0 +1,46 @@
+GOLANGCI_LINT_VERSION := v2.15.0
+GOLANGCI_LINT := bin/golangci-lint-$(GOLANGCI_LINT_VERSION)
+TAGS := integration,soak
+
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+DIST ?= dist
+FUZZTIME ?= 30s
+
+.PHONY: build test soak bench lint fuzz dist
+
+build:
+	go build -o bin/ ./cmd/...
+
+test:
+	scripts/need chromium chromium
+	go test ./...
+	go test ./internal/sim -histories 2000
+	scripts/with-cluster go test -count 1 -timeout 30m -tags integration ./it/...
+
+soak:
+	scripts/need chromium chromium
+	go test -timeout 0 ./internal/sim -histories 100000
+	scripts/with-cluster go test -count 1 -timeout 0 -tags integration,soak ./it/...
+
+bench: build
+	scripts/with-cluster bin/hibase-cli bench --zk 127.0.0.1:2181
+
+lint: $(GOLANGCI_LINT)
+	go vet -tags $(TAGS) ./...
+	$(GOLANGCI_LINT) run --build-tags $(TAGS) ./...
+
+$(GOLANGCI_LINT):
+	mkdir -p bin
+	if golangci-lint version --short 2>/dev/null | grep -qx '$(GOLANGCI_LINT_VERSION:v%=%)'; then \
+		cp "$$(command -v golangci-lint)" $@; \
+	else \
+		GOBIN="$(CURDIR)/bin" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION) && \
+		mv bin/golangci-lint $@; \
+	fi
+
+fuzz:
+	scripts/fuzz $(FUZZTIME)
+
+dist:
+	scripts/dist '$(VERSION)' '$(DIST)' $(PLATFORMS)
