@@ -210,7 +210,7 @@ func (w *Writer) conclude(ctx context.Context, at *stamp, steps []step, outcomes
 			for _, key := range m.others {
 				mutations = append(mutations, schema.Delete(m.index.Source, key, at.number))
 			}
-			if m.entry.Key != nil {
+			if m.entry.Key != nil && !slices.Contains(at.early, m.index) {
 				mutations = append(mutations, schema.Put(m.index.Source, m.entry.Key, m.entry.Value, at.number))
 				added[m.index] += int64(len(m.entry.Key) + len(m.entry.Value))
 			}

@@ -20,7 +20,7 @@
 // Step 2 also records an intent: the keys about to be written. A writer looks at
 // the catalog after that, and a build Fences the intents after the catalog has
 // spread. So a write either keeps up the new index, or lands before the build's
-// scan, or never lands.
+// scan, or never lands. Until then, nobody verifies an entry in the new index.
 //
 // An attached table has no version cell. Each index keeps a record per row
 // instead, with a version and the entry it has, and Sync runs the five steps on

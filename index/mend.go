@@ -74,6 +74,9 @@ func (w *Writer) review(ctx context.Context, tableID, indexID uint64, reviews []
 		if ix == nil || len(reviews) == 0 {
 			return true, nil
 		}
+		if early, err := w.early(ctx, ix); early || err != nil {
+			return true, err // the build has yet to read these rows
+		}
 		at := w.newStamp()
 		at.raiseAbove(floor)
 		steps, tooLarge, err := w.planReviews(ctx, t, ix, reviews, at)

@@ -151,6 +151,13 @@ func (c *change) plan(t *schema.Table, at *stamp) (err error) {
 
 func (b *write) attempt(ctx context.Context, t *schema.Table) error {
 	at := b.newStamp()
+	for _, ix := range t.Indexes {
+		if early, err := b.early(ctx, ix); err != nil {
+			return err
+		} else if early {
+			at.early = append(at.early, ix)
+		}
+	}
 	changes, unchanged, err := b.read(ctx, t, at)
 	if err != nil {
 		return err

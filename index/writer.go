@@ -48,6 +48,8 @@ type Writer struct {
 	// listed holds sets that this writer has listed, and whose page it has had
 	// invalidated since.
 	listed map[string]struct{}
+	// planned holds the IDs of indexes whose builds are known to have a plan.
+	planned sync.Map
 }
 
 // NewWriter returns a writer.
@@ -103,6 +105,8 @@ type stamp struct {
 	writer uint32
 	// expires is when what the attempt read is too old to verify an entry from.
 	expires time.Time
+	// early holds the indexes whose new entries are left pending, for their build.
+	early []*schema.Index
 }
 
 func (w *Writer) newStamp() *stamp {
