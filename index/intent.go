@@ -24,7 +24,9 @@ func (w *Writer) takeSlot(table uint64) *slot {
 	defer w.mu.Unlock()
 	idle := w.idleSlots[table]
 	if len(idle) == 0 {
-		return &slot{key: binary.BigEndian.AppendUint64(catalog.Intent.Prefix(table), rand.Uint64())}
+		// The time comes first so that Fence meets slots in an order not left to chance.
+		key := binary.BigEndian.AppendUint64(catalog.Intent.Prefix(table), uint64(time.Now().UnixNano()))
+		return &slot{key: binary.BigEndian.AppendUint64(key, rand.Uint64())}
 	}
 	w.idleSlots[table] = idle[:len(idle)-1]
 	return idle[len(idle)-1]

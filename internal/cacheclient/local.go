@@ -52,7 +52,9 @@ type holding struct {
 	until    time.Time
 	sequence uint64
 
-	shelfHits map[string]int
+	// shelfHits are in the order of their sets' first hits, and places says where.
+	shelfHits []peer.Visits
+	places    map[string]int
 	localHits []*copied
 	want      []*copied
 	release   []string
@@ -105,14 +107,19 @@ func (l *local) read(ids []string, blocks []sets.Packed) (found int) {
 func (l *local) noteShelfHits(owner *link, ids []string, blocks []sets.Packed) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if owner.shelfHits == nil {
-		owner.shelfHits = map[string]int{}
+	if owner.places == nil {
+		owner.places = map[string]int{}
 	}
 	for i, block := range blocks {
 		if block == nil || block.Oversized() {
 			continue
 		}
-		owner.shelfHits[ids[i]]++
+		place, known := owner.places[ids[i]]
+		if !known {
+			place = len(owner.shelfHits)
+			owner.places[ids[i]], owner.shelfHits = place, append(owner.shelfHits, peer.Visits{ID: ids[i]})
+		}
+		owner.shelfHits[place].Shelf++
 		if l.policy != nil && !block.Pending() {
 			l.consider(owner, ids[i], len(block))
 		}
@@ -158,15 +165,13 @@ func localCost(id string, size int) int64 {
 func (l *local) news(owner *link) (report peer.Report, asked []*copied, stranger bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for id, hits := range owner.shelfHits {
-		report.Visits = append(report.Visits, peer.Visits{ID: id, Shelf: hits})
-	}
+	report.Visits = owner.shelfHits
 	for _, c := range owner.localHits {
 		report.Visits = append(report.Visits, peer.Visits{ID: c.id, Local: c.unreported})
 		c.unreported = 0
 	}
 	report.Release = owner.release
-	owner.shelfHits, owner.localHits, owner.release = nil, nil, nil
+	owner.shelfHits, owner.places, owner.localHits, owner.release = nil, nil, nil, nil
 	if owner.holder == 0 {
 		return report, nil, len(owner.want) > 0
 	}

@@ -67,13 +67,19 @@ func (s *stay) enter(view *membership.View, self int) bool {
 
 // release drops the chosen sets from every level. The caller holds mu.
 func (s *stay) release(chosen func(id string) bool) (revoked []revocation) {
-	for id, st := range s.sets {
+	var ids []string
+	for id := range s.sets {
 		if chosen(id) {
-			revoked = append(revoked, s.spoil(id, st)...)
-			s.policy.Remove(id)
-			delete(s.due, id)
-			s.forgetIfIdle(id, st)
+			ids = append(ids, id)
 		}
+	}
+	slices.Sort(ids) // what the policy remembers depends on the order
+	for _, id := range ids {
+		st := s.sets[id]
+		revoked = append(revoked, s.spoil(id, st)...)
+		s.policy.Remove(id)
+		delete(s.due, id)
+		s.forgetIfIdle(id, st)
 	}
 	if s.node.Disk != nil {
 		s.node.Disk.RemoveIf(chosen)

@@ -119,13 +119,3 @@ func (p *Process) awake() bool {
 	}
 	return false
 }
-
-// heal ends the process's freeze, for those who have yet to meet it, and its cuts.
-func (p *Process) heal() {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if now := time.Now(); p.thaw.After(now) {
-		p.thaw = now
-	}
-	clear(p.cutUntil)
-}

@@ -124,7 +124,7 @@ func mayBeResent(m store.Mutation) bool {
 }
 
 func (w *World) apply(m store.Mutation, author *write) (store.Outcome, error) {
-	if j := w.judge; j != nil {
+	if j := w.observer.Load(); j != nil {
 		j.mu.Lock()
 		defer j.mu.Unlock()
 		defer j.observe(m, author)

@@ -6,6 +6,7 @@ import (
 	"io"
 	"math"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -40,8 +41,8 @@ type World struct {
 	// running counts the calls on their way and the processes being torn down.
 	running sync.WaitGroup
 	zoo     *zooKeeper
-	// judge, if set, sees every mutation as it is applied.
-	judge *judge
+	// observer, if set, sees every mutation as it is applied.
+	observer atomic.Pointer[judge]
 
 	mu        sync.Mutex
 	weather   Weather
@@ -86,6 +87,17 @@ func (w *World) Close() {
 	}
 	w.stop()
 	w.running.Wait()
+}
+
+// heal ends every cut.
+func (w *World) heal() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, p := range w.processes {
+		p.mu.Lock()
+		clear(p.cutUntil)
+		p.mu.Unlock()
+	}
 }
 
 // Logf adds a line to the log.

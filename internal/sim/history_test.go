@@ -1,0 +1,74 @@
+package sim
+
+import (
+	"flag"
+	"io"
+	"os"
+	"runtime"
+	"runtime/debug"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+)
+
+var (
+	histories = flag.Int("histories", 40, "how many histories to run")
+	firstSeed = flag.Uint64("seed", 1, "the seed of the first history; each next one adds 1")
+	logCalls  = flag.Bool("log", false, "print every call and event of the histories")
+)
+
+func runHistory(t *testing.T, seed uint64, log io.Writer) (outcome Outcome) {
+	synctest.Test(t, func(*testing.T) { outcome = History(seed, log) })
+	return outcome
+}
+
+func TestHistories(t *testing.T) {
+	const mostFailures = 3
+	defer debug.SetGCPercent(debug.SetGCPercent(800))
+	var log io.Writer
+	if *logCalls {
+		log = os.Stdout
+	}
+	var begun, failures atomic.Int64
+	var mu sync.Mutex
+	var total Tally
+	var workers sync.WaitGroup
+	for range runtime.GOMAXPROCS(0) {
+		workers.Go(func() {
+			for n := begun.Add(1); n <= int64(*histories) && failures.Load() < mostFailures; n = begun.Add(1) {
+				seed := *firstSeed + uint64(n-1)
+				outcome := runHistory(t, seed, log)
+				if broken := outcome.Violations; len(broken) > 0 {
+					failures.Add(1)
+					t.Errorf("seed %d (%s):\n%s\nreplay: go test ./internal/sim -run Histories -histories 1 -seed %d -log",
+						seed, outcome.Setting, strings.Join(broken[:min(len(broken), 3)], "\n"), seed)
+				}
+				mu.Lock()
+				total.Add(outcome.Tally)
+				mu.Unlock()
+			}
+		})
+	}
+	workers.Wait()
+	t.Logf("%+v", total)
+	if *histories >= 40 && !t.Failed() && min(total.Mischiefs, total.FailedReads, total.Hits, total.LocalHits, total.DiskHits,
+		total.Writes, total.DoubtfulWrites, total.Edits, total.Builds, total.Layouts) == 0 {
+		t.Errorf("some path was never taken: %+v", total)
+	}
+}
+
+func TestSeedsReplay(t *testing.T) {
+	count, same := max(*histories/100, 10), 0
+	for seed := *firstSeed; seed < *firstSeed+uint64(count); seed++ {
+		if runHistory(t, seed, nil).Trace == runHistory(t, seed, nil).Trace {
+			same++
+		} else {
+			t.Logf("seed %d took another course", seed)
+		}
+	}
+	if t.Logf("%d of %d histories made the same calls at the same times twice", same, count); same < count/2 {
+		t.Error("too few seeds replay: something new depends on chance, or on the order of a map")
+	}
+}

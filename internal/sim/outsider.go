@@ -1,0 +1,74 @@
+package sim
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/hibase-db/hibase/internal/store"
+)
+
+// outsideTable is the HBase table that a history attaches. It keeps no tombstones.
+var outsideTable = store.TableSpec{Name: "shop:t", Families: []store.Family{{Name: "f"}, {Name: "g"}}}
+
+const attachOutsideTable = `ATTACH TABLE t FROM 'shop:t' (
+	id INTEGER PRIMARY KEY, a INTEGER FROM 'f:a', b INTEGER FROM 'g:b', tag INTEGER FROM 'f:tag')`
+
+// keepWritingOutside is a plain HBase client.
+func (h *history) keepWritingOutside(d *dice) {
+	for h.pause(d.between(time.Millisecond, h.writeEvery)) {
+		f, timestamp := h.drawForm(d, d.below(h.rows)), int64(store.ServerTime)
+		if d.chance(0.1) {
+			timestamp = time.Now().UnixMilli() - int64(d.below(3000))
+		}
+		m := store.Mutation{Table: outsideTable.Name, Key: fmt.Append(nil, f.values[colID])}
+		whole := d.chance(0.15)
+		for _, column := range []int{colA, colB, colTag} {
+			c := h.judge.table.Columns[column]
+			switch {
+			case whole || f.values[column] == null:
+				m.Deletes = append(m.Deletes, store.Tombstone{Column: store.Column{Family: c.Family, Qualifier: c.Qualifier}, Timestamp: timestamp})
+			case column == colTag || d.chance(0.6):
+				m.Puts = append(m.Puts, store.Cell{Family: c.Family, Qualifier: c.Qualifier, Value: strconv.AppendInt(nil, f.values[column], 10), Timestamp: timestamp})
+			}
+		}
+		if _, err := h.apply(m, nil); err != nil {
+			h.judge.complain("the outsider's write failed: %v", err)
+		}
+	}
+}
+
+// replicate delivers an edit to some node at least once, after any delay.
+func (h *history) replicate(id int, key []byte) {
+	d := h.diceNow("replication")
+	for range pick(d, 1, 1, 2) {
+		d := &dice{d.next()}
+		h.feed.Go(func() {
+			for time.Sleep(d.between(100*time.Microsecond, time.Second)); !h.deliver(d, id, key); {
+				time.Sleep(d.between(50*time.Millisecond, time.Second))
+			}
+		})
+	}
+}
+
+// deliver reports whether a node has acknowledged the edit, or none ever will.
+func (h *history) deliver(d *dice, id int, key []byte) bool {
+	p := anyOf(d, h.servers)
+	if p == nil || !p.awake() {
+		return h.ctx.Err() != nil
+	}
+	position := h.judge.newest(id)
+	refused, err := p.Engine.Writer.Sync(p.life, h.judge.table.ID, [][]byte{slices.Clone(key)})
+	h.Logf("%s: the edit of row %d ends with %v", p.Name, id, err)
+	if len(refused) > 0 {
+		h.judge.complain("row %d was left out of an index: %v", id, refused)
+	}
+	if err != nil || p.Dead() {
+		return false
+	}
+	h.judge.follow(id, position)
+	h.count(func(t *Tally) { t.Edits++ })
+	h.announce()
+	return true
+}

@@ -1,0 +1,86 @@
+package sim
+
+import (
+	"context"
+	"slices"
+	"sync"
+
+	"github.com/hibase-db/hibase/internal/engine"
+	"github.com/hibase-db/hibase/internal/node"
+	"github.com/hibase-db/hibase/internal/sql"
+	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/query"
+)
+
+// Program is a process with an engine: a client, or with Node, a server.
+type Program struct {
+	*Process
+	Engine *engine.Engine
+	Node   *node.Node
+}
+
+// StartClient opens an engine in a new process. It fills in all that the config
+// says of the world.
+func (w *World) StartClient(name string, config engine.Config) (*Program, error) {
+	p := w.NewProcess(name)
+	config.Store, config.Registry, config.Connect, config.Logger = p.Store(), p.Registry(), p.Connect, p.logger()
+	e, err := engine.Open(p.life, config)
+	if err != nil {
+		p.Kill()
+		return nil, err
+	}
+	p.OnExit(e.Close)
+	return &Program{Process: p, Engine: e}, nil
+}
+
+// StartServer starts what hibase-server runs, but for the feed's receiver.
+func (w *World) StartServer(name string, config engine.Config, cache node.Config, diskBytes int64) (*Program, error) {
+	p, err := w.StartClient(name, config)
+	if err != nil {
+		return nil, err
+	}
+	keeper := p.Engine.Keeper()
+	keeper.Node, cache.Indexes, cache.Registry = name, keeper, p.Engine.Registry
+	if p.Node, err = p.RunNode(cache, diskBytes); err != nil {
+		p.Kill()
+		return nil, err
+	}
+	ctx, stop := context.WithCancel(p.life)
+	var chores sync.WaitGroup
+	chores.Go(func() { keeper.Run(ctx) })
+	p.OnExit(func() {
+		stop()
+		chores.Wait()
+	})
+	return p, nil
+}
+
+// Answer is all that a statement returned.
+type Answer struct {
+	Rows     [][]value.Value
+	Affected int64
+	Stats    query.Stats
+}
+
+// Run runs a statement to its end.
+func (p *Program) Run(statement string) (Answer, error) { return p.run(p.life, statement) }
+
+func (p *Program) run(ctx context.Context, text string) (answer Answer, err error) {
+	statement, _, err := sql.Parse(text)
+	if err != nil {
+		return answer, err
+	}
+	result, err := p.Engine.Run(ctx, statement, nil)
+	if answer.Affected = result.Affected; err != nil || result.Cursor == nil {
+		return answer, err
+	}
+	defer result.Cursor.Close()
+	for {
+		batch, err := result.Cursor.Next()
+		if len(batch) == 0 || err != nil {
+			answer.Stats = result.Cursor.Stats()
+			return answer, err
+		}
+		answer.Rows = slices.AppendSeq(answer.Rows, slices.Chunk(cloneEach(batch, value.Value.Clone), len(result.Columns)))
+	}
+}

@@ -1,0 +1,175 @@
+package sim
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/hibase-db/hibase/index"
+	"github.com/hibase-db/hibase/internal/fault"
+)
+
+// slowestQuery is the longest that nodes and Redis may hold a query up.
+const slowestQuery = 2 * time.Second
+
+func (h *history) drawValue(d *dice) int64 {
+	if d.chance(0.05) {
+		return null
+	}
+	return int64(d.below(h.values))
+}
+
+// drawTerm returns a term that holds for v.
+func (h *history) drawTerm(d *dice, column int, v int64) term {
+	if v == null || d.chance(0.6) {
+		return term{column, v, v}
+	}
+	return term{column, max(v-int64(d.below(h.values)), 0), v + int64(d.below(h.values))}
+}
+
+// drawRead returns a query that would find a row of that form.
+func (h *history) drawRead(d *dice, sought form) read {
+	first := pick(d, colA, colA, colA, colB)
+	second := colA + colB - first
+	r := read{columns: allColumns, where: condition{terms: []term{h.drawTerm(d, first, sought.values[first])}}}
+	switch d.below(8) {
+	case 0:
+		r.where.terms = append(r.where.terms, h.drawTerm(d, second, sought.values[second]))
+	case 1:
+		r.where = condition{terms: append(r.where.terms, h.drawTerm(d, pick(d, first, second), h.drawValue(d))), either: true}
+	case 2, 3:
+		r.columns = []int{colID, first}
+	}
+	if d.chance(0.25) {
+		r.orderBy, r.descending, r.limit = first, d.chance(0.5), d.below(4)
+	}
+	return r
+}
+
+func (h *history) drawForm(d *dice, id int) form {
+	return form{exists: true, values: [columnCount]int64{int64(id), h.drawValue(d), h.drawValue(d), int64(d.next() >> 34)}}
+}
+
+func (h *history) drawWrite(d *dice) *write {
+	id := d.below(h.rows)
+	w := &write{
+		verb:    pick(d, upsert, upsert, upsert, update, update, insert, remove),
+		columns: pick(d, []int{colA, colB, colTag}, []int{colA, colTag}, []int{colA, colTag}, []int{colB, colTag}, []int{colTag}),
+		rows:    []form{h.drawForm(d, id)},
+		where:   condition{terms: []term{{colID, int64(id), int64(id)}}},
+	}
+	switch keyed := w.verb == upsert || w.verb == insert; {
+	case d.chance(0.7):
+	case keyed:
+		for i := range min(1+d.below(3), h.rows-1) {
+			w.rows = append(w.rows, h.drawForm(d, (id+1+i)%h.rows))
+		}
+	default:
+		v := h.drawValue(d)
+		w.where.terms[0] = term{pick(d, colA, colB), v, v}
+	}
+	return w
+}
+
+// keepReading asks at random, and after a row has changed, for its old and its new form.
+func (h *history) keepReading(m *machine, d *dice) {
+	for {
+		sought := h.drawForm(d, 0)
+		timer := time.NewTimer(d.between(2*time.Millisecond, 600*time.Millisecond))
+		select {
+		case <-h.storm.Done():
+			return
+		case <-timer.C:
+		case <-h.news():
+			timer.Stop()
+			time.Sleep(d.between(time.Microsecond, 20*time.Millisecond))
+			h.judge.mu.Lock()
+			sought = h.judge.lastMove[d.below(2)]
+			h.judge.mu.Unlock()
+		}
+		if p := m.running(); p != nil && p.awake() {
+			_, _ = h.read(p, h.drawRead(d, sought))
+		}
+	}
+}
+
+func (h *history) read(p *Program, r read) (Answer, error) {
+	oldest, began := h.judge.begin(), time.Now()
+	answer, err := p.Run(r.String())
+	if p.Dead() {
+		return answer, errKilled
+	}
+	took, stats := time.Since(began), answer.Stats
+	h.Logf("%s: %v gives %v, %v after %v with %+v", p.Name, r, answer.Rows, err, took, stats)
+	// A query may outlast the index that it reads.
+	if h.setting.weather.SpareStore && !p.frozenSince(began) && (err != nil && !h.changesIndexes || took > slowestQuery) {
+		h.judge.complain("%s: with the store well, %v took %v and ended with %v", p.Name, r, took, err)
+	}
+	if err != nil {
+		h.count(func(t *Tally) { t.FailedReads++ })
+		return answer, err
+	}
+	h.count(func(t *Tally) {
+		t.Reads, t.Hits, t.LocalHits = t.Reads+1, t.Hits+int64(stats.CacheHits), t.LocalHits+int64(stats.LocalHits)
+	})
+	sorted := sortedBy(stats.Index)
+	if r.where.either && len(sorted) > 0 {
+		sorted = []int{colA, colB} // it may have read several indexes
+	}
+	forms := make([]form, len(answer.Rows))
+	for i, row := range answer.Rows {
+		forms[i] = formOf(r.columns, row)
+	}
+	h.judge.checkRead(p.Name, r, oldest, sorted, forms)
+	return answer, nil
+}
+
+// keepWriting often writes when another has just begun to, so that they meet.
+func (h *history) keepWriting(m *machine, d *dice) {
+	for h.pause(d.between(h.writeEvery/20, h.writeEvery)) {
+		if rival, own := anyOf(d, h.clients), (&dice{d.next()}); d.chance(0.3) && rival != nil {
+			h.actors.Go(func() {
+				if time.Sleep(own.between(time.Microsecond, 5*time.Millisecond)); rival.awake() {
+					_ = h.write(rival, h.drawWrite(own))
+				}
+			})
+		}
+		if p := m.running(); p != nil && p.awake() {
+			_ = h.write(p, h.drawWrite(d))
+		}
+	}
+}
+
+func (h *history) write(p *Program, w *write) error {
+	w.changed = map[int]int{}
+	oldest := h.judge.begin()
+	h.Logf("%s begins %v", p.Name, w)
+	answer, err := p.run(withAuthor(p.life, w), w.String())
+	h.Logf("%s: %v affects %d, %v", p.Name, w, answer.Affected, err)
+	switch {
+	case p.Dead() || errors.Is(err, index.ErrUnknownOutcome):
+		h.count(func(t *Tally) { t.DoubtfulWrites++ })
+	case err == nil:
+		h.judge.checkAcknowledged(w, oldest, answer.Affected)
+		h.count(func(t *Tally) { t.Writes++ })
+		h.announce()
+	case !h.attached:
+		h.judge.checkRefused(w, oldest, errors.Is(err, fault.ErrInvalid), err)
+	}
+	return err
+}
+
+// sweepReads asks for every value of both columns.
+func (h *history) sweepReads(p *Program) {
+	for _, column := range []int{colA, colB} {
+		terms := []term{{column, null, null}, {column, 0, int64(h.values)}}
+		for v := range int64(h.values) {
+			terms = append(terms, term{column, v, v})
+		}
+		for t := range slices.Chunk(terms, 1) {
+			if _, err := h.read(p, read{columns: allColumns, where: condition{terms: t}}); err != nil {
+				h.judge.complain("after the faults, a query failed: %v", err)
+			}
+		}
+	}
+}
