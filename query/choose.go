@@ -173,8 +173,10 @@ func (p *planner) compare(a, b *access, askShare bool) int {
 
 // knownBetter reports whether the sizes on record speak so clearly for index read
 // a that the conditions' form does not matter: an equality may hold for half the table.
+// Only an auto index records the size of each set.
 func (p *planner) knownBetter(a, b *access) bool {
-	if a.index == nil || p.stopsEarly(b) && !p.stopsEarly(a) {
+	measured := func(a *access) bool { return a.index != nil && a.index.Granularity.Auto() }
+	if !measured(a) || p.stopsEarly(b) && !p.stopsEarly(a) {
 		return false
 	}
 	share := p.shareOf(a)
@@ -187,7 +189,7 @@ func (p *planner) knownBetter(a, b *access) bool {
 	case a.fetches() && b.covered:
 		share *= fetchCost
 	}
-	return share*clearGap < p.shareOf(b) && b.hasShare
+	return measured(b) && share*clearGap < p.shareOf(b) && b.hasShare
 }
 
 func prefer(a, b bool) int {

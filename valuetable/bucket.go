@@ -28,6 +28,9 @@ func BucketsOf(t *schema.Table, ix *schema.Index) Buckets {
 // Holding returns the bucket whose leading value key begins with, if it begins
 // with a whole one.
 func (b Buckets) Holding(key []byte) (store.Range, bool) {
+	if len(key) == 0 {
+		return store.Range{}, false
+	}
 	var v value.Value
 	size := keycodec.Decode(key[1:], b.typ, b.descending, &v)
 	// A range's bound can look like a value without being how that value is written.
@@ -118,7 +121,7 @@ func (b Buckets) floor(key []byte) []byte {
 	default:
 		bucket = b.around(b.firstNumberFrom(key))
 	}
-	if bytes.Compare(bucket.Start, key) < 0 {
+	if bucket.Contains(key) {
 		return bucket.Start
 	}
 	return key
@@ -178,7 +181,7 @@ func Listing(bucket store.Range) schema.Entry {
 
 // Listed is the inverse of Listing. A damaged listing gives false.
 func Listed(listing schema.Entry) (store.Range, bool) {
-	if len(listing.Value) < 2 {
+	if len(listing.Key) == 0 || len(listing.Value) < 2 {
 		return store.Range{}, false
 	}
 	bucket := store.Range{Start: append([]byte{schema.EntrySection}, listing.Key[1:]...), Stop: listing.Value[1:]}

@@ -77,8 +77,7 @@ func (p *parser) columnDefinitions(attached bool) (columns []schema.Column, key 
 	for more := true; more; more = p.acceptSymbol(',') {
 		at := p.start
 		if p.acceptPair("PRIMARY", "KEY") {
-			p.expectSymbol('(')
-			setKey(at, p.names()...)
+			setKey(at, p.keyNames()...)
 			continue
 		}
 		if len(columns) == MaxColumns {
@@ -88,6 +87,7 @@ func (p *parser) columnDefinitions(attached bool) (columns []schema.Column, key 
 		for more := true; more; {
 			if at = p.start; p.accept("PRIMARY") {
 				p.expect("KEY")
+				p.keyOrder()
 				setKey(at, column.Name)
 			} else {
 				more = p.nullability(&column) || attached && p.mapping(&column)
@@ -99,6 +99,22 @@ func (p *parser) columnDefinitions(attached bool) (columns []schema.Column, key 
 		p.expected(`"," or ")"`)
 	}
 	return columns, key
+}
+
+func (p *parser) keyNames() (names []string) {
+	p.expectSymbol('(')
+	for more := true; more; more = p.moreColumns(len(names)) {
+		names = append(names, p.name())
+		p.keyOrder()
+	}
+	p.expectSymbol(')')
+	return names
+}
+
+func (p *parser) keyOrder() {
+	if !p.accept("ASC") && p.is("DESC") {
+		p.fail("a descending PRIMARY KEY is not supported; ORDER BY reads a key in either direction")
+	}
 }
 
 func (p *parser) typedColumn() schema.Column {

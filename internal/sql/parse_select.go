@@ -10,6 +10,8 @@ func (p *parser) selectRest() *Select {
 	s.Items = node.room[:0]
 	if s.Distinct = p.accept("DISTINCT"); !s.Distinct {
 		p.skipQuantifier()
+	} else if p.is("ON") && p.peek().isSymbol('(') {
+		p.fail("DISTINCT ON is not supported")
 	}
 	for more := true; more; more = p.moreColumns(len(s.Items)) {
 		s.Items = append(s.Items, Item{})

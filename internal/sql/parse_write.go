@@ -42,6 +42,18 @@ func (p *parser) update() Statement {
 		p.expectSymbol('=')
 		s.Set = append(s.Set, Assignment{Column: column, Value: p.operand()})
 	}
-	s.Where = p.conditionAfter("WHERE")
+	s.Where = p.rowsToWrite()
 	return s
+}
+
+// rowsToWrite reads the end of an UPDATE or a DELETE.
+func (p *parser) rowsToWrite() *Expr {
+	where := p.conditionAfter("WHERE")
+	switch {
+	case p.is("LIMIT"):
+		p.fail("LIMIT is not supported in UPDATE or DELETE")
+	case p.is("ORDER"):
+		p.fail("ORDER BY is not supported in UPDATE or DELETE")
+	}
+	return where
 }

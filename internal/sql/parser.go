@@ -94,7 +94,7 @@ func (p *parser) statement() Statement {
 		return p.update()
 	case p.accept("DELETE"):
 		p.expect("FROM")
-		return &Delete{Table: p.tableName(), Where: p.conditionAfter("WHERE")}
+		return &Delete{Table: p.tableName(), Where: p.rowsToWrite()}
 	case p.accept("CREATE"):
 		return p.create()
 	case p.accept("DROP"):

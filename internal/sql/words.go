@@ -61,6 +61,7 @@ var refusals = func() map[string]string {
 		"$ : @":                                    "named and numbered parameters are not supported; write ?",
 		"TRUNCATE":                                 "TRUNCATE is not supported; use DELETE",
 		"REPLACE MERGE":                            "REPLACE and MERGE are not supported; use UPSERT",
+		"FOR":                                      "FOR UPDATE and its like are not supported",
 		"FETCH":                                    "FETCH is not supported; use LIMIT",
 		"AUTOINCREMENT AUTO_INCREMENT":             "AUTOINCREMENT is not supported",
 		"CURRENT_TIMESTAMP CURRENT_DATE CURRENT_TIME": "CURRENT_TIMESTAMP and its like are not supported; pass the time as a value",
