@@ -115,6 +115,9 @@ func (e *Engine) addIndex(ctx context.Context, s *sql.CreateIndex) error {
 	if err := checkIndexName(e.Catalog.Last(), s.Name); err != nil {
 		return err
 	}
+	if err := e.restoreFeed(ctx, t); err != nil {
+		return err
+	}
 	splits, err := builder.Presplit(ctx, e.Store, t, ix)
 	if err != nil {
 		return err

@@ -31,6 +31,9 @@ type Verified struct {
 // Verify compares a table with its ready indexes, their value tables and the cache.
 func (e *Engine) Verify(ctx context.Context, name string, repair bool) (v Verified, err error) {
 	t, err := e.latestTable(ctx, name)
+	if err == nil && repair {
+		err = e.restoreFeed(ctx, t)
+	}
 	if err == nil && t.Attached != nil {
 		t, err = e.verifyTTL(ctx, t, repair, &v)
 	}
@@ -78,7 +81,7 @@ func (e *Engine) verifyIndex(ctx context.Context, t *schema.Table, ix *schema.In
 	}
 	catchUp := func(ctx context.Context) {
 		if e.Feed != nil && t.Attached.Feed {
-			if err := e.Feed.CatchUp(ctx); err != nil {
+			if err := e.Feed.CatchUp(ctx, t); err != nil {
 				e.Logger.Warn("edits still on their way may be reported as differences", "cause", err)
 			}
 		}
