@@ -42,7 +42,7 @@ type Options struct {
 	// CacheSize is the most bytes in an embedded store's cache. Zero is 64 MiB.
 	CacheSize int64
 	// SortMemory is the most bytes that one query may hold to sort or group. Zero
-	// is 128 MiB.
+	// is 64 MiB.
 	SortMemory int64
 
 	// Logger hears of faults that no call returns. Nil discards them.

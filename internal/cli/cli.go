@@ -56,6 +56,7 @@ func (a *app) rootCommand() *cobra.Command {
 		a.inspectCommand(),
 		a.warmCommand(),
 		a.cacheCommand(),
+		a.benchCommand(),
 		a.versionCommand(),
 		a.completionCommand(),
 	)

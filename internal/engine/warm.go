@@ -54,6 +54,19 @@ func (e *Engine) Warm(ctx context.Context, name, condition string, progress func
 	return warmed, err
 }
 
+// Sets lists the sets of an index that a condition touches.
+func (e *Engine) Sets(ctx context.Context, name, condition string) (all []string, err error) {
+	var read query.IndexRead
+	if read.Table, read.Index, err = e.Catalog.Last().Index(name); err != nil {
+		return nil, err
+	}
+	if read.Ranges, err = warmRanges(read.Table, read.Index, condition); err != nil {
+		return nil, err
+	}
+	err = e.eachWindow(ctx, read, func(ids []string) { all = append(all, ids...) })
+	return all, err
+}
+
 func warmRanges(t *schema.Table, ix *schema.Index, condition string) ([]store.Range, error) {
 	if strings.TrimSpace(condition) == "" {
 		return []store.Range{store.PrefixRange([]byte{schema.EntrySection})}, nil

@@ -1,0 +1,86 @@
+package bench
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+
+	"github.com/hibase-db/hibase/internal/render"
+)
+
+// report prints figures as they come, and the ratios that have targets at the end.
+type report struct {
+	out     io.Writer
+	err     error
+	targets [][]string
+	missed  int
+}
+
+func (r *report) say(format string, args ...any) {
+	if r.err == nil {
+		_, r.err = fmt.Fprintln(r.out, render.Lines(fmt.Sprintf(format, args...)))
+	}
+}
+
+func (r *report) show(title string, header []string, rows ...[]string) {
+	var text strings.Builder
+	grid := render.NewGrid(&text, header...)
+	for column := 1; column < len(header); column++ {
+		grid.AlignRight(column)
+	}
+	for _, row := range rows {
+		_ = grid.Add(row...) // a Builder never fails
+	}
+	_ = grid.Flush()
+	r.say("\n%s\n%s", title, strings.TrimRight(text.String(), "\n"))
+}
+
+func (r *report) atLeast(what string, ratio, target float64) {
+	r.judge(what, ratio, "at least", target, ratio >= target)
+}
+
+func (r *report) atMost(what string, ratio, target float64) {
+	r.judge(what, ratio, "at most", target, ratio <= target)
+}
+
+func (r *report) judge(what string, ratio float64, bound string, target float64, met bool) {
+	verdict := "met"
+	if !met {
+		verdict, r.missed = "MISSED", r.missed+1
+	}
+	r.targets = append(r.targets, []string{what, figure(ratio), bound + " " + figure(target), verdict})
+}
+
+func figure(f float64) string {
+	if f >= 100 {
+		return render.Number(int64(f))
+	}
+	return strconv.FormatFloat(f, 'g', 3, 64)
+}
+
+// conclude gives verdicts only if the run is of the kind that the targets are for.
+func (r *report) conclude(targetsApply bool) error {
+	header := []string{"ratio of medians", "measured", "target", "verdict"}
+	if !targetsApply {
+		for i := range r.targets {
+			r.targets[i] = r.targets[i][:2]
+		}
+		r.show("Ratios (the targets are for a million rows on a cluster)", header[:2], r.targets...)
+		return r.err
+	}
+	r.show("Targets", header, r.targets...)
+	r.say("\n%d of %d targets met.", len(r.targets)-r.missed, len(r.targets))
+	return r.err
+}
+
+func peakMemory() string {
+	status, _ := os.ReadFile("/proc/self/status") // only Linux has it
+	_, line, _ := strings.Cut(string(status), "VmHWM:")
+	var kilobytes int
+	if _, err := fmt.Sscan(line, &kilobytes); err != nil {
+		return "not known on this system"
+	}
+	return fmt.Sprintf("%d MiB", kilobytes>>10)
+}
