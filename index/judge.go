@@ -18,6 +18,7 @@ func (v *verifier) examine(ctx context.Context) error {
 	}
 	var suspects []Suspect
 	for _, verdict := range verdicts {
+		verdict.Timestamp = max(verdict.Timestamp, v.began)
 		if suspects = append(suspects, verdict.Suspect); verdict.fault != "" {
 			v.table.DecodeKey(verdict.RowKey, v.row)
 			v.Note("%s %s the row with %s", v.index.Name, verdict.fault, v.table.DescribeKey(v.row))

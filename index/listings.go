@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"context"
 
+	"github.com/hibase-db/hibase/internal/keycodec"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/value"
 	"github.com/hibase-db/hibase/valuetable"
 )
 
@@ -14,7 +16,7 @@ import (
 func (v *verifier) checkListings(ctx context.Context) error {
 	buckets := valuetable.BucketsOf(v.table, v.index)
 	var current store.Range
-	var wanted []schema.Entry
+	var wanted []store.Range
 	err := v.eachIn(ctx, schema.EntrySection, func(row store.Row) error {
 		if schema.EntryOf(row).Pending() || current.Stop != nil && current.Contains(row.Key) {
 			return nil
@@ -23,53 +25,76 @@ func (v *verifier) checkListings(ctx context.Context) error {
 		if !ok {
 			return nil
 		}
-		if current, wanted = bucket, append(wanted, valuetable.Listing(bucket)); len(wanted) < verifyBatch {
+		if current, wanted = bucket, append(wanted, bucket); len(wanted) < verifyBatch {
 			return nil
 		}
 		defer func() { wanted = nil }()
-		return v.compareListings(ctx, wanted)
+		return v.findUnlisted(ctx, wanted)
 	})
 	if err == nil {
-		err = v.compareListings(ctx, wanted)
+		err = v.findUnlisted(ctx, wanted)
 	}
 	if err != nil {
 		return err
 	}
 	return v.eachIn(ctx, schema.ListingSection, func(row store.Row) error {
-		if bucket, ok := buckets.Holding(append([]byte{schema.EntrySection}, row.Key[1:]...)); ok && bytes.Equal(valuetable.Listing(bucket).Key, row.Key) {
+		bucket, ok := v.bucketListedAt(buckets, row.Key)
+		if !ok {
+			v.Note("the value table of %s has a malformed row %q", v.index.Name, row.Key)
+			return v.remove(ctx, row)
+		}
+		if bytes.Equal(row.Cells[0].Value, valuetable.Listing(bucket).Value) {
 			return nil
 		}
-		v.Note("the value table of %s has a malformed row %q", v.index.Name, row.Key)
-		return v.remove(ctx, row)
+		v.Note("the value table of %s has wrong bounds for the set %s", v.index.Name, valuetable.Describe(v.table, v.index, bucket))
+		return v.relist(ctx, []store.Range{bucket}, row.Cells[0].Timestamp)
 	})
 }
 
-func (v *verifier) compareListings(ctx context.Context, wanted []schema.Entry) error {
-	if len(wanted) == 0 {
+// bucketListedAt returns the bucket whose listing has that key, if any has.
+func (v *verifier) bucketListedAt(buckets valuetable.Buckets, key []byte) (store.Range, bool) {
+	start := append([]byte{schema.EntrySection}, key[1:]...)
+	// The bucket of a prefix starts where a text or a blob has yet to be ended.
+	descending := v.index.Columns[0].Descending
+	ending := keycodec.Append(nil, value.NewText(""), descending)[len(keycodec.AppendPrefix(nil, "", descending)):]
+	bucket, ok := buckets.Holding(append(start, ending...))
+	return bucket, ok && bytes.Equal(bucket.Start, start)
+}
+
+// findUnlisted reports and lists the buckets that have no listing.
+func (v *verifier) findUnlisted(ctx context.Context, buckets []store.Range) error {
+	if len(buckets) == 0 {
 		return nil
 	}
-	keys := make([][]byte, len(wanted))
-	for i, listing := range wanted {
-		keys[i] = listing.Key
+	keys := make([][]byte, len(buckets))
+	for i, bucket := range buckets {
+		keys[i] = valuetable.Listing(bucket).Key
 	}
 	found, err := v.Store.Get(ctx, v.index.Source, keys, nil)
 	if err != nil {
 		return err
 	}
-	var puts []store.Mutation
-	keys = nil
-	for i, listing := range wanted {
-		if len(found[i].Cells) > 0 && bytes.Equal(found[i].Cells[0].Value, listing.Value) {
-			continue
+	var unlisted []store.Range
+	for i, bucket := range buckets {
+		if len(found[i].Cells) == 0 {
+			v.Note("the value table of %s omits the set %s", v.index.Name, valuetable.Describe(v.table, v.index, bucket))
+			unlisted = append(unlisted, bucket)
 		}
-		bucket, _ := valuetable.Listed(listing)
-		v.Note("the value table of %s omits the set %s", v.index.Name, valuetable.Describe(v.table, v.index, bucket))
-		at := v.newStamp()
-		at.raiseAboveRow(found[i])
-		puts, keys = append(puts, schema.Put(v.index.Source, listing.Key, listing.Value, at.number)), append(keys, listing.Key)
 	}
-	if !v.repair || len(puts) == 0 {
+	return v.relist(ctx, unlisted, 0)
+}
+
+// relist writes listings above a timestamp, if this is a repair.
+func (v *verifier) relist(ctx context.Context, buckets []store.Range, above int64) error {
+	if !v.repair || len(buckets) == 0 {
 		return nil
+	}
+	at := v.newStamp()
+	at.raiseAbove(max(above, v.began))
+	puts, keys := make([]store.Mutation, len(buckets)), make([][]byte, len(buckets))
+	for i, bucket := range buckets {
+		listing := valuetable.Listing(bucket)
+		puts[i], keys[i] = schema.Put(v.index.Source, listing.Key, listing.Value, at.number), listing.Key
 	}
 	if _, err := v.Store.Mutate(ctx, puts); err != nil {
 		return err

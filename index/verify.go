@@ -37,6 +37,9 @@ type verifier struct {
 	*Findings
 	*deriver
 	repair bool
+	// began is the store's time when a repair began. It writes above that, or the
+	// tombstone of a stray delete would hide what a slow clock writes.
+	began int64
 	// catchUp lets an attached table's feed deliver what it has been given.
 	catchUp func(context.Context)
 	seed    maphash.Seed
@@ -56,6 +59,12 @@ func (w *Writer) Verify(ctx context.Context, t *schema.Table, ix *schema.Index, 
 	v := &verifier{
 		Writer: w, Findings: f, deriver: newDeriver(t, ix), repair: repair, catchUp: catchUp,
 		seed: maphash.MakeSeed(), sums: make([]uint64, verifyBuckets),
+	}
+	if repair {
+		var err error
+		if v.began, err = w.StoreClock(ctx); err != nil {
+			return err
+		}
 	}
 	passes := []func(context.Context) error{v.sumTable, v.sumIndex, v.sumRecords, v.sift}
 	if !ix.Granularity.Auto() {
