@@ -19,6 +19,14 @@ var (
 	logCalls  = flag.Bool("log", false, "print every call and event of the histories")
 )
 
+// Seeds returns the seeds for a slower test, which gets more in a long run.
+func Seeds(least int) (seeds []uint64) {
+	for i := range max(least, *histories/400) {
+		seeds = append(seeds, *firstSeed+uint64(i))
+	}
+	return seeds
+}
+
 func runHistory(t *testing.T, seed uint64, log io.Writer) (outcome Outcome) {
 	synctest.Test(t, func(*testing.T) { outcome = History(seed, log) })
 	return outcome
@@ -30,6 +38,7 @@ func TestHistories(t *testing.T) {
 	var log io.Writer
 	if *logCalls {
 		log = os.Stdout
+		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	}
 	var begun, failures atomic.Int64
 	var mu sync.Mutex
@@ -60,8 +69,10 @@ func TestHistories(t *testing.T) {
 }
 
 func TestSeedsReplay(t *testing.T) {
-	count, same := max(*histories/100, 10), 0
-	for seed := *firstSeed; seed < *firstSeed+uint64(count); seed++ {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	seeds, same := Seeds(10), 0
+	count := len(seeds)
+	for _, seed := range seeds {
 		if runHistory(t, seed, nil).Trace == runHistory(t, seed, nil).Trace {
 			same++
 		} else {

@@ -40,12 +40,14 @@ func callNode[Request, Reply any](ctx context.Context, n remoteNode, method stri
 	server := w.listening[n.address]
 	w.mu.Unlock()
 	c := Call{From: n.from, To: n.address, Method: method, timeout: time.Minute, server: server}
-	return send(ctx, c, func() (none Reply, err error) {
-		if server == nil {
-			return none, errRefused
-		}
-		return serve(server.node, server.life, request)
-	})
+	if server == nil {
+		return send(ctx, c, func() (none Reply, err error) { return none, errRefused })
+	}
+	// A caller that gives up or dies closes its connection, which the node notices.
+	connection, hangUp := context.WithCancel(server.life)
+	defer hangUp()
+	defer context.AfterFunc(n.from.life, hangUp)()
+	return send(ctx, c, func() (Reply, error) { return serve(server.node, connection, request) })
 }
 
 func (n remoteNode) Fetch(ctx context.Context, ids []string) (peer.Fetched, error) {
