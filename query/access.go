@@ -26,6 +26,8 @@ type access struct {
 	covered bool
 	// ordered and grouped say which of the query's goals the key's order meets.
 	ordered, grouped, reverse bool
+	// presorted counts the leading keys of an order that it meets only in part.
+	presorted int
 
 	// ranges and share are worked out only when asked for.
 	ranges               []store.Range
@@ -131,24 +133,27 @@ func (a *access) varying(parts keyParts, at int) int {
 	return at
 }
 
-// sorts reports whether reading forwards or in reverse gives an order, whose
-// slots are distinct columns that where does not fix.
-func (a *access) sorts(order []sortKey) (ok, reverse bool) {
+// sorts returns by how many leading keys of an order the rows come, read forwards
+// or in reverse. The slots are distinct columns that where does not fix.
+func (a *access) sorts(order []sortKey) (keys int, reverse bool) {
 	parts, at := a.sortedParts(), 0
 	for i, key := range order {
-		if at = a.varying(parts, at); at == len(parts) {
-			return a.table.Attached == nil, reverse // the primary key has broken every tie
+		switch at = a.varying(parts, at); {
+		case at == len(parts) && a.table.Attached == nil:
+			return len(order), reverse // the primary key has broken every tie
+		case at == len(parts):
+			return i, reverse
 		}
 		if i == 0 {
 			reverse = key.descending != parts[at].Descending
 		}
 		if parts[at].Column != key.slot || reverse != (key.descending != parts[at].Descending) ||
 			key.nullsFirst == key.descending && a.mayBeNull(key.slot) {
-			return false, false
+			return i, reverse
 		}
 		at++
 	}
-	return true, reverse
+	return len(order), reverse
 }
 
 func (a *access) mayBeNull(column int) bool {

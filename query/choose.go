@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/value"
 )
 
 const (
@@ -100,8 +101,11 @@ func (p *planner) consider(index *schema.Index, where *cond) *access {
 		}
 	}
 	if a.grouped = a.groups(p.group); p.mayBeOrdered(a) {
-		if ordered, reverse := a.sorts(p.order); ordered {
+		switch keys, reverse := a.sorts(p.order); {
+		case keys == len(p.order):
 			a.ordered, a.reverse = true, reverse
+		case keys > 0 && p.limited:
+			a.presorted, a.reverse = keys, reverse
 		}
 	}
 	return a
@@ -114,10 +118,20 @@ func (p *planner) wantsOrder() bool { return len(p.order) > 0 || len(p.group) > 
 
 // helps reports whether a read's order saves a sort or a table of groups.
 func (p *planner) helps(a *access) bool {
-	return a.ordered && len(p.order) > 0 || a.grouped && len(p.group) > 0
+	return a.ordered && len(p.order) > 0 || p.nearlyOrdered(a) || a.grouped && len(p.group) > 0
 }
 
-func (p *planner) stopsEarly(a *access) bool { return p.limited && a.ordered }
+func (p *planner) stopsEarly(a *access) bool { return p.limited && a.ordered || p.nearlyOrdered(a) }
+
+// nearlyOrdered reports whether it pays to read up to LIMIT and through the ties
+// there. Texts and booleans tie too often to fetch every row on the chance.
+func (p *planner) nearlyOrdered(a *access) bool {
+	if a.presorted == 0 {
+		return false
+	}
+	last := p.table.Columns[p.order[a.presorted-1].slot].Type
+	return !a.fetches() || last.Numeric() || last == value.Timestamp
+}
 
 // narrowest returns the best read that where narrows, or nil.
 func (p *planner) narrowest(where *cond, askShare bool) *access {
@@ -168,7 +182,7 @@ func (p *planner) compare(a, b *access, askShare bool) int {
 	}
 	// Shares are rough, so only a clear difference decides.
 	return cmp.Or(prefer(2*costA < costB, 2*costB < costA), cmp.Compare(directness(a), directness(b)),
-		cmp.Compare(a.depth, b.depth), prefer(p.helps(a), p.helps(b)), cmp.Compare(costB, costA))
+		cmp.Compare(a.depth, b.depth), prefer(p.helps(a), p.helps(b)), prefer(a.ordered, b.ordered), cmp.Compare(costB, costA))
 }
 
 // knownBetter reports whether the sizes on record speak so clearly for index read
@@ -265,6 +279,7 @@ func (p *planner) compareWide(a, b *access) int {
 		}
 		return len(a.index.Columns) + len(a.index.Include)
 	}
-	return cmp.Or(prefer(quick(a), quick(b)), prefer(a.covered, b.covered), prefer(p.helps(a), p.helps(b)),
+	return cmp.Or(prefer(quick(a), quick(b)), prefer(quick(a) && a.ordered, quick(b) && b.ordered),
+		prefer(a.covered, b.covered), prefer(p.helps(a), p.helps(b)),
 		prefer(a.narrow(), b.narrow()), cmp.Compare(width(b), width(a)))
 }

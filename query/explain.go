@@ -15,7 +15,7 @@ func (p *Plan) Explain(ctx context.Context) ([]string, error) {
 	switch {
 	case len(p.reads) == 0:
 		lines = append(lines, "read nothing: no row can match")
-	case len(p.reads) > 1:
+	case len(p.reads) > 1 && !p.endsOnly:
 		lines = append(lines, fmt.Sprintf("union of %d reads", len(p.reads)))
 	}
 	for _, a := range p.reads {
@@ -104,8 +104,8 @@ func (p *Plan) explainStages() []string {
 	if g := p.grouping; g != nil {
 		slotName := func(slot int) string { return p.describe(g.slots[slot]) }
 		switch {
-		case p.oneEnd:
-			lines = append(lines, "aggregate: "+p.describe(*p.loneEnd())+", from the first row read")
+		case p.endsOnly:
+			lines = append(lines, "aggregate: "+list(len(g.slots), ", ", slotName)+", from the first row of each read")
 		case g.keys == 0:
 			lines = append(lines, "aggregate: all rows")
 		default:
@@ -120,6 +120,9 @@ func (p *Plan) explainStages() []string {
 	}
 	if len(p.order) > 0 {
 		top := when(!p.ordered && p.limit < unlimited, fmt.Sprintf(", keeping the top %d", p.limit+p.offset))
+		if p.presorted > 0 {
+			top += ", until they are ahead by " + list(p.presorted, ", ", p.describeOrder)
+		}
 		lines = append(lines, "order: "+list(len(p.order), ", ", p.describeOrder)+", "+method[p.ordered]+top)
 	}
 	if p.limit < unlimited {

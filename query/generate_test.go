@@ -245,7 +245,7 @@ func (g generator) query() string {
 	case 1:
 		list = "DISTINCT " + list
 	case 2:
-		list, keys = g.several(1, 2, ", ", g.aggregate), nil
+		list, keys = pick(g, g.several(1, 2, ", ", g.aggregate), "MAX("+keys[0]+"), MIN("+keys[0]+")"), nil
 	case 3, 4:
 		aggregate := g.aggregate()
 		grouping = " GROUP BY " + list + pick(g, "", "", " HAVING COUNT(*) > 1", " HAVING MIN(n) < 1 OR "+keys[0]+" IS NULL")

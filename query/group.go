@@ -66,7 +66,7 @@ func (g *grouper) next(want int) ([]value.Value, error) {
 func (g *grouper) consume(want int) error {
 	const leastRows = 64
 	switch {
-	case g.plan.oneEnd:
+	case g.plan.endsOnly:
 		want = 1
 	case g.groups != nil || g.keys == 0:
 		want = unlimited
@@ -77,7 +77,7 @@ func (g *grouper) consume(want int) error {
 	if err != nil {
 		return err
 	}
-	last := len(batch) == 0 || g.plan.oneEnd
+	last := len(batch) == 0
 	for width := len(g.plan.inputs); len(batch) > 0; batch = batch[width:] {
 		if err := g.find(batch[:width]); err != nil {
 			return err

@@ -35,8 +35,10 @@ type Plan struct {
 	// ordered and grouped say that the rows come as ORDER BY, and as GROUP BY or
 	// DISTINCT, want them.
 	ordered, grouped bool
-	// oneEnd says that the first row read decides a lone MIN or MAX.
-	oneEnd bool
+	// presorted counts the leading keys of ORDER BY that the rows come by, if not all.
+	presorted int
+	// endsOnly says that the first row of each read decides MIN and MAX.
+	endsOnly bool
 
 	readsRoom [1]*access
 }
@@ -67,11 +69,30 @@ func (p *Plan) chooseReads(ctx context.Context, opts Options) {
 	for _, a := range p.reads {
 		p.ordered, p.grouped = p.ordered && a.ordered, p.grouped && a.grouped
 	}
-	if end := p.loneEnd(); end != nil && p.ordered && len(p.reads) == 1 {
-		p.oneEnd = true
-		p.reads[0] = chooser.consider(p.reads[0].index, combine(allOf, p.reads[0].where, newWithin(end.column, notNull)))
+	if len(p.reads) == 1 {
+		p.notePresorted(p.reads[0].presorted)
+		if end, both := p.ends(); end != nil && p.ordered {
+			p.readEnds(chooser.consider(p.reads[0].index, combine(allOf, p.reads[0].where, newWithin(end.column, notNull))), both)
+		}
 	}
 	p.reads = slices.DeleteFunc(p.reads, func(a *access) bool { return len(a.keyRanges()) == 0 })
+}
+
+// notePresorted takes a count of keys that leaves out those that the condition fixes.
+func (p *Plan) notePresorted(keys int) {
+	for ; keys > 0; p.presorted++ {
+		if !p.where.fixes(p.outputs[p.order[p.presorted].slot].column) {
+			keys--
+		}
+	}
+}
+
+func (p *Plan) readEnds(first *access, both bool) {
+	if p.endsOnly, p.reads[0] = true, first; both {
+		last := *first
+		last.reverse = !first.reverse
+		p.reads = append(p.reads, &last)
+	}
 }
 
 func (p *Plan) setInputs() {
@@ -94,7 +115,7 @@ func (p *Plan) setInputs() {
 func (p *Plan) goal() goal {
 	g := goal{needed: p.needed, aggregates: p.grouping != nil, distinct: p.distinct, limited: p.limit < unlimited}
 	var together []ref
-	switch end := p.loneEnd(); {
+	switch end, _ := p.ends(); {
 	case end != nil:
 		if g.limited = true; !p.where.fixes(end.column) {
 			g.order = []sortKey{{slot: end.column, descending: end.kind == sql.Max, nullsFirst: end.kind == sql.Min}}
@@ -121,23 +142,24 @@ func (p *Plan) goal() goal {
 	return g
 }
 
-// loneEnd returns the query's only aggregate if that is the MIN or MAX of a
-// column over all rows.
-func (p *Plan) loneEnd() *ref {
+// ends returns an aggregate if the query has none but the MIN or the MAX, or both,
+// of one column over all rows.
+func (p *Plan) ends() (end *ref, both bool) {
 	if p.grouping == nil || !p.grouping.whole {
-		return nil
+		return nil, false
 	}
-	var end *ref
 	for i := range p.grouping.slots {
 		switch r := &p.grouping.slots[i]; {
 		case r.kind == sql.Constant:
-		case end != nil || r.column < 0 || r.kind != sql.Min && r.kind != sql.Max:
-			return nil
-		default:
+		case r.column < 0 || r.kind != sql.Min && r.kind != sql.Max || end != nil && r.column != end.column:
+			return nil, false
+		case end == nil:
 			end = r
+		default:
+			both = both || r.kind != end.kind
 		}
 	}
-	return end
+	return end, both
 }
 
 // expected guesses after how many keys a read will stop; zero is at its end.
@@ -145,12 +167,12 @@ func (p *Plan) expected(a *access) int {
 	const mostWorthSaying, leastIfUnsure = 1 << 24, 64
 	rows := p.limit + p.offset
 	switch {
-	case p.oneEnd:
+	case p.endsOnly:
 		rows = 1
-	case !p.ordered || rows > mostWorthSaying || p.grouping != nil && p.grouping.keys == 0:
+	case !p.ordered && p.presorted == 0 || rows > mostWorthSaying || p.grouping != nil && p.grouping.keys == 0:
 		return 0
 	}
-	if a.filter != always || p.distinct || p.grouping != nil && !p.oneEnd {
+	if a.filter != always || p.presorted > 0 || p.distinct || p.grouping != nil && !p.endsOnly {
 		return max(4*rows, leastIfUnsure)
 	}
 	return rows
@@ -162,7 +184,7 @@ func (p *Plan) indexNames() string {
 	}
 	var names []string
 	for _, a := range p.reads {
-		if a.index != nil {
+		if a.index != nil && !slices.Contains(names, a.index.Name) {
 			names = append(names, a.index.Name)
 		}
 	}

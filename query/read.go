@@ -129,6 +129,9 @@ func (r *reader) next(want int) ([]value.Value, error) {
 			r.least = 2 * count
 		}
 		if len(r.out) > 0 {
+			if r.plan.endsOnly {
+				r.endRead()
+			}
 			return r.out, nil
 		}
 		if err := r.ctx.Err(); err != nil {

@@ -54,8 +54,8 @@ func (s *sorter) next(int) ([]value.Value, error) {
 	return s.out, nil
 }
 
-func (s *sorter) appendKeys(record []byte, row []value.Value, arrival int64) []byte {
-	for _, key := range s.plan.order {
+func appendSortKeys(record []byte, row []value.Value, order []sortKey) []byte {
+	for _, key := range order {
 		switch {
 		case !row[key.slot].IsNull():
 			record = keycodec.Append(record, row[key.slot], key.descending)
@@ -65,7 +65,7 @@ func (s *sorter) appendKeys(record []byte, row []value.Value, arrival int64) []b
 			record = append(record, nullLast)
 		}
 	}
-	return keycodec.Append(record, value.NewInt(arrival), false)
+	return record
 }
 
 func (s *sorter) skipKeys(record []byte) []byte {
@@ -75,17 +75,27 @@ func (s *sorter) skipKeys(record []byte) []byte {
 	return record[keycodec.Length(record, false):]
 }
 
+// gather reads all the rows or, if they come sorted by the first keys, up to one
+// that those keys alone put beyond LIMIT.
 func (s *sorter) gather() error {
 	var record []byte
 	keep, width := s.plan.limit+s.plan.offset, len(s.plan.outputs)
-	for arrival := int64(0); ; {
-		batch, err := s.from.next(unlimited)
+	given, rest := s.plan.order[:s.plan.presorted], s.plan.order[s.plan.presorted:]
+	for arrival, want := 0, unlimited; ; {
+		if len(given) > 0 {
+			want = max(keep+1, arrival)
+		}
+		batch, err := s.from.next(want)
 		if err != nil || len(batch) == 0 {
 			return err
 		}
 		for ; len(batch) > 0; batch, arrival = batch[width:], arrival+1 {
-			record = s.appendKeys(record[:0], batch, arrival)
-			if len(s.records) == keep && string(record) > s.records[0] {
+			full := len(s.records) == keep
+			if record = appendSortKeys(record[:0], batch, given); full && string(record) > s.records[0] {
+				return nil
+			}
+			record = keycodec.Append(appendSortKeys(record, batch, rest), value.NewInt(int64(arrival)), false)
+			if full && string(record) > s.records[0] {
 				continue
 			}
 			record = appendRowKey(record, batch[:len(s.plan.names)])
