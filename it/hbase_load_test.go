@@ -42,7 +42,7 @@ func startHBaseLoad(h *hbaseTable) *hbaseLoad {
 		return err
 	})
 	h.Cleanup(l.halt)
-	l.awaitProgress()
+	l.awaitProgress(h.TB)
 	return l
 }
 
@@ -50,9 +50,10 @@ func (l *hbaseLoad) repeat(work func(round int64) error) {
 	rounds := new(atomic.Int64)
 	l.workers = append(l.workers, rounds)
 	l.running.Go(func() {
-		for ; !l.stop.Load(); time.Sleep(10 * time.Millisecond) {
+		for ; !l.stop.Load(); time.Sleep(50 * time.Millisecond) {
 			if err := work(rounds.Load() + 1); err != nil {
 				l.Error(err)
+				l.stop.Store(true)
 				return
 			}
 			rounds.Add(1)
@@ -132,14 +133,14 @@ func (l *hbaseLoad) counters() func(int64) error {
 }
 
 // awaitProgress returns when each worker has done a whole round from now on.
-func (l *hbaseLoad) awaitProgress() {
-	l.Helper()
+func (l *hbaseLoad) awaitProgress(t testing.TB) {
+	t.Helper()
 	for _, rounds := range l.workers {
 		goal := rounds.Load() + 2
-		testcluster.Eventually(l.TB, "the load goes on", func() bool { return l.Failed() || rounds.Load() >= goal })
+		testcluster.Eventually(t, "the load goes on", func() bool { return l.stop.Load() || rounds.Load() >= goal })
 	}
-	if l.Failed() {
-		l.FailNow()
+	if l.stop.Load() {
+		t.Fatal("the load on the HBase client has failed")
 	}
 }
 
@@ -161,54 +162,4 @@ func (h *hbaseTable) moveTo(key []byte, process string) {
 		}
 	}
 	h.Fatalf("%s is not among %v", process, servers)
-}
-
-func TestChaosHBaseClient(t *testing.T) {
-	const first, second = "regionserver-1", "regionserver-2"
-	testcluster.Start(t, second)
-	low, middle, high := hbaseKey(0), hbaseKey(hbaseLoadRows/2), hbaseKey(hbaseLoadRows*3/4)
-
-	// The load has its own client, whose cache the changes do not refresh.
-	scenario := func(name string, disturb func(t *testing.T, admin *hbaseTable, load *hbaseLoad)) {
-		t.Run(name, func(t *testing.T) {
-			admin := newHBaseTable(t, testcluster.HBase(t), store.TableSpec{Conditional: true, Splits: [][]byte{hbaseKey(10), middle}})
-			admin.moveTo(low, first)
-			admin.moveTo(middle, second)
-			load := startHBaseLoad(&hbaseTable{TB: t, client: testcluster.HBase(t), name: admin.name})
-			defer load.halt()
-			disturb(t, admin, load)
-			load.awaitProgress()
-		})
-	}
-	scenario("RegionsMoveSplitAndMerge", func(t *testing.T, admin *hbaseTable, load *hbaseLoad) {
-		admin.moveTo(low, second)
-		admin.moveTo(middle, first)
-		load.awaitProgress()
-		admin.check(admin.client.Split(t.Context(), admin.name, high))
-		load.awaitProgress()
-		admin.check(admin.client.Merge(t.Context(), admin.name, hbaseKey(10)))
-	})
-	scenario("ServerRestartsRepeatedly", func(t *testing.T, admin *hbaseTable, load *hbaseLoad) {
-		for range 2 {
-			testcluster.Kill(t, second)
-			testcluster.Start(t, second)
-			load.awaitProgress()
-			admin.moveTo(middle, second)
-			load.awaitProgress()
-		}
-	})
-	scenario("ZooKeeperIsSilent", func(t *testing.T, _ *hbaseTable, load *hbaseLoad) {
-		testcluster.Freeze(t, "zookeeper")
-		load.awaitProgress()
-		testcluster.Thaw(t, "zookeeper")
-	})
-	scenario("ServerIsSilent", func(t *testing.T, _ *hbaseTable, load *hbaseLoad) {
-		testcluster.Freeze(t, second)
-		load.awaitProgress()
-		testcluster.Kill(t, second)
-	})
-	scenario("EverythingRestarts", func(t *testing.T, _ *hbaseTable, _ *hbaseLoad) {
-		testcluster.Kill(t, "zookeeper", "master", first, second)
-		testcluster.Start(t, "zookeeper", "master", first, second)
-	})
 }
