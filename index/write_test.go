@@ -93,6 +93,50 @@ func TestTimedOutWriteCannotLandAfterItsRetry(t *testing.T) {
 	})
 }
 
+func TestTimedOutWriteCannotOvertakeItsRetry(t *testing.T) {
+	sim.Play(t, func(s *sim.Stage) {
+		writer := client(s, "writer")
+		writer.Do(createTable, createIndex)
+		late := s.Trap(sim.LandLate, writer.AtStep(4))
+		written := writer.Begin("INSERT INTO t VALUES (1, 1, 'x')")
+		s.Await(late)
+		retry := s.Trap(sim.StallBefore, writer.AtStep(2))
+		s.Await(retry)
+		late.Release()
+		time.Sleep(time.Second)
+		retry.Release()
+		s.Must(written()) // and not a duplicate of itself
+		writer.Expect(everyRow, "1 1 'x'")
+	})
+}
+
+func TestPendingEntryDoesNotPlaceARowThatHasMoved(t *testing.T) {
+	sim.Play(t, func(s *sim.Stage) {
+		reader := client(s, "reader")
+		reader.Do(createTable, createIndex, "INSERT INTO t (id, a) VALUES (1, 1), (2, 2)")
+		crash(s, 5, "UPDATE t SET a = 3 WHERE id = 1")
+		reader.Expect("SELECT a FROM t WHERE a >= 0 ORDER BY a", "2; 3")
+	})
+}
+
+func TestRowThatMovesAheadOfAQueryComesOnce(t *testing.T) {
+	sim.Play(t, func(s *sim.Stage) {
+		node, reader, writer := s.Server("node", roomy), client(s, "reader"), client(s, "writer")
+		reader.Do(createTable, createIndex+" WITH (granularity = 'exact')", "INSERT INTO t (id, a) VALUES (1, 1)", "SELECT id FROM t WHERE a = 1")
+		secondSet, answers := s.Trap(sim.StallBefore, reader.Calling(node.Name, "Fetch")), make(chan sim.Answer)
+		go func() {
+			answer, _ := reader.Run("SELECT id, a FROM t WHERE a IN (1, 2)")
+			answers <- answer
+		}()
+		s.Await(secondSet)
+		writer.Do("UPDATE t SET a = 2 WHERE id = 1")
+		secondSet.Release()
+		if answer := <-answers; answer.String() != "1 1" {
+			t.Errorf("the query gave %q", answer)
+		}
+	})
+}
+
 func TestOutcomeIsUnknownOnlyIfTheRowMovedOn(t *testing.T) {
 	sim.Play(t, func(s *sim.Stage) {
 		writer, rival := client(s, "writer"), client(s, "rival")
@@ -117,6 +161,7 @@ func TestLateStepFiveUndoesNothing(t *testing.T) {
 		pause  time.Duration
 	}{
 		"sent late":                      {5, time.Second},
+		"decided late":                   {4, time.Second},
 		"decided after tombstones go by": {4, schema.KeepTombstones + time.Hour},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -134,7 +179,9 @@ func TestLateStepFiveUndoesNothing(t *testing.T) {
 				s.Data.Compact()
 				late.Release()
 				s.Must(written())
-				client(s, "reader").Expect(everyRow, "1 1 'x'")
+				reader := client(s, "reader")
+				reader.Expect(everyRow, "1 1 'x'")
+				reader.Expect("SELECT id FROM t WHERE a = 2", "")
 			})
 		})
 	}
@@ -161,6 +208,7 @@ func TestClocksAnHourApart(t *testing.T) {
 		ahead.Do(createTable, createIndex, "INSERT INTO t VALUES (1, 1, 'ahead')")
 		behind.Do("DELETE FROM t WHERE id = 1", "INSERT INTO t (id, a) VALUES (1, 1)")
 		ahead.Expect(everyRow, "1 1 NULL")
+		ahead.ExpectSound()
 		ahead.Do("DELETE FROM t WHERE id = 1")
 		behind.Do("INSERT INTO t VALUES (1, 1, 'behind')")
 		ahead.Expect(everyRow, "1 1 'behind'")

@@ -84,6 +84,22 @@ func TestRevocationMayOvertakeItsGrant(t *testing.T) {
 	})
 }
 
+func TestLeaseIsRecordedBeforeItsSetIsRead(t *testing.T) {
+	simulate(t, func(r *rig) {
+		n, reader, writer := r.start("n1", roomy, 0), r.client("reader", roomy), r.client("writer", 0)
+		grant := r.Trap(sim.StallAfter, n.Calling(n.redis.Name, "Get"))
+		for range 10 {
+			reader.read(set(1))
+		}
+		r.caught(grant)
+		writer.write(set(1), "new")
+		time.Sleep(time.Second)
+		grant.Release()
+		time.Sleep(100 * time.Millisecond)
+		reader.expectFresh(set(1), "new")
+	})
+}
+
 func TestNoLeaseOutlastsTheNodes(t *testing.T) {
 	simulate(t, func(r *rig) {
 		n := r.start("n1", roomy, 0)

@@ -83,13 +83,52 @@ func TestNodeWithoutItsLeaseAcknowledgesNothing(t *testing.T) {
 		n := r.start("n1", roomy, 0)
 		r.start("n2", roomy, 0)
 		id, reader, writer := ownedBy("n1", "n1", "n2"), r.client("reader", 0), r.client("writer", 0)
+		proof := r.Trap(sim.StallAfter, n.Calling(sim.ZooKeeper, "Prove"))
+		r.caught(proof)
 		n.Cut(sim.ZooKeeper, time.Minute)
 		writer.Cut(sim.ZooKeeper, 3*sim.SessionTimeout)
 		time.Sleep(2 * sim.SessionTimeout)
+		proof.Release()
 		reader.read(id)
 		reader.expect(id, "", 1)
 		writer.write(id, "new")
 		reader.expectFresh(id, "new")
+	})
+}
+
+func TestOwnerGoesOnlyOnceNothingIsServedInItsName(t *testing.T) {
+	changes := map[string]func(*rig, server){
+		"stopped":       func(_ *rig, n server) { n.Stop() },
+		"Redis refuses": func(r *rig, n server) { r.caught(r.Trap(sim.Refuse, n.Calling(n.redis.Name, "Lease"))) },
+		"another joins": func(r *rig, _ server) { r.launch("n2", roomy, 0) },
+	}
+	for name, change := range changes {
+		t.Run(name, func(t *testing.T) {
+			simulate(t, func(r *rig) {
+				n, id := r.start("n1", roomy, 0), ownedBy("n2", "n1", "n2")
+				reader, holder, writer := r.client("reader", 0), r.client("holder", roomy), r.client("writer", 0)
+				holder.lease(id)
+				r.caught(r.Trap(sim.StallAfter, holder.Calling("n1", "Renew")))
+				reader.Cut(sim.ZooKeeper, time.Minute)
+				holder.Cut(sim.ZooKeeper, time.Minute)
+				defer async(func() { change(r, n) })()
+				time.Sleep(350 * time.Millisecond)
+				writer.write(id, "new")
+				reader.expectFresh(id, "new")
+				holder.expectFresh(id, "new")
+			})
+		})
+	}
+}
+
+func TestOldSnapshotIsNotServed(t *testing.T) {
+	simulate(t, func(r *rig) {
+		n, c := r.start("n1", roomy, 0), r.client("c", 0)
+		c.read(set(1))
+		n.redis.Save()
+		c.write(set(1), "new")
+		n.redis.Restart()
+		c.expect(set(1), fromStore, 0)
 	})
 }
 
@@ -108,6 +147,9 @@ func TestNewOwnerWaitsForTheOld(t *testing.T) {
 			ahead.expectFresh(id, "new")
 		}
 		ahead.expect(id, "new", 1)
+		behind.Cut(sim.ZooKeeper, time.Second)
+		behind.write(id, "newer")
+		ahead.expectFresh(id, "newer")
 	})
 }
 

@@ -73,42 +73,55 @@ func (h *history) keepRedrawing(d *dice) {
 	}
 }
 
-// redraw splits and merges an index's sets at random, by telling the drawer that
-// some entries are large and others gone.
+// redraw splits and merges an index's sets at random.
 func (h *history) redraw(p *Program, d *dice, id uint64) error {
+	share := pick(d, 0, 0.5, 1, 1)
+	changed, err := p.redraw(id, func() bool { return d.chance(share) })
+	if h.Logf("%s: the redrawing of index %d ends with %v", p.Name, id, err); changed {
+		h.count(func(t *Tally) { t.Layouts++ })
+	}
+	return err
+}
+
+// Split gives each entry of an index a set of its own.
+func (p *Program) Split(index uint64) error {
+	_, err := p.redraw(index, func() bool { return true })
+	return err
+}
+
+// redraw tells the drawer that some entries are large, and the others gone.
+func (p *Program) redraw(id uint64, large func() bool) (changed bool, err error) {
 	redrawing := valuetable.Redrawing{Layouts: p.Engine.Writer.Layouts, Catalog: p.Engine.Catalog}
 	ix, err := redrawing.Complete(p.life, id)
 	if ix == nil || err != nil {
-		return err
+		return false, err
 	}
 	old, _, err := redrawing.Layouts.Get(p.life, ix, ix.Layout)
 	if err != nil {
-		return err
+		return false, err
 	}
-	drawer, share := valuetable.NewDrawer(ix, old), pick(d, 0, 0.5, 1, 1)
+	drawer := valuetable.NewDrawer(ix, old)
 	for i := range old.Len() {
 		drawer.Measure(i)
 		scan := store.Scan{Ranges: []store.Range{sets.Range(old.ID(i))}}
-		err := store.EachBatch(served, h.Data, ix.Source, scan, func(rows []store.Row) error {
+		err := store.EachBatch(served, p.world.Data, ix.Source, scan, func(rows []store.Row) error {
 			for _, row := range rows {
-				if d.chance(share) {
+				if large() {
 					drawer.Add(schema.Entry{Key: row.Key, Value: largeValue})
 				}
 			}
 			return nil
 		})
 		if err != nil {
-			return err
+			return false, err
 		}
 	}
 	next, ref, changed := drawer.Finish()
 	if !changed {
-		return nil
+		return false, nil
 	}
 	ref.Bytes, ref.Rows = 0, 0 // so that the made-up sizes do not sway plans
-	h.Logf("%s redraws %s from %d sets to %d", p.Name, ix.Name, old.Len(), next.Len())
-	h.count(func(t *Tally) { t.Layouts++ })
-	return redrawing.Publish(p.life, ix, next, ref)
+	return true, redrawing.Publish(p.life, ix, next, ref)
 }
 
 // largeValue is enough to cut a set even between the entries of one value.
