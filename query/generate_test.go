@@ -165,7 +165,7 @@ func (g generator) predicate(column int) string {
 	case kind <= 3:
 		return name + not + " IN (" + g.several(0, 4, ", ", literal) + ")"
 	case kind == 4:
-		return literal() + g.operator() + name
+		return literal() + pick(g, g.operator()+name, g.operator()+name, not+" IN ("+name+", NULL)")
 	case kind == 5:
 		other := g.column()
 		if otherType := g.table.Columns[other].Type; otherType == typ || otherType.Numeric() && typ.Numeric() {

@@ -152,3 +152,8 @@ func (t *token) isSymbol(c byte) bool {
 func (t *token) isName() bool {
 	return t.kind == tokenQuotedName || t.kind == tokenWord && !reserved(t.text)
 }
+
+// beginsTerm leaves out signs and parentheses, which may also follow a name.
+func (t *token) beginsTerm() bool {
+	return t.isName() || t.isSymbol('*') || t.isSymbol('?') || t.kind == tokenNumber || t.kind == tokenText || t.kind == tokenBlob
+}

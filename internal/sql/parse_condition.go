@@ -70,12 +70,16 @@ func (p *parser) negation() *Expr {
 		}
 		return e
 	}
+	e := p.newTest(Bare)
+	p.term(&e.Left, false)
+	return p.predicate(e)
+}
+
+func (p *parser) newTest(op Op) *Expr {
 	if p.conditions++; p.conditions > MaxListItems {
 		p.fail("too many conditions: the limit is 1,000,000")
 	}
-	e := &Expr{Op: Bare}
-	p.term(&e.Left, false)
-	return p.predicate(e)
+	return &Expr{Op: op}
 }
 
 // predicate reads what follows e.Left, if anything does.
@@ -100,7 +104,7 @@ func (p *parser) predicate(e *Expr) *Expr {
 		p.term(&upper.Right, false)
 		e = join(And, e, upper)
 	case p.accept("IN"):
-		e.Op, e.List = In, p.inList()
+		e = p.inList(e)
 	case p.accept("LIKE"):
 		e.Op = Like
 		p.term(&e.Right, false)
@@ -146,12 +150,24 @@ func (p *parser) isRest(e *Expr) *Expr {
 	return e
 }
 
-func (p *parser) inList() []Operand {
+// inList reads the list after IN, where each column becomes an OR with an equality.
+func (p *parser) inList(e *Expr) *Expr {
+	e.Op = In
+	var equalities []*Expr
 	p.expectSymbol('(')
-	var list []Operand
-	for more := !p.isSymbol(')'); more; more = p.moreItems(len(list)) {
-		list = append(list, p.operand())
+	for more := !p.isSymbol(')'); more; more = p.moreItems(len(e.List) + len(equalities)) {
+		var item Term
+		p.countValue()
+		if p.term(&item, false); item.Kind == Constant {
+			e.List = append(e.List, item.Operand)
+		} else {
+			equality := p.newTest(Equal)
+			equality.Left, equality.Right = e.Left, item
+			equalities = append(equalities, equality)
+		}
 	}
-	p.expectSymbol(')')
-	return list
+	if p.expectSymbol(')'); equalities == nil {
+		return e
+	}
+	return join(Or, append(equalities, e)...)
 }

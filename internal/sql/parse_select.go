@@ -40,7 +40,7 @@ func (p *parser) selectRest() *Select {
 // skipQuantifier takes ALL and refuses TOP, unless they are columns.
 func (p *parser) skipQuantifier() {
 	switch {
-	case p.is("ALL") && (p.peek().isName() || p.peek().isSymbol('*')):
+	case p.is("ALL") && p.peek().beginsTerm():
 		p.next()
 	case p.is("TOP") && p.peek().kind == tokenNumber:
 		p.fail("TOP is not supported; use LIMIT")

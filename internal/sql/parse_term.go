@@ -72,7 +72,9 @@ func (p *parser) call(t *Term, function *token) {
 	}
 	p.enter()
 	distinct := p.accept("DISTINCT")
-	*t = Term{}
+	if *t = (Term{}); !distinct {
+		p.skipQuantifier()
+	}
 	if t.Starred = kind == Count && !distinct && p.acceptSymbol('*'); !t.Starred {
 		p.term(t, false)
 	}
@@ -99,11 +101,15 @@ func (p *parser) atTimestamp() bool {
 	return (p.is("TIMESTAMP") || p.is("DATE")) && p.peek().kind == tokenText
 }
 
-// operand reads a constant where a column has no place.
-func (p *parser) operand() Operand {
+func (p *parser) countValue() {
 	if p.values++; p.values > MaxValues {
 		p.fail("too many values in one statement: the limit is 10,000,000")
 	}
+}
+
+// operand reads a constant where a column has no place.
+func (p *parser) operand() Operand {
+	p.countValue()
 	if !p.isSymbol('(') && (!p.isName() || p.atTimestamp() || p.refusal() != "") {
 		return p.constant("a value")
 	}

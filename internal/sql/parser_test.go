@@ -93,6 +93,8 @@ func TestConditions(t *testing.T) {
 		"a NOT BETWEEN 1 AND 2":           "(not (and (>= a 1) (<= a 2)))",
 		"((a))<=(-1)OR 2!=t.b OR c==d":    "(or (<= a -1) (<> 2 b) (= c d))",
 		"a NOT IN (1, 'x') OR a IN ()":    "(or (not (in a 1 'x')) (in a))",
+		"1 NOT IN (a, 2, b)":              "(not (or (= 1 a) (= 1 b) (in 1 2)))",
+		"SUM(ALL 1) > COUNT(all)":         "(> SUM(1) COUNT(all))",
 		"a NOT LIKE 'x!%' ESCAPE '!'":     "(not (like a 'x!%' '!'))",
 		"a IS NOT NULL AND null is null":  "(and (not (null a)) (null NULL))",
 		"a IS NOT TRUE":                   "(not (and (= a true) (not (null a))))",
