@@ -12,16 +12,17 @@ FUZZTIME ?= 30s
 build:
 	go build -o bin/ ./cmd/...
 
+# Integration tests disturb the one cluster, so their packages take turns.
 test:
 	scripts/need chromium chromium
 	go test ./...
 	go test ./internal/sim -histories 2000
-	scripts/with-cluster go test -count 1 -timeout 30m -tags integration ./it/...
+	scripts/with-cluster go test -p 1 -count 1 -timeout 30m -tags integration ./it/...
 
 soak:
 	scripts/need chromium chromium
 	go test -timeout 0 ./internal/sim -histories 100000
-	scripts/with-cluster go test -count 1 -timeout 0 -tags integration,soak ./it/...
+	scripts/with-cluster go test -p 1 -count 1 -timeout 0 -tags integration,soak ./it/...
 
 bench: build
 	scripts/with-cluster bin/hibase-cli bench --zk 127.0.0.1:2181

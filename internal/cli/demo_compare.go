@@ -125,7 +125,7 @@ func (d *demo) report(medians [][]trial, embedded bool) error {
 			}
 			gain := ""
 			if w > 0 && t.stats.Index != "" {
-				gain = fmt.Sprintf("%.1fx", float64(medians[i][0].stats.Elapsed)/float64(max(t.stats.Elapsed, 1)))
+				gain = render.Magnitude(float64(medians[i][0].stats.Elapsed)/float64(max(t.stats.Elapsed, 1))) + "x"
 			}
 			fmt.Fprintf(&text, "    %-4s %9s %9s   %s\n", ways[w].name, render.Duration(t.stats.Elapsed), gain, level)
 		}

@@ -74,3 +74,15 @@ func TestBrokenPipeEndsQuietly(t *testing.T) {
 	fmt.Fprint(p.in, "SELECT * FROM t;")
 	p.expectFailure(t, "")
 }
+
+func TestASecondProcessIsToldThatTheStoreIsInUse(t *testing.T) {
+	p := startSQL(t)
+	second := exec.Command("hibase-cli", "status", "--dir", p.Args[len(p.Args)-1])
+	if out, _ := second.CombinedOutput(); second.ProcessState.ExitCode() != 1 || !strings.Contains(string(out), "in use by another process") {
+		t.Errorf("the second process ended with %v and %q", second.ProcessState, out)
+	}
+	p.in.Close()
+	if err := p.Wait(); err != nil {
+		t.Errorf("the first process ended with %v and %q", err, p.stderr.String())
+	}
+}

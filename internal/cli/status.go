@@ -85,5 +85,5 @@ func indexCells(index hibase.IndexStatus) []string {
 }
 
 func hotSetCells(set hibase.HotSet) []string {
-	return []string{set.Index, set.Range, set.Node, size.Bytes(set.Bytes).String(), fmt.Sprintf("%.3g", set.Heat)}
+	return []string{set.Index, set.Range, set.Node, size.Bytes(set.Bytes).String(), render.Magnitude(set.Heat)}
 }

@@ -25,6 +25,14 @@ func Count[N int | int64](n N, noun string) string {
 	return Number(n) + " " + noun
 }
 
+// Magnitude shows a measure without needless decimals: 0.25, 14.5, 2,288.
+func Magnitude(x float64) string {
+	if x < 100 {
+		return strconv.FormatFloat(x, 'g', 3, 64)
+	}
+	return Number(int64(x + 0.5))
+}
+
 // Percent shows a ratio from 0 to 1.
 func Percent(ratio float64) string { return fmt.Sprintf("%.1f%%", 100*ratio) }
 

@@ -65,9 +65,9 @@ func (f *flags) addNodeFlags() {
 	set.IntVar(&node.Period, "period", 0, "the periodic policy's period, in `REQUESTS`")
 	set.Float64Var(&node.Weight, "weight", 0, "this node's weight on the ring (default: by --cache-size)")
 	set.StringVar(&node.DiskCache, "disk-cache", "", "`PATH` of a disk level under Redis")
-	set.Var(&f.diskCacheSize, "disk-cache-size", "the disk level's size")
-	set.DurationVar(&node.SessionTimeout, "session-timeout", 0, "how long a silent node stays on the ring")
-	set.StringVar(&node.FeedListen, "feed-listen", "", "`ADDR` for HBase's replication feed (default: --listen's host, any port)")
+	set.Var(&f.diskCacheSize, "disk-cache-size", "the disk level's size (default 1GiB)")
+	set.DurationVar(&node.SessionTimeout, "session-timeout", 0, "how long a silent node stays on the ring (default 5s)")
+	set.StringVar(&node.FeedListen, "feed-listen", "", "`ADDR` for HBase's replication feed (default: a free port on loopback)")
 	set.StringSliceVar(&f.feedAllow, "feed-allow", nil, "`NETWORKS` that may send the feed, such as 10.0.0.0/8")
 }
 
@@ -109,7 +109,34 @@ func (f *flags) resolveNode(c *config) error {
 		}
 		c.node.FeedAllow = append(c.node.FeedAllow, network)
 	}
+	if c.node.FeedListen != "" {
+		if err := c.checkExposure("feed-listen", c.node.FeedListen); err != nil {
+			return err
+		}
+	}
 	return c.checkExposure("listen", c.node.Listen)
+}
+
+// warnings names the settings that work, but seldom as their user meant.
+func (c *config) warnings() (warnings []string) {
+	exposed := func(address string) bool {
+		host, _, err := net.SplitHostPort(address)
+		return err == nil && !httpapi.IsLoopback(host)
+	}
+	spread := c.store.Dir == "" && exposed(c.node.Listen)
+	if c.node.TLS == nil && (spread || exposed(c.http)) {
+		warnings = append(warnings, "the token and the data cross the network unencrypted; see --tls-cert")
+	}
+	if spread && !exposed(c.node.Redis) {
+		warnings = append(warnings, "clients on other machines cannot reach a Redis on loopback; see --redis")
+	}
+	if spread && !exposed(c.node.FeedListen) {
+		warnings = append(warnings, "region servers on other machines cannot send the feed of attached tables to loopback; see --feed-listen")
+	}
+	if exposed(c.node.FeedListen) && len(c.node.FeedAllow) == 0 {
+		warnings = append(warnings, "HBase sends no token, so any machine can send the feed; see --feed-allow")
+	}
+	return warnings
 }
 
 // parseNetwork takes a bare address as a network of one.

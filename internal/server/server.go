@@ -88,10 +88,11 @@ func run(ctx context.Context, c config) (err error) {
 	scheme := "http"
 	if c.node.TLS != nil {
 		scheme, listener = "https", tls.NewListener(listener, c.node.TLS)
-	} else if !api.Loopback {
-		api.Logger.Warn("the token and the data cross the network unencrypted; see --tls-cert")
 	}
-	api.Logger.Info("serving", "url", scheme+"://"+listener.Addr().String(), "version", cmdline.Version())
+	for _, warning := range c.warnings() {
+		api.Logger.Warn(warning)
+	}
+	api.Logger.Info("listening", "url", scheme+"://"+listener.Addr().String(), "version", cmdline.Version())
 	return serve(ctx, httpapi.NewServer(api), listener)
 }
 

@@ -55,6 +55,7 @@ func TestRefusedCommandLines(t *testing.T) {
 		"--http 0.0.0.0:7200":            "needs a token",
 		"--http db.example:7200":         "needs a token",
 		"--zk a:1 --listen [::]:7100":    "needs a token",
+		"--zk a:1 --feed-listen :7300":   "needs a token",
 		"--http 7200":                    "not HOST:PORT",
 		"--dir d --redis 127.0.0.1:6379": "needs --zk",
 		"--tls-cert cert.pem":            "go together",
@@ -78,6 +79,26 @@ func TestNodeFlags(t *testing.T) {
 	}
 	if !reflect.DeepEqual(got.node, want) {
 		t.Errorf("got  %+v\nwant %+v", got.node, want)
+	}
+}
+
+func TestWarnings(t *testing.T) {
+	for line, want := range map[string]string{
+		"--zk a:1":              "",
+		"--dir d --http :7200":  "--tls-cert",
+		"--zk a:1 --listen n:1": "--tls-cert --redis --feed-listen",
+		"--zk a:1 --listen n:1 --redis n:2 --feed-listen n:3":                         "--tls-cert --feed-allow",
+		"--zk a:1 --listen n:1 --redis n:2 --feed-listen n:3 --feed-allow 10.0.0.0/8": "--tls-cert",
+	} {
+		config, err := resolve(t, line+" --token t")
+		must(t, err)
+		var flags []string
+		for _, warning := range config.warnings() {
+			flags = append(flags, warning[strings.LastIndex(warning, "--"):])
+		}
+		if got := strings.Join(flags, " "); got != want {
+			t.Errorf("%s warns of %q, want %q", line, got, want)
+		}
 	}
 }
 
@@ -108,7 +129,7 @@ func TestServesTLSWithATokenAndStopsCleanly(t *testing.T) {
 	var log strings.Builder
 	lines := bufio.NewScanner(io.TeeReader(stderr, &log))
 	var entry struct{ Msg, URL string }
-	for entry.Msg != "serving" && lines.Scan() {
+	for entry.Msg != "listening" && lines.Scan() {
 		must(t, json.Unmarshal(lines.Bytes(), &entry))
 	}
 
