@@ -70,7 +70,7 @@ func TestBadDefinitions(t *testing.T) {
 	for _, c := range [][3]string{
 		{"CREATE", "a INT", "needs a PRIMARY KEY"},
 		{"CREATE", key + "ID INT", `two columns named "ID"`},
-		{"CREATE", "name TEXT, PRIMARY KEY (nmae)", `did you mean "name"?`},
+		{"CREATE", "name TEXT, PRIMARY KEY (nams)", `did you mean "name"?`},
 		{"CREATE", "a INT, PRIMARY KEY (a, A)", "named twice"},
 		{"CREATE", key + strings.Repeat("x", 256) + " INT", "limit of 255 bytes"},
 		{"CREATE", key + "\"\xff\" INT", "not UTF-8"},

@@ -152,7 +152,8 @@ func (p *parser) nullability(column *schema.Column) bool {
 
 // mapping reads one clause on where an attached table keeps a column.
 func (p *parser) mapping(column *schema.Column) bool {
-	clause, repeated := p.token, false
+	clause := p.token
+	var repeated bool
 	switch {
 	case p.accept("FROM"):
 		at := p.start
