@@ -1,6 +1,6 @@
 //go:build integration
 
-package it
+package product
 
 import (
 	"context"
