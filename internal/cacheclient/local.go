@@ -15,7 +15,7 @@ const (
 	// leaseAfter shelf hits, a set is worth asking for.
 	leaseAfter = 2
 	// askAgainAfter keeps a set that is written often from being asked for in vain.
-	askAgainAfter = 500 * time.Millisecond
+	askAgainAfter = 150 * time.Millisecond
 	// largestGrant bounds what one report asks for.
 	largestGrant = 8 << 20
 )

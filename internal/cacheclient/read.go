@@ -10,8 +10,9 @@ import (
 	"github.com/hibase-db/hibase/internal/shelf"
 )
 
-// fetchTimeout, after the shelf's own, leaves a query well under two seconds.
-const fetchTimeout = time.Second
+// fetchTimeout leaves a query under two seconds even if the owners of its value
+// table and of its sets are both frozen.
+const fetchTimeout = 900 * time.Millisecond
 
 // Tally says where a Read found its sets.
 type Tally struct {

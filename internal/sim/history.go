@@ -55,14 +55,12 @@ type history struct {
 
 	tallying sync.Mutex
 	tally    Tally
-	// acknowledged is closed, and replaced, when a write is.
-	acknowledged chan struct{}
 }
 
 // History runs the history of a seed. It must be called inside a synctest bubble.
 // The log may be nil.
 func History(seed uint64, log io.Writer) Outcome {
-	h := &history{World: NewWorld(seed), acknowledged: make(chan struct{})}
+	h := &history{World: NewWorld(seed)}
 	defer h.feed.Wait()
 	defer h.Close()
 	d := h.dice("history")
@@ -227,17 +225,4 @@ func (h *history) count(change func(*Tally)) {
 	h.tallying.Lock()
 	defer h.tallying.Unlock()
 	change(&h.tally)
-}
-
-func (h *history) news() <-chan struct{} {
-	h.tallying.Lock()
-	defer h.tallying.Unlock()
-	return h.acknowledged
-}
-
-func (h *history) announce() {
-	h.tallying.Lock()
-	defer h.tallying.Unlock()
-	close(h.acknowledged)
-	h.acknowledged = make(chan struct{})
 }

@@ -3,6 +3,7 @@ package sim
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -25,9 +26,7 @@ type judge struct {
 	// followed is the oldest form of each row that a new query may still see: the
 	// newest in a table of HiBase's own, and else the last that the indexes have
 	// said they follow.
-	followed []int
-	// lastMove is the latest change of a row, for readers to look at.
-	lastMove   [2]form
+	followed   []int
 	violations []string
 }
 
@@ -102,7 +101,7 @@ func (j *judge) observe(m store.Mutation, author *write) {
 		return
 	}
 	j.world.Logf("row %d becomes %v", id, is)
-	j.forms[id], j.lastMove = append(j.forms[id], is), [2]form{was, is}
+	j.forms[id] = append(j.forms[id], is)
 	if j.table.Attached != nil {
 		// Writes to such a table take no turns, so each is held only to being followed.
 		if author != nil {
@@ -148,11 +147,26 @@ func (j *judge) newest(id int) int {
 	return len(j.forms[id]) - 1
 }
 
-// follow notes that the indexes claim to have followed a row up to a form.
-func (j *judge) follow(id, position int) {
+// follow notes that the indexes claim to have followed a row up to a form, and
+// reports whether that is news.
+func (j *judge) follow(id, position int) bool {
 	j.mu.Lock()
 	defer j.mu.Unlock()
+	news := position > j.followed[id]
 	j.followed[id] = max(j.followed[id], position)
+	return news
+}
+
+func (j *judge) lastTwo(id int) []form {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return slices.Clone(j.forms[id][max(len(j.forms[id])-2, 0):])
+}
+
+func (j *judge) changedBy(w *write) []int {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return slices.Sorted(maps.Keys(w.changed))
 }
 
 // stayed reports whether a row met a condition in all these forms, and kept its

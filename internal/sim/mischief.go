@@ -43,13 +43,24 @@ var mischiefs = []mischief{
 	})},
 	{"kill a node", func(h *history, d *dice) { h.cycle(pick(d, h.servers...), (*Process).Kill, outage(d)) }},
 	{"stop or add a node", func(h *history, d *dice) { h.cycle(pick(d, h.servers...), (*Process).Stop, outage(d)/3) }},
-	{"add a node", func(h *history, _ *dice) { h.cycle(h.servers[h.nodes], (*Process).Stop, 0) }},
+	{"change the ring while some cannot hear", func(h *history, d *dice) {
+		if p := anyOf(d, h.clients); p != nil {
+			if p.Cut(ZooKeeper, outage(d)); d.chance(0.5) {
+				p.Cut(pick(d, h.servers...).name, outage(d))
+			}
+		}
+		if p := anyOf(d, h.servers); p != nil && d.chance(0.5) {
+			p.Cut(ZooKeeper, SessionTimeout/2)
+		}
+		h.cycle(pick(d, h.servers[h.nodes], pick(d, h.servers...)), (*Process).Stop, pick(d, 0, time.Second))
+	}},
 	{"freeze a node", toNode(func(p *Program, _ *Redis, d *dice) { p.Freeze(outage(d)) })},
 	{"cut a node from ZooKeeper", toNode(func(p *Program, _ *Redis, d *dice) { p.Cut(ZooKeeper, outage(d)) })},
-	{"cut a node and a client from ZooKeeper", func(h *history, d *dice) {
-		for _, p := range []*Program{anyOf(d, h.servers), anyOf(d, h.clients)} {
-			if p != nil {
-				p.Cut(ZooKeeper, SessionTimeout+outage(d))
+	{"cut a client from ZooKeeper, and freeze or cut a node", func(h *history, d *dice) {
+		if client, node := anyOf(d, h.clients), anyOf(d, h.servers); client != nil && node != nil {
+			client.Cut(ZooKeeper, 2*SessionTimeout+outage(d))
+			if node.Cut(ZooKeeper, SessionTimeout+outage(d)); d.chance(0.5) {
+				node.Freeze(SessionTimeout + outage(d)/3)
 			}
 		}
 	}},
@@ -69,11 +80,17 @@ var mischiefs = []mischief{
 	{"compact", func(h *history, _ *dice) { h.Data.Compact() }},
 }
 
+// makeMischief strikes in bursts, and has writes fall into the gaps that they open.
 func (h *history) makeMischief(d *dice) {
 	for len(h.mischiefs) > 0 && h.pause(time.Duration(2*d.fraction()*float64(h.mischiefEvery))) {
-		m, own := pick(d, h.mischiefs...), &dice{d.next()}
-		h.Logf("mischief: %s", m.name)
-		h.count(func(t *Tally) { t.Mischiefs++ })
-		h.actors.Go(func() { m.do(h, own) })
+		for range pick(d, 1, 1, 2, 3) {
+			m, own := pick(d, h.mischiefs...), &dice{d.next()}
+			h.Logf("mischief: %s", m.name)
+			h.count(func(t *Tally) { t.Mischiefs++ })
+			h.actors.Go(func() { m.do(h, own) })
+			time.Sleep(d.between(time.Millisecond, 50*time.Millisecond))
+		}
+		h.writeAfter(d, d.between(time.Millisecond, 500*time.Millisecond))
+		h.writeAfter(d, d.between(500*time.Millisecond, 2*SessionTimeout))
 	}
 }

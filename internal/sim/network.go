@@ -3,6 +3,7 @@ package sim
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/hibase-db/hibase/internal/lease"
@@ -69,6 +70,9 @@ func (w *World) fateOf(c *Call, d *dice) fate {
 	return f
 }
 
+// delaysKey finds, in a context, a count of the calls under it that were slow.
+type delaysKey struct{}
+
 type reply[T any] struct {
 	value T
 	err   error
@@ -105,7 +109,7 @@ func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T,
 	if f.failAfter > 0 {
 		c.timeout = min(c.timeout, f.failAfter)
 	}
-	timeout := time.NewTimer(c.timeout)
+	sent, timeout := time.Now(), time.NewTimer(c.timeout)
 	defer timeout.Stop()
 	select {
 	case r := <-replies:
@@ -114,6 +118,9 @@ func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T,
 		err = errTimeout
 	case <-ctx.Done():
 		err = ctx.Err()
+	}
+	if delays, counted := ctx.Value(delaysKey{}).(*atomic.Int64); counted && time.Since(sent) > 10*time.Millisecond {
+		delays.Add(1)
 	}
 	if trap.is(StallAfter) {
 		trap.hold(p.life)

@@ -141,7 +141,7 @@ func command[T any](ctx context.Context, s *remoteShelf, method string, serve fu
 	}
 	c := Call{From: s.from, To: s.redis.Name, Method: method, timeout: s.timeout, server: s.redis.Process}
 	run := s.run
-	return send(context.Background(), c, func() (T, error) {
+	return send(context.WithoutCancel(ctx), c, func() (T, error) {
 		s.redis.data.Lock()
 		defer s.redis.data.Unlock()
 		if run != "" && run != s.redis.runID() {

@@ -53,10 +53,15 @@ func drawSetting(d *dice) setting {
 	if s.weather.Longest > time.Second {
 		s.weather.Slow /= 5 // or little would get done
 	}
-	for _, m := range mischiefs {
-		if d.chance(0.35) {
-			s.mischiefs = append(s.mischiefs, m)
-		}
+	for range pick(d, 0, 1, 2, 3, 4, 8) {
+		s.mischiefs = append(s.mischiefs, pick(d, mischiefs...))
+	}
+	// Sets are leased only in a lull, so some histories are little else.
+	if d.chance(0.35) {
+		s.weather.Slow, s.weather.Failed = s.weather.Slow/5, s.weather.Failed/20
+		s.policy.Capacity, s.localBytes, s.writeEvery, s.mischiefEvery = 1<<20, 1<<20, 30*time.Second, 2*time.Second
+		s.changesIndexes, s.values = false, min(s.values, 4)
+		s.mischiefs = append(s.mischiefs, pick(d, mischiefs...))
 	}
 	return s
 }

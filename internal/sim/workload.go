@@ -1,16 +1,20 @@
 package sim
 
 import (
+	"context"
 	"errors"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/hibase-db/hibase/index"
 	"github.com/hibase-db/hibase/internal/fault"
+	"github.com/hibase-db/hibase/internal/schema"
 )
 
-// slowestQuery is the longest that nodes and Redis may hold a query up.
-const slowestQuery = 2 * time.Second
+// patience is the longest that a node or a Redis may hold a query up. Each one that
+// it asks in turn may.
+const patience = 950 * time.Millisecond
 
 func (h *history) drawValue(d *dice) int64 {
 	if d.chance(0.05) {
@@ -27,9 +31,8 @@ func (h *history) drawTerm(d *dice, column int, v int64) term {
 	return term{column, max(v-int64(d.below(h.values)), 0), v + int64(d.below(h.values))}
 }
 
-// drawRead returns a query that would find a row of that form.
-func (h *history) drawRead(d *dice, sought form) read {
-	first := pick(d, colA, colA, colA, colB)
+// drawRead returns a query, first of all on one column, that would find a row of that form.
+func (h *history) drawRead(d *dice, first int, sought form) read {
 	second := colA + colB - first
 	r := read{columns: allColumns, where: condition{terms: []term{h.drawTerm(d, first, sought.values[first])}}}
 	switch d.below(8) {
@@ -71,38 +74,52 @@ func (h *history) drawWrite(d *dice) *write {
 	return w
 }
 
-// keepReading asks at random, and after a row has changed, for its old and its new form.
 func (h *history) keepReading(m *machine, d *dice) {
-	for {
-		sought := h.drawForm(d, 0)
-		timer := time.NewTimer(d.between(2*time.Millisecond, 600*time.Millisecond))
-		select {
-		case <-h.storm.Done():
-			return
-		case <-timer.C:
-		case <-h.news():
-			timer.Stop()
-			time.Sleep(d.between(time.Microsecond, 20*time.Millisecond))
-			h.judge.mu.Lock()
-			sought = h.judge.lastMove[d.below(2)]
-			h.judge.mu.Unlock()
-		}
-		if p := m.running(); p != nil && p.awake() {
-			_, _ = h.read(p, h.drawRead(d, sought))
-		}
+	for h.pause(d.between(2*time.Millisecond, 300*time.Millisecond)) {
+		h.seek(m, d, h.drawForm(d, 0))
 	}
+}
+
+// probe has every client look for a row's old or new form, as soon as it can.
+func (h *history) probe(id int) {
+	if h.storm.Err() != nil {
+		return
+	}
+	d, forms := h.diceNow("probe"), h.judge.lastTwo(id)
+	for _, m := range h.clients {
+		d := &dice{d.next()}
+		h.actors.Go(func() {
+			if h.pause(d.between(time.Microsecond, 20*time.Millisecond)) {
+				h.seek(m, d, pick(d, forms...))
+			}
+		})
+	}
+}
+
+func (h *history) seek(m *machine, d *dice, sought form) {
+	p := m.running()
+	if p == nil || !p.awake() {
+		return
+	}
+	column := pick(d, colA, colB)
+	if ready := p.indexes(schema.Ready); len(ready) > 0 && d.chance(0.9) {
+		column = pick(d, ready...).Columns[0].Column
+	}
+	_, _ = h.read(p, h.drawRead(d, column, sought))
 }
 
 func (h *history) read(p *Program, r read) (Answer, error) {
 	oldest, began := h.judge.begin(), time.Now()
-	answer, err := p.Run(r.String())
+	var delays atomic.Int64
+	answer, err := p.run(context.WithValue(p.life, delaysKey{}, &delays), r.String())
 	if p.Dead() {
 		return answer, errKilled
 	}
 	took, stats := time.Since(began), answer.Stats
 	h.Logf("%s: %v gives %v, %v after %v with %+v", p.Name, r, answer.Rows, err, took, stats)
+	slowest := 200*time.Millisecond + patience*time.Duration(delays.Load())
 	// A query may outlast the index that it reads.
-	if h.setting.weather.SpareStore && !p.frozenSince(began) && (err != nil && !h.changesIndexes || took > slowestQuery) {
+	if h.setting.weather.SpareStore && !p.frozenSince(began) && (err != nil && !h.changesIndexes || took > slowest) {
 		h.judge.complain("%s: with the store well, %v took %v and ended with %v", p.Name, r, took, err)
 	}
 	if err != nil {
@@ -124,20 +141,29 @@ func (h *history) read(p *Program, r read) (Answer, error) {
 	return answer, nil
 }
 
-// keepWriting often writes when another has just begun to, so that they meet.
+// keepWriting often has another write begin at the same time, so that they meet.
 func (h *history) keepWriting(m *machine, d *dice) {
 	for h.pause(d.between(h.writeEvery/20, h.writeEvery)) {
-		if rival, own := anyOf(d, h.clients), (&dice{d.next()}); d.chance(0.3) && rival != nil {
-			h.actors.Go(func() {
-				if time.Sleep(own.between(time.Microsecond, 5*time.Millisecond)); rival.awake() {
-					_ = h.write(rival, h.drawWrite(own))
-				}
-			})
+		if d.chance(0.3) {
+			h.writeAfter(d, d.between(time.Microsecond, 5*time.Millisecond))
 		}
 		if p := m.running(); p != nil && p.awake() {
 			_ = h.write(p, h.drawWrite(d))
 		}
 	}
+}
+
+// writeAfter has some client write after a pause.
+func (h *history) writeAfter(d *dice, pause time.Duration) {
+	d = &dice{d.next()}
+	h.actors.Go(func() {
+		if !h.pause(pause) {
+			return
+		}
+		if p := anyOf(d, h.clients); p != nil && p.awake() {
+			_ = h.write(p, h.drawWrite(d))
+		}
+	})
 }
 
 func (h *history) write(p *Program, w *write) error {
@@ -152,7 +178,9 @@ func (h *history) write(p *Program, w *write) error {
 	case err == nil:
 		h.judge.checkAcknowledged(w, oldest, answer.Affected)
 		h.count(func(t *Tally) { t.Writes++ })
-		h.announce()
+		for _, id := range h.judge.changedBy(w) {
+			h.probe(id)
+		}
 	case !h.attached:
 		h.judge.checkRefused(w, oldest, errors.Is(err, fault.ErrInvalid), err)
 	}
