@@ -170,8 +170,12 @@ func (r *entries) windowSize() int {
 	if r.read.Expect == 0 {
 		return mostSets
 	}
-	const entriesPerSet, growth = 16, 4
-	return min(max(1+r.read.Expect/entriesPerSet, r.listed*growth), mostSets-r.listed)
+	const growth = 2
+	entriesPerSet := int64(16)
+	if size := r.read.Index.Layout; size.Sets > 0 && !r.ofPages {
+		entriesPerSet = max(size.Rows/size.Sets, 1)
+	}
+	return min(max(1+r.read.Expect/int(entriesPerSet), r.listed*growth), mostSets-r.listed)
 }
 
 // cut makes a part of each overlap of a set and a range, and returns those that the
