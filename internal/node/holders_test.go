@@ -131,6 +131,19 @@ func TestSetThatIsWrittenOftenIsNotLeased(t *testing.T) {
 	})
 }
 
+func TestSetIsSoonLocalAgainAfterAWrite(t *testing.T) {
+	simulate(t, func(r *rig) {
+		r.start("n1", roomy, 0)
+		reader, writer := r.client("reader", roomy), r.client("writer", 0)
+		reader.lease(set(1))
+		writer.write(set(1), "new")
+		written := time.Now()
+		if reader.lease(set(1)); time.Since(written) > 750*time.Millisecond {
+			t.Errorf("it took %v", time.Since(written))
+		}
+	})
+}
+
 func TestLocalHitsCountAtTheOwnerByExit(t *testing.T) {
 	simulate(t, func(r *rig) {
 		n, reader := r.start("n1", roomy, 0), r.client("reader", roomy)
