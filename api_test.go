@@ -17,6 +17,13 @@ import (
 	"github.com/hibase-db/hibase"
 )
 
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
 // testDB is an embedded store whose helpers fail the test on any error.
 type testDB struct {
 	*hibase.DB
@@ -26,9 +33,7 @@ type testDB struct {
 func openTestDB(t *testing.T, dir string, statements ...string) testDB {
 	t.Helper()
 	opened, err := hibase.Open(t.Context(), hibase.Options{Dir: dir})
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	t.Cleanup(func() { opened.Close() })
 	db := testDB{opened, t}
 	for _, statement := range statements {
@@ -237,9 +242,7 @@ func TestAnswersEndWithAnErrorWhenCancelledOrClosed(t *testing.T) {
 		want error
 	}{{ctx, cancel, context.Canceled}, {t.Context(), func() { db.Close() }, nil}} {
 		rows, err := db.Query(c.ctx, "SELECT * FROM words")
-		if err != nil {
-			t.Fatal(err)
-		}
+		must(t, err)
 		c.end()
 		read := 0
 		for rows.Next() {
@@ -259,9 +262,7 @@ func TestCloseFreesEverything(t *testing.T) {
 	if _, err := hibase.Open(t.Context(), hibase.Options{Dir: dir}); err == nil || !strings.Contains(err.Error(), "in use") {
 		t.Errorf("a second Open gave %v", err)
 	}
-	if err := errors.Join(db.Close(), db.Close()); err != nil {
-		t.Fatal(err)
-	}
+	must(t, errors.Join(db.Close(), db.Close()))
 	goleak.VerifyNone(t, before)
 
 	ctx, second := t.Context(), func(_ any, err error) error { return err }
