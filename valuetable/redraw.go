@@ -2,6 +2,7 @@ package valuetable
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -30,8 +31,17 @@ type Redrawing struct {
 var errOvertaken = errors.New("the layout has changed")
 
 // Redraw measures the named sets, or all if there are none, and splits and merges
-// them as they need.
+// them as they need. Each node knows only of its own sets, so one that is
+// overtaken starts again from its rival's layout.
 func (r Redrawing) Redraw(ctx context.Context, indexID uint64, ids []string) error {
+	for {
+		if err := r.redraw(ctx, indexID, ids); !errors.Is(err, errOvertaken) {
+			return err
+		}
+	}
+}
+
+func (r Redrawing) redraw(ctx context.Context, indexID uint64, ids []string) error {
 	ix, err := r.Complete(ctx, indexID)
 	if ix == nil || err != nil {
 		return err
@@ -45,8 +55,9 @@ func (r Redrawing) Redraw(ctx context.Context, indexID uint64, ids []string) err
 		positions = append(positions, i)
 	}
 	for _, id := range ids {
-		if i := old.Position(id); i >= 0 {
-			positions = append(positions, i)
+		// A set that has been merged meanwhile may merge further; one that was split is done.
+		if first, end := old.Span(sets.Range(id)); end == first+1 {
+			positions = append(positions, first)
 		}
 	}
 	if slices.Sort(positions); len(positions) == 0 {
@@ -57,7 +68,7 @@ func (r Redrawing) Redraw(ctx context.Context, indexID uint64, ids []string) err
 		return err
 	}
 	if next, ref, changed := d.Finish(); changed {
-		return r.Publish(ctx, ix, next, ref)
+		return r.publish(ctx, ix, next, ref)
 	}
 	return nil
 }
@@ -91,13 +102,20 @@ func (r Redrawing) measure(ctx context.Context, d *Drawer, positions []int) erro
 // Publish puts a layout that was drawn from ix's into use, unless another process
 // has replaced that one meanwhile.
 func (r Redrawing) Publish(ctx context.Context, ix *schema.Index, next *Layout, ref schema.LayoutRef) error {
+	if err := r.publish(ctx, ix, next, ref); !errors.Is(err, errOvertaken) {
+		return err
+	}
+	return nil
+}
+
+func (r Redrawing) publish(ctx context.Context, ix *schema.Index, next *Layout, ref schema.LayoutRef) error {
 	ref, err := r.Layouts.Save(ctx, ix, next, ref)
 	if err != nil {
 		return err
 	}
 	switch err := r.step(ctx, ix, ix.Layout, ref); {
 	case errors.Is(err, errOvertaken):
-		return r.Layouts.Erase(ctx, ix, ref)
+		return cmp.Or(r.Layouts.Erase(ctx, ix, ref), err)
 	case err != nil:
 		return err
 	}
