@@ -59,8 +59,8 @@ type link struct {
 	// ctx ends when the member has left, or the client closes.
 	ctx  context.Context
 	stop context.CancelFunc
-	// avoidUntil, in Unix nanoseconds, keeps queries from a node that just failed.
-	avoidUntil atomic.Int64
+	// avoidUntil keeps queries from a node that just failed.
+	avoidUntil atomic.Pointer[time.Time]
 	// wake tells the reporter that there is news.
 	wake chan struct{}
 	// holding is guarded by the local level's lock.
@@ -191,10 +191,11 @@ func (c *Client) EachNode(call func(view *membership.View, i int, node peer.Node
 
 func (l *link) avoid() {
 	const rest = 2 * time.Second
-	l.avoidUntil.Store(time.Now().Add(rest).UnixNano())
+	until := time.Now().Add(rest)
+	l.avoidUntil.Store(&until)
 }
 
 func (l *link) avoided() bool {
 	until := l.avoidUntil.Load()
-	return until != 0 && time.Now().UnixNano() < until
+	return until != nil && time.Now().Before(*until)
 }

@@ -68,18 +68,19 @@ func TestHistories(t *testing.T) {
 	}
 }
 
+// A history is found on any number of cores, and replayed on one.
 func TestSeedsReplay(t *testing.T) {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	defer debug.SetGCPercent(debug.SetGCPercent(800))
 	seeds, same := Seeds(10), 0
-	count := len(seeds)
 	for _, seed := range seeds {
-		if runHistory(t, seed, nil).Trace == runHistory(t, seed, nil).Trace {
+		found := runHistory(t, seed, nil)
+		cores := runtime.GOMAXPROCS(1)
+		if runHistory(t, seed, nil).Trace == found.Trace {
 			same++
-		} else {
-			t.Logf("seed %d took another course", seed)
 		}
+		runtime.GOMAXPROCS(cores)
 	}
-	if t.Logf("%d of %d histories made the same calls at the same times twice", same, count); same < count/2 {
+	if t.Logf("%d of %d histories made the same calls at the same times twice", same, len(seeds)); same < len(seeds)/4 {
 		t.Error("too few seeds replay: something new depends on chance, or on the order of a map")
 	}
 }

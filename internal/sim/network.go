@@ -70,6 +70,19 @@ func (w *World) fateOf(c *Call, d *dice) fate {
 	return f
 }
 
+type taskKey struct{}
+
+// withTask names the calls under ctx, so that tasks which wake in one instant keep
+// their own fates whichever runs first.
+func withTask(ctx context.Context, name string) context.Context {
+	return context.WithValue(ctx, taskKey{}, name)
+}
+
+func taskOf(ctx context.Context) string {
+	name, _ := ctx.Value(taskKey{}).(string)
+	return name
+}
+
 // delaysKey finds, in a context, a count of the calls under it that were slow.
 type delaysKey struct{}
 
@@ -86,8 +99,8 @@ func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T,
 	if trap.is(StallBefore) {
 		trap.hold(p.life)
 	}
-	d := w.diceNow(p.Name + c.To + c.Method + c.Table)
-	if !p.awake() || trap.is(Refuse) {
+	d := w.diceNow(p.Name + taskOf(ctx) + c.To + c.Method + c.Table)
+	if !p.awake(d) || trap.is(Refuse) {
 		time.Sleep(d.between(time.Millisecond, 10*time.Millisecond))
 		if p.Dead() {
 			time.Sleep(200 * time.Millisecond) // or its retries would spin until it is torn down
@@ -104,7 +117,8 @@ func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T,
 	}
 	replies := make(chan reply[T], 1)
 	if !f.lost {
-		w.running.Go(func() { deliver(&c, f, trap, serve, replies) })
+		own := &dice{d.next()}
+		w.running.Go(func() { deliver(&c, own, f, trap, serve, replies) })
 	}
 	if f.failAfter > 0 {
 		c.timeout = min(c.timeout, f.failAfter)
@@ -125,7 +139,7 @@ func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T,
 	if trap.is(StallAfter) {
 		trap.hold(p.life)
 	}
-	if !p.awake() {
+	if !p.awake(d) {
 		var none T
 		return none, errKilled
 	}
@@ -135,18 +149,18 @@ func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T,
 	return value, err
 }
 
-func deliver[T any](c *Call, f fate, trap *Trap, serve func() (T, error), replies chan<- reply[T]) {
+func deliver[T any](c *Call, d *dice, f fate, trap *Trap, serve func() (T, error), replies chan<- reply[T]) {
 	w := c.From.world
 	if trap.is(LandLate) {
 		trap.hold(w.ctx)
 	}
 	w.sleep(f.there)
 	r := reply[T]{err: errRefused}
-	if c.server == nil || c.server.awake() {
+	if c.server == nil || c.server.awake(d) {
 		if w.Log != nil {
 			w.Logf("%s -> %s.%s %s%s", c.From.Name, c.To, c.Method, c.Table, describeMutations(c.Mutations))
 		}
-		if r.value, r.err = serve(); c.server != nil && !c.server.awake() {
+		if r.value, r.err = serve(); c.server != nil && !c.server.awake(d) {
 			r = reply[T]{err: errRefused}
 		}
 	}

@@ -55,11 +55,11 @@ func (h *history) replicate(id int, key []byte) {
 // deliver reports whether a node has acknowledged the edit, or none ever will.
 func (h *history) deliver(d *dice, id int, key []byte) bool {
 	p := anyOf(d, h.servers)
-	if p == nil || !p.awake() {
+	if p == nil || !p.awake(d) {
 		return h.ctx.Err() != nil
 	}
 	position := h.judge.newest(id)
-	refused, err := p.Engine.Writer.Sync(p.life, h.judge.table.ID, [][]byte{slices.Clone(key)})
+	refused, err := p.Engine.Writer.Sync(withTask(p.life, strconv.FormatUint(d.next(), 36)), h.judge.table.ID, [][]byte{slices.Clone(key)})
 	h.Logf("%s: the edit of row %d ends with %v", p.Name, id, err)
 	if len(refused) > 0 {
 		h.judge.complain("row %d was left out of an index: %v", id, refused)

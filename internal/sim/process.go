@@ -104,8 +104,9 @@ func (p *Process) frozenSince(then time.Time) bool {
 	return p.thaw.After(then)
 }
 
-// awake waits out a freeze, and reports whether the process is alive.
-func (p *Process) awake() bool {
+// awake waits out a freeze, and reports whether the process is alive. The dice
+// decide the order in which goroutines wake.
+func (p *Process) awake(d *dice) bool {
 	for !p.Dead() {
 		p.mu.Lock()
 		thaw := p.thaw
@@ -113,9 +114,7 @@ func (p *Process) awake() bool {
 		if !time.Now().Before(thaw) {
 			return true
 		}
-		// Goroutines wake in an order that the seed decides.
-		jitter := p.world.diceNow(p.Name).between(time.Microsecond, time.Millisecond)
-		_ = lease.Sleep(p.life, time.Until(thaw)+jitter)
+		_ = lease.Sleep(p.life, time.Until(thaw)+d.between(time.Microsecond, time.Millisecond))
 	}
 	return false
 }

@@ -70,7 +70,7 @@ func (p *Program) run(ctx context.Context, text string) (answer Answer, err erro
 	if err != nil {
 		return answer, err
 	}
-	result, err := p.Engine.Run(ctx, statement, nil)
+	result, err := p.Engine.Run(withTask(ctx, text), statement, nil)
 	if answer.Affected = result.Affected; err != nil || result.Cursor == nil {
 		return answer, err
 	}

@@ -58,7 +58,7 @@ func (s remoteStore) Mutate(ctx context.Context, mutations []store.Mutation) ([]
 		return outcomes, nil
 	}
 	mutations = cloneEach(mutations, cloneMutation)
-	d := s.world.diceNow(s.Name + mutations[0].Table)
+	d := s.world.diceNow(s.Name + taskOf(ctx) + mutations[0].Table)
 	s.world.mu.Lock()
 	weather := s.world.weather
 	s.world.mu.Unlock()
@@ -176,7 +176,7 @@ func (s remoteStore) Scan(ctx context.Context, table string, scan store.Scan) st
 	})
 	return &remoteScanner{
 		ctx: ctx, call: s.call("Scan", table), scanner: s.world.Data.Scan(served, table, scan),
-		whole: s.world.diceNow(s.Name + table).chance(0.5),
+		whole: s.world.diceNow(s.Name + taskOf(ctx) + table).chance(0.5),
 	}
 }
 

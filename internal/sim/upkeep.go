@@ -27,7 +27,7 @@ func (p *Program) indexes(state schema.State) (found []*schema.Index) {
 func (h *history) keepChangingIndexes(d *dice) {
 	for h.pause(d.between(50*time.Millisecond, 2*time.Second)) {
 		p := anyOf(d, h.clients)
-		if p == nil || !p.awake() {
+		if p == nil || !p.awake(d) {
 			continue
 		}
 		building, ready := p.indexes(schema.Building), p.indexes(schema.Ready)
@@ -65,7 +65,7 @@ func (h *history) build(p *Program, name string) error {
 
 func (h *history) keepRedrawing(d *dice) {
 	for h.pause(d.between(10*time.Millisecond, 2*time.Second)) {
-		if p := anyOf(d, h.clients); p != nil && p.awake() {
+		if p := anyOf(d, h.clients); p != nil && p.awake(d) {
 			if ready := p.indexes(schema.Ready); len(ready) > 0 {
 				_ = h.redraw(p, d, pick(d, ready...).ID)
 			}
@@ -131,7 +131,7 @@ var largeValue = make([]byte, 128<<10)
 // find in a table of HiBase's own; in an attached one, it sees the feed's lag.
 func (h *history) keepVerifying(d *dice) {
 	for h.pause(d.between(500*time.Millisecond, 5*time.Second)) {
-		if p := anyOf(d, h.clients); p != nil && p.awake() {
+		if p := anyOf(d, h.clients); p != nil && p.awake(d) {
 			found, err := p.Engine.Verify(p.life, "t", d.chance(0.5))
 			h.Logf("%s: verify ends with %v", p.Name, err)
 			if found.Differences > 0 && !h.attached && !h.damaged.Load() && !p.Dead() {

@@ -98,7 +98,7 @@ func (h *history) probe(id int) {
 
 func (h *history) seek(m *machine, d *dice, sought form) {
 	p := m.running()
-	if p == nil || !p.awake() {
+	if p == nil || !p.awake(d) {
 		return
 	}
 	column := pick(d, colA, colB)
@@ -147,7 +147,7 @@ func (h *history) keepWriting(m *machine, d *dice) {
 		if d.chance(0.3) {
 			h.writeAfter(d, d.between(time.Microsecond, 5*time.Millisecond))
 		}
-		if p := m.running(); p != nil && p.awake() {
+		if p := m.running(); p != nil && p.awake(d) {
 			_ = h.write(p, h.drawWrite(d))
 		}
 	}
@@ -160,7 +160,7 @@ func (h *history) writeAfter(d *dice, pause time.Duration) {
 		if !h.pause(pause) {
 			return
 		}
-		if p := anyOf(d, h.clients); p != nil && p.awake() {
+		if p := anyOf(d, h.clients); p != nil && p.awake(d) {
 			_ = h.write(p, h.drawWrite(d))
 		}
 	})

@@ -89,7 +89,7 @@ func (z *zooKeeper) changed() {
 			for delay > 0 && lease.Sleep(r.life, delay) == nil {
 				delay = min(r.cutFor(ZooKeeper), 500*time.Millisecond)
 			}
-			if r.awake() {
+			if r.awake(d) {
 				r.Offer(epoch, members)
 			}
 		})
