@@ -101,9 +101,13 @@ func (a *app) withDB(ctx context.Context, use func(*hibase.DB) error) error {
 }
 
 func withOptions(ctx context.Context, options hibase.Options, use func(*hibase.DB) error) (err error) {
+	_, statErr := os.Stat(options.Dir)
 	db, err := hibase.Open(ctx, options)
 	if err != nil {
 		return err
+	}
+	if options.Dir != "" && statErr != nil && isTerminal(os.Stderr) { // perhaps --zk was forgotten
+		note("Created an empty embedded store in %s.", options.Dir)
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
 	return use(db)

@@ -39,5 +39,8 @@ func openInput(path string) (*os.File, error) {
 	if path == "-" {
 		return os.Stdin, nil
 	}
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		return nil, fmt.Errorf("%s is a folder, not a file", path)
+	}
 	return os.Open(path)
 }

@@ -61,7 +61,7 @@ func (a *app) runTyped(ctx context.Context, s *session, text string) {
 	switch err := s.script(ctx, strings.NewReader(text)); {
 	case err == nil, errors.Is(err, cmdline.ErrReported):
 	case ctx.Err() != nil:
-		note("Cancelled.")
+		note("%s", cmdline.Cancelled(err, "cancelled"))
 	default:
 		note("error: %s", err)
 	}

@@ -39,9 +39,7 @@ func openShell(t *testing.T, dir string) *terminal {
 		watchdog.Stop()
 		tty.Close()
 	})
-	term := &terminal{T: t, shell: shell, tty: tty}
-	term.await("hibase> ")
-	return term
+	return &terminal{T: t, shell: shell, tty: tty}
 }
 
 // await reads up to the end of text, and returns what came before it.
@@ -77,6 +75,7 @@ func (t *terminal) leave() {
 func TestShellCompletesAndRemembers(t *testing.T) {
 	dir := t.TempDir()
 	term := openShell(t, dir)
+	term.press("", "Created an empty embedded store", "hibase> ")
 	term.press("CREATE TABLE people (id TEXT PRIMARY KEY,\r", "...> ")
 	term.press("income INT);\r", "OK", "hibase> ")
 	term.press("INSERT INTO peo\t VALUES ('南京', 4711);\r", "OK, 1 row", "hibase> ")
@@ -87,6 +86,7 @@ func TestShellCompletesAndRemembers(t *testing.T) {
 	term.leave()
 
 	term = openShell(t, dir)
+	term.await("hibase> ")
 	term.press(arrowUp+"\r", "南京 |   4711", "hibase> ")
 	term.leave()
 	history, err := os.ReadFile(filepath.Join(dir, "history"))
@@ -104,9 +104,10 @@ func TestCtrlCCancelsTheQueryAlone(t *testing.T) {
 		t.Fatalf("%v: %s", err, out)
 	}
 	term := openShell(t, dir)
+	term.await("hibase> ")
 	term.press("SELECT * FROM t; DELETE FROM t;\r", "something")
 	term.press(ctrlC)
-	if shown := strings.Count(term.await("Cancelled."), "something"); shown > rows/2 {
+	if shown := strings.Count(term.await("cancelled"), "something"); shown > rows/2 {
 		t.Errorf("%d rows came after Ctrl-C", shown)
 	}
 	term.await("hibase> ")

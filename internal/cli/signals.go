@@ -82,11 +82,9 @@ type pipeWriter struct {
 	stalled atomic.Bool
 }
 
-var errStalled = fmt.Errorf("nothing reads the output: %w", context.Canceled)
-
 func (w *pipeWriter) Write(p []byte) (int, error) {
 	if w.stalled.Load() {
-		return 0, errStalled
+		return 0, w.ctx.Err()
 	}
 	var n int
 	done := make(chan error, 1)
@@ -105,6 +103,6 @@ func (w *pipeWriter) Write(p []byte) (int, error) {
 		return n, err
 	case <-time.After(time.Second): // time for a live reader to get the last line
 		w.stalled.Store(true)
-		return 0, errStalled
+		return 0, w.ctx.Err()
 	}
 }

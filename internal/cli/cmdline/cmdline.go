@@ -72,7 +72,7 @@ func Execute(ctx context.Context, root *cobra.Command) int {
 	case errors.Is(err, ErrReported), errors.Is(err, syscall.EPIPE) && readerLeft(err):
 		return 1
 	case ctx.Err() != nil && errors.Is(err, context.Canceled):
-		err = context.Cause(ctx)
+		err = Cancelled(err, context.Cause(ctx).Error())
 	}
 	fmt.Fprintf(root.ErrOrStderr(), "%s: %s\n", root.Name(), render.Lines(err.Error()))
 	if !errors.As(err, new(usageError)) {
@@ -81,6 +81,12 @@ func Execute(ctx context.Context, root *cobra.Command) int {
 	example, _, _ := strings.Cut(strings.TrimSpace(command.Example), "\n")
 	fmt.Fprintf(root.ErrOrStderr(), "Try: %s\nSee: %s --help\n", example, command.CommandPath())
 	return 2
+}
+
+// Cancelled puts a reason in place of Go's words for cancellation, and keeps what
+// err says about the work that was left half done.
+func Cancelled(err error, reason string) error {
+	return errors.New(strings.ReplaceAll(err.Error(), context.Canceled.Error(), reason))
 }
 
 // readerLeft tells a closed standard output, as after "| head", from a broken
@@ -96,8 +102,8 @@ func flagError(_ *cobra.Command, err error) error {
 	if errors.As(err, &unknown) && unknown.GetSpecifiedShortnames() != "" {
 		return Usagef("unknown flag -%s; long flags begin with two dashes", unknown.GetSpecifiedName())
 	}
-	if errors.As(err, new(*pflag.InvalidSyntaxError)) {
-		return Usagef("bad flag syntax; write --name=value")
+	if errors.As(err, new(*pflag.InvalidSyntaxError)) || unknown != nil && strings.ContainsAny(unknown.GetSpecifiedName(), " \n") {
+		return Usagef("bad flag syntax; write --name=value, and put -- before an argument that begins with dashes")
 	}
 	return usageError{err}
 }
