@@ -158,7 +158,7 @@ func TestConsole(t *testing.T) {
 		Feed:  &hibase.FeedStatus{Tables: []string{"users"}, LagSeconds: 0.042},
 	})
 	page.awaitText("lag", "42.0 ms")
-	page.awaitText("ring", "75.0% of the ring")
+	page.awaitText("ring", "75.0%")
 	page.awaitText("warnings", consoleMarkup)
 	page.await(`document.querySelectorAll("#ring circle").length === 2`)
 

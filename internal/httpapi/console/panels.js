@@ -44,15 +44,15 @@ function showRing(nodes) {
  */
 function describeNode(node) {
   if (node.state !== "serving") return node.state;
-  return `${percent(node.share)} of the ring · ${count(node.sets, "set")} · ${size(node.bytes)} of ${size(node.capacity)}`;
+  return `${percent(node.share)} · ${count(node.sets, "set")} · ${size(node.bytes)} of ${size(node.capacity)}`;
 }
 
 /** @param {HotSet[]} sets */
 function showHottest(sets) {
   if (sets.length === 0) return fill("hottest", aside("No set is cached yet."));
   const hottest = Math.max(...sets.map((set) => set.heat)) || 1;
-  const rows = sets.map((set) => [meter(set.heat / hottest, "local"), set.index, set.range, size(set.bytes)]);
-  fill("hottest", table(["heat", "index", "range", "size"], rows, (column) => column === 3));
+  const rows = sets.map((set) => [meter(set.heat / hottest, "local"), size(set.bytes), set.index, set.range]);
+  fill("hottest", table(["heat", "size", "index", "range"], rows, (column) => column === 1));
 }
 
 /** @param {Index[]} indexes */
