@@ -11,7 +11,9 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 	"time"
 
@@ -25,6 +27,9 @@ import (
 // drainTime is how long running statements get to finish at shutdown, and then
 // to notice that they were cancelled.
 const drainTime = 3 * time.Second
+
+// nodeGCPercent keeps the garbage of large fills within the memory that a node promises.
+const nodeGCPercent = 50
 
 // Main runs the process's command line and returns its exit status.
 func Main() int {
@@ -78,6 +83,9 @@ func run(ctx context.Context, c config) (err error) {
 	}
 	api.Limits.Statement = c.statementTimeout
 	if c.store.Dir == "" {
+		if os.Getenv("GOGC") == "" {
+			debug.SetGCPercent(nodeGCPercent)
+		}
 		node, startErr := db.StartNode(ctx, c.node)
 		if startErr != nil {
 			return startErr
