@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -38,22 +39,19 @@ func TestEveryCallOfAWriteMayFail(t *testing.T) {
 	const before, after = "1 1 'old'; 2 2 'old'", "1 2 'new'; 2 2 'old'; 3 9 'new'"
 	for _, granularity := range []string{"'auto'", "'exact'"} {
 		for _, mishap := range []sim.Mishap{sim.Refuse, sim.LoseReply, sim.LandLate, sim.StallBefore, sim.StallAfter} {
-			for failing, reached := 1, true; reached && !t.Failed(); failing++ {
+			for failing, reached := int64(1), true; reached && !t.Failed(); failing++ {
 				sim.Play(t, func(s *sim.Stage) {
 					s.Server("node", roomy)
 					reader, writer, scanner := client(s, "reader"), client(s, "writer"), s.Client("scanner", engine.Config{NoIndex: true})
 					reader.Do(createTable, createIndex+" WITH (granularity = "+granularity+")", "INSERT INTO t VALUES (1, 1, 'old'), (2, 2, 'old')")
 					reader.Expect(everyRow, before)
-					calls := 0
+					var calls atomic.Int64
 					trap := s.Trap(mishap, func(c sim.Call) bool {
-						if c.From == writer.Process && c.Table != catalog.Table {
-							calls++
-						}
-						return calls == failing
+						return c.From == writer.Process && c.Table != catalog.Table && calls.Add(1) == failing
 					})
 					written := writer.Begin("UPSERT INTO t VALUES (1, 2, 'new'), (3, 9, 'new')")
 					time.Sleep(time.Second)
-					if reached = calls >= failing; mishap == sim.StallBefore || mishap == sim.StallAfter {
+					if reached = calls.Load() >= failing; mishap == sim.StallBefore || mishap == sim.StallAfter {
 						writer.Kill()
 					}
 					err := written()
@@ -71,7 +69,7 @@ func TestEveryCallOfAWriteMayFail(t *testing.T) {
 						}
 					}
 					if !reached && failing <= 5 {
-						t.Errorf("a write made only %d calls", calls)
+						t.Errorf("a write made only %d calls", calls.Load())
 					}
 				})
 			}
@@ -229,6 +227,20 @@ func TestWinningRetryClearsWhatItsLosersLeft(t *testing.T) {
 		if found := rival.ExpectSound(); found.Entries != 1 || found.Pending != 0 {
 			t.Errorf("%d entries, of which %d are pending", found.Entries, found.Pending)
 		}
+	})
+}
+
+func TestWriterThatCannotInvalidateFails(t *testing.T) {
+	sim.Play(t, func(s *sim.Stage) {
+		node, writer := s.Server("node", roomy), client(s, "writer")
+		writer.Do(createTable, createIndex)
+		writer.Cut(node.Name, time.Hour)
+		began := time.Now()
+		_, err := writer.Run("INSERT INTO t VALUES (1, 1, 'x')")
+		if err == nil || !strings.Contains(err.Error(), "the cache could not be told") || time.Since(began).Round(10*time.Second) != time.Minute {
+			t.Errorf("the write ended with %v after %v", err, time.Since(began))
+		}
+		client(s, "reader").Expect(everyRow, "")
 	})
 }
 
