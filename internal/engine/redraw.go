@@ -18,7 +18,7 @@ const (
 	judgeEvery = 50 * time.Millisecond
 	// fewestMerges makes a redrawing worth every process reading the layout again.
 	fewestMerges = 4
-	// measureAgainAfter spares the store a set that redrawing could not improve.
+	// measureAgainAfter spares the store a small set that redrawing could not merge.
 	measureAgainAfter = time.Minute
 )
 
@@ -50,9 +50,9 @@ func (k *Keeper) redraw(ctx context.Context) {
 		k.mu.Unlock()
 		maps.DeleteFunc(measured, func(_ string, when time.Time) bool { return time.Since(when) > measureAgainAfter })
 		for id, block := range filled {
-			if _, recent := measured[id]; !recent {
-				k.judge(ctx, waiting, id, block)
-			}
+			// A pending block is smaller than its set, and will be read again.
+			_, recent := measured[id]
+			k.judge(ctx, waiting, id, block, !recent && !block.Pending())
 		}
 		for _, index := range slices.Sorted(maps.Keys(waiting)) {
 			m := waiting[index]
@@ -72,12 +72,17 @@ func (k *Keeper) redraw(ctx context.Context) {
 	}
 }
 
-func (k *Keeper) judge(ctx context.Context, waiting map[uint64]misfits, id string, block sets.Packed) {
+func (k *Keeper) judge(ctx context.Context, waiting map[uint64]misfits, id string, block sets.Packed, mayMerge bool) {
 	_, ix := k.engine.Catalog.Last().IndexByID(sets.Index(id))
 	if ix == nil {
 		return
 	}
-	layout, _, err := k.engine.layouts.Get(ctx, ix, ix.Layout)
+	ref := ix.Layout
+	// A set that is filled ahead of its layout's use will not be filled again.
+	if _, born, _ := sets.Parse(id); born > ref.Generation && ix.Shadow.Generation > ref.Generation {
+		ref = ix.Shadow
+	}
+	layout, _, err := k.engine.layouts.Get(ctx, ix, ref)
 	if err != nil {
 		return
 	}
@@ -87,7 +92,7 @@ func (k *Keeper) judge(ctx context.Context, waiting map[uint64]misfits, id strin
 	}
 	fit := layout.Judge(ix, i, block)
 	// A set that was as small when it was drawn has been merged as far as it can be.
-	if fit == valuetable.Fits || fit == valuetable.TooSmall && int64(len(block)) > layout.Bytes(i, i+1)/2 {
+	if fit == valuetable.Fits || fit == valuetable.TooSmall && (!mayMerge || int64(len(block)) > layout.Bytes(i, i+1)/2) {
 		return
 	}
 	m, known := waiting[ix.ID]
