@@ -117,12 +117,12 @@ func (w *Writer) planReviews(ctx context.Context, t *schema.Table, ix *schema.In
 	}
 	var records []store.Row
 	if t.Attached != nil {
-		if records, err = w.Store.Get(ctx, ix.Source, recordKeys, nil); err != nil {
+		if records, err = getDense(ctx, w.Store, ix.Source, recordKeys, nil); err != nil {
 			return nil, nil, err
 		}
 	}
 	d := newDeriver(t, ix)
-	rows, err := w.Store.Get(ctx, t.Source, keys, d.reader.Fetch)
+	rows, err := getDense(ctx, w.Store, t.Source, keys, d.reader.Fetch)
 	if err != nil {
 		return nil, nil, err
 	}
