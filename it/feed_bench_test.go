@@ -22,8 +22,24 @@ func reportSpread(b *testing.B, name string, times []time.Duration) {
 }
 
 // BenchmarkFeedLag times the way from a Java put to a changed hot answer, and a
-// fresh query after such a put.
+// fresh query after such a put, with the advised settings and with HBase's defaults.
 func BenchmarkFeedLag(b *testing.B) {
+	b.Run("advised", func(b *testing.B) { benchmarkLag(b, 25) })
+	b.Run("defaults", func(b *testing.B) {
+		restart := func() {
+			testcluster.Script(b, "stop", "regionserver-1")
+			testcluster.Script(b, "start", "regionserver-1")
+		}
+		testcluster.Restore(b)
+		b.Cleanup(restart)
+		b.Setenv("HIBASE_HBASE_POLL_MS", "1000")
+		b.Setenv("HIBASE_HBASE_POLL_MULTIPLIER", "300")
+		restart()
+		benchmarkLag(b, 9)
+	})
+}
+
+func benchmarkLag(b *testing.B, samples int) {
 	j := newJavaTable(b, "family=a")
 	j.java("fill $S 10000 0")
 	j.sql("ATTACH TABLE $T FROM '$S' "+numberedColumns, "CREATE INDEX $T_v ON $T (v) INCLUDE (note)")
@@ -46,7 +62,7 @@ func BenchmarkFeedLag(b *testing.B) {
 	plain := func(query string) javaAnswer { return j.sql(query) }
 	var lags, fresh []time.Duration
 	for b.Loop() {
-		for range 30 {
+		for range samples {
 			lags, fresh = append(lags, timed(700*time.Millisecond, plain)), append(fresh, timed(0, j.fresh))
 		}
 	}
@@ -56,34 +72,39 @@ func BenchmarkFeedLag(b *testing.B) {
 }
 
 // BenchmarkFeedBacklog times the draining of edits that piled up behind a disabled
-// peer: first of new rows, then of changes to their indexed value.
+// peer: of new rows, and of changes to their indexed value.
 func BenchmarkFeedBacklog(b *testing.B) {
-	const edits = 500_000
+	b.Run("insert", func(b *testing.B) { benchmarkBacklog(b, 0) })
+	b.Run("update", func(b *testing.B) { benchmarkBacklog(b, 500_000) })
+}
+
+func benchmarkBacklog(b *testing.B, oldRows int) {
+	const edits, query = 500_000, "SELECT COUNT(*), MIN(id) FROM $T WHERE v = 1"
+	newJavaTable(b, "family=a").java("fill $S 200000 0") // so that the client's code is compiled
 	for b.Loop() {
 		j := newJavaTable(b, "family=a")
+		j.java(fmt.Sprint("fill $S ", oldRows, " 0"))
+		j.check(testcluster.HBase(b).Flush(b.Context(), j.source))
 		j.sql("ATTACH TABLE $T FROM '$S' "+numberedColumns, "CREATE INDEX $T_v ON $T (v)")
-		newJavaTable(b, "family=a").java("fill $S 200000 0") // so that the client's code is compiled
-		for shift, kind := range []string{"insert", "update"} {
-			j.fresh("SELECT id FROM $T WHERE v = 0")
-			j.java("disablepeer hibase")
-			started := time.Now()
-			j.java(fmt.Sprint("fill $S ", edits, " ", shift))
-			wrote := time.Since(started)
-			started = time.Now()
-			j.java("enablepeer hibase")
-			var got javaAnswer
-			testcluster.Eventually(b, "the backlog is gone", func() bool {
-				var err error
-				got, err = j.try(hibase.WithFresh(b.Context()), j.db, fmt.Sprint("SELECT COUNT(*), MIN(id) FROM $T WHERE v = ", shift))
-				return err == nil
-			})
-			drained := time.Since(started)
-			j.expect(got, "500 '0000000'")
-			b.ReportMetric(edits/wrote.Seconds(), kind+"-written/s")
-			b.ReportMetric(edits/drained.Seconds(), kind+"-drained/s")
-			b.ReportMetric(wrote.Seconds()/drained.Seconds(), kind+"-ratio")
+		j.fresh(query)
+		j.java("disablepeer hibase")
+		started := time.Now()
+		j.java(fmt.Sprint("fill $S ", edits, " 1"))
+		wrote := time.Since(started)
+
+		started = time.Now()
+		j.java("enablepeer hibase")
+		got, err := j.try(hibase.WithFresh(b.Context()), j.db, query)
+		for minutes := 1; err != nil && minutes < 5; minutes++ {
+			got, err = j.try(hibase.WithFresh(b.Context()), j.db, query)
 		}
+		drained := time.Since(started)
+		j.check(err)
+		j.expect(got, "500 '0000000'")
 		j.verify()
+		b.ReportMetric(edits/wrote.Seconds(), "written/s")
+		b.ReportMetric(edits/drained.Seconds(), "drained/s")
+		b.ReportMetric(wrote.Seconds()/drained.Seconds(), "drained/written")
 	}
 	largest := 0.0
 	for _, p := range testcluster.Processes(b) {

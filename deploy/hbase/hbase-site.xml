@@ -87,14 +87,15 @@
     <value>0.25</value>
   </property>
 
-  <!-- Ship edits to HiBase within about 100 ms, however long the WAL was idle. -->
+  <!-- Ship edits to HiBase within about 100 ms, however long the WAL was idle.
+       The variables let a benchmark compare HBase's defaults, 1000 and 300. -->
   <property>
     <name>replication.source.sleepforretries</name>
-    <value>100</value>
+    <value>${env.HIBASE_HBASE_POLL_MS:-100}</value>
   </property>
   <property>
     <name>replication.source.maxretriesmultiplier</name>
-    <value>1</value>
+    <value>${env.HIBASE_HBASE_POLL_MULTIPLIER:-1}</value>
   </property>
   <property>
     <name>replication.sleep.before.failover</name>
