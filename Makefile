@@ -9,6 +9,9 @@ FUZZTIME ?= 30s
 
 .PHONY: build test soak bench lint fuzz dist
 
+# Releases are built without cgo, so that is what is checked.
+test soak lint: export CGO_ENABLED = 0
+
 build:
 	go build -o bin/ ./cmd/...
 

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"regexp"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -194,7 +195,7 @@ func TestOpenAPINamesEveryFieldOfTheStatus(t *testing.T) {
 }
 
 // BenchmarkHotQuery alternates a hot query of ten rows with the same request to
-// an empty handler, so that both see the same machine.
+// an empty handler, so that both see the same machine. It reports medians.
 func BenchmarkHotQuery(b *testing.B) {
 	hot := start(b, nil)
 	empty := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
@@ -213,12 +214,15 @@ func BenchmarkHotQuery(b *testing.B) {
 		}
 		return time.Since(start)
 	}
-	var hotTime, emptyTime time.Duration
+	var hotTimes, emptyTimes []time.Duration
 	for b.Loop() {
-		hotTime += roundTrip(hot.Server)
-		emptyTime += roundTrip(empty)
+		hotTimes, emptyTimes = append(hotTimes, roundTrip(hot.Server)), append(emptyTimes, roundTrip(empty))
 	}
-	b.ReportMetric(float64(hotTime.Microseconds())/float64(b.N), "hot-µs")
-	b.ReportMetric(float64(emptyTime.Microseconds())/float64(b.N), "empty-µs")
-	b.ReportMetric(float64(hotTime)/float64(emptyTime), "hot/empty")
+	median := func(times []time.Duration) float64 {
+		slices.Sort(times)
+		return times[len(times)/2].Seconds() * 1e6
+	}
+	b.ReportMetric(median(hotTimes), "hot-µs")
+	b.ReportMetric(median(emptyTimes), "empty-µs")
+	b.ReportMetric(median(hotTimes)/median(emptyTimes), "hot/empty")
 }

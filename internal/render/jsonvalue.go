@@ -74,12 +74,12 @@ func appendString(dst []byte, s string) []byte {
 		}
 		r, size := utf8.DecodeRuneInString(s[plain:])
 		s = s[plain+size:]
-		switch {
-		case r == '"' || r == '\\':
+		switch r {
+		case '"', '\\':
 			dst = append(dst, '\\', byte(r))
-		case r == '\n':
+		case '\n':
 			dst = append(dst, `\n`...)
-		case r == '\t':
+		case '\t':
 			dst = append(dst, `\t`...)
 		default:
 			dst = appendRune(dst, r)

@@ -97,7 +97,7 @@ func check(t *testing.T, examples []example) {
 func zipped(text string) string {
 	var b bytes.Buffer
 	w := gzip.NewWriter(&b)
-	io.WriteString(w, text)
+	_, _ = io.WriteString(w, text)
 	w.Close()
 	return b.String()
 }
@@ -212,7 +212,7 @@ func TestCancelEndsAWaitForInput(t *testing.T) {
 	defer w.Close()
 	ctx, cancel := context.WithCancel(t.Context())
 	go func() {
-		io.WriteString(w, "a\n")
+		_, _ = io.WriteString(w, "a\n")
 		cancel()
 	}()
 	if _, err := Open(ctx, r, "-", Options{}); !errors.Is(err, context.Canceled) {

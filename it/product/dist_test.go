@@ -16,7 +16,8 @@ import (
 
 func TestTheDemoRunsFromTheArchive(t *testing.T) {
 	download := shell{dir: t.TempDir()}
-	shell{dir: testcluster.Root(t)}.run(t, "make", "dist", "VERSION=v9.8.7", "DIST="+download.dir, "PLATFORMS="+runtime.GOOS+"/"+runtime.GOARCH)
+	// Trimming paths would compile every package again.
+	shell{dir: testcluster.Root(t)}.with("TRIMPATH=false").run(t, "make", "dist", "VERSION=v9.8.7", "DIST="+download.dir, "PLATFORMS="+runtime.GOOS+"/"+runtime.GOARCH)
 	name := "hibase-v9.8.7-" + runtime.GOOS + "-" + runtime.GOARCH
 	archive := name + ".tar.gz"
 	expectText(t, readFile(t, download.dir, "SHA256SUMS"), fmt.Sprintf("%x  %s", sha256.Sum256([]byte(readFile(t, download.dir, archive))), archive))

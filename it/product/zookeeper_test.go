@@ -3,6 +3,7 @@
 package product
 
 import (
+	"os"
 	"path"
 	"path/filepath"
 	"strings"
@@ -24,8 +25,11 @@ func hbaseShell(t *testing.T) shell {
 func startZooKeeper(t *testing.T) string {
 	t.Helper()
 	address, port := freeAddress(t)
-	server := hbaseShell(t).with("HIBASE_HBASE_PORT="+port).start(t, filepath.Join(testcluster.Root(t), "deploy", "run-hbase"), "zookeeper")
-	server.awaitLog(t, "binding to port")
+	sh := hbaseShell(t).with("HIBASE_HBASE_PORT=" + port)
+	sh.start(t, filepath.Join(testcluster.Root(t), "deploy", "run-hbase"), "zookeeper").await(t, func() bool {
+		_, err := os.Stat(filepath.Join(sh.dir, "ready"))
+		return err == nil
+	})
 	return address
 }
 
