@@ -34,7 +34,7 @@ Building a split again is harmless. The run that finishes the last split makes t
 	flags := command.Flags()
 	plan := flags.Bool("plan", false, "print the splits, one a line, and build nothing")
 	splits := flags.String("splits", "", "build only the splits in `FILE`; - is standard input")
-	flags.IntVar(&options.Workers, "workers", 0, "build `N` splits at once (default: by the number of cores)")
+	flags.IntVar(&options.Workers, "workers", 0, "build `N` splits at once (default 2)")
 	flags.IntVar(&options.RowsPerSecond, "rate", 0, "read at most `ROWS` a second (default: no limit)")
 	command.RunE = func(command *cobra.Command, args []string) error {
 		switch ctx := command.Context(); {
