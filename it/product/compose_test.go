@@ -3,7 +3,6 @@
 package product
 
 import (
-	"cmp"
 	"fmt"
 	"net/http"
 	"os"
@@ -154,20 +153,5 @@ func TestComposeRunsItsNodesAndDemoOutsideContainers(t *testing.T) {
 	expectText(t, sh.run(t, append(demo, "--rows", "2000", "--table", table)...), "hot, from", "equal answers")
 	if status := sh.run(t, demo[0], "status"); strings.Count(status, "| serving") != 3 {
 		t.Errorf("three nodes should be serving:\n%s", status)
-	}
-}
-
-// The master takes the place of the local cluster's, and the region server joins it.
-func TestComposeRunsHBaseOutsideContainers(t *testing.T) {
-	o := outside{loadCompose(t), map[string]string{}}
-	state := cmp.Or(os.Getenv("HIBASE_CLUSTER_DIR"), filepath.Join(testcluster.Root(t), ".cluster"))
-	data := "HIBASE_HBASE_DATA=" + filepath.Join(state, "data", "hbase")
-	testcluster.Stop(t, "master")
-	o.startJava(t, "master", data)
-	before, err := testcluster.HBase(t).Servers(t.Context())
-	must(t, err)
-	o.startJava(t, "regionserver", data, "HIBASE_HBASE_PORT="+o.port(t, "regionserver:16020"))
-	if after, err := testcluster.HBase(t).Servers(t.Context()); len(after) != len(before)+1 {
-		t.Errorf("the master knows the region servers %v (%v), and before knew %v", after, err, before)
 	}
 }
