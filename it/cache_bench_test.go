@@ -26,6 +26,9 @@ func BenchmarkLiveTrace(b *testing.B) {
 	stopClusterNodes(b)
 	s := newEvenSets(b, slices.Max(trace)+1, 1, 100)
 	cost := s.setCost(b)
+	// As in the simulator, each query ends before the next. Else a key that comes
+	// twice in a row would miss twice.
+	s.clients = 1
 	for _, percent := range []int{1, 5, 20} {
 		b.Run(fmt.Sprint(percent, "%"), func(b *testing.B) { s.compareWithSimulator(b, trace, s.keys*percent/100/3*3, cost) })
 	}

@@ -53,6 +53,8 @@ type evenSets struct {
 	apiClient
 	table, index string
 	keys, rows   int
+	// clients is how many queries of a trace are under way at once.
+	clients int
 }
 
 // firstKey gives every key's encoding the same length.
@@ -60,7 +62,7 @@ const firstKey = 1 << 24
 
 func newEvenSets(t testing.TB, keys, rows, rowSize int) evenSets {
 	t.Helper()
-	s := evenSets{apiClient: openAPI(t, hibase.Options{LocalCache: hibase.NoLocalCache}), table: testcluster.UniqueName("even"), keys: keys, rows: rows}
+	s := evenSets{apiClient: openAPI(t, hibase.Options{LocalCache: hibase.NoLocalCache}), table: testcluster.UniqueName("even"), keys: keys, rows: rows, clients: 4}
 	s.dropAtEnd(t, s.table)
 	columns := []hibase.Column{
 		{Name: "id", Type: hibase.Integer}, {Name: "k", Type: hibase.Integer}, {Name: "n", Type: hibase.Integer}, {Name: "filler", Type: hibase.Text},
@@ -111,9 +113,14 @@ func (s evenSets) ask(ctx context.Context, keys ...int) (reply, error) {
 // inTurn does the jobs in order, four at a time.
 func inTurn(t testing.TB, jobs int, job func(i int) error) {
 	t.Helper()
+	inTurnBy(t, 4, jobs, job)
+}
+
+func inTurnBy(t testing.TB, atOnce, jobs int, job func(i int) error) {
+	t.Helper()
 	var next atomic.Int64
 	var clients errgroup.Group
-	for range 4 {
+	for range atOnce {
 		clients.Go(func() error {
 			for i := int(next.Add(1)) - 1; i < jobs; i = int(next.Add(1)) - 1 {
 				if err := job(i); err != nil {
@@ -131,7 +138,7 @@ func inTurn(t testing.TB, jobs int, job func(i int) error) {
 func (s evenSets) hitRatio(t testing.TB, trace []int) float64 {
 	t.Helper()
 	var queries, hits atomic.Int64
-	inTurn(t, len(trace), func(i int) error {
+	inTurnBy(t, s.clients, len(trace), func(i int) error {
 		if key := trace[i]; key < 0 {
 			_, err := s.Exec(t.Context(), "UPDATE "+s.table+" SET n = ? WHERE id = ?", rand.N(100), firstKey+^key*s.rows)
 			return err
