@@ -206,3 +206,26 @@ func TestRepairKeepsTheListingsOfPrefixes(t *testing.T) {
 		})
 	}
 }
+
+func TestVerifyPassesOverAnIndexDroppedMeanwhile(t *testing.T) {
+	sim.Play(t, func(s *sim.Stage) {
+		admin, verifier := client(s, "admin"), client(s, "verifier")
+		admin.Do(createTable, createIndex)
+		scan, verified := s.Trap(sim.StallBefore, verifier.Touching("t", "Scan")), make(chan error, 1)
+		var found engine.Verified
+		go func() {
+			var err error
+			found, err = verifier.Engine.Verify(s.Context(), "t", false)
+			verified <- err
+		}()
+		s.Await(scan)
+		erasure := s.Trap(sim.StallBefore, admin.Touching("i", "DropTable"))
+		admin.Begin("DROP INDEX i")
+		s.Await(erasure)
+		admin.Do("INSERT INTO t VALUES (1, 1, 'x')")
+		scan.Release()
+		if err := <-verified; err != nil || found.Differences > 0 || found.Rows != 1 {
+			t.Errorf("verify found %q in %d rows, and ended with %v", found.Examples, found.Rows, err)
+		}
+	})
+}

@@ -42,7 +42,7 @@ func (e *Engine) Verify(ctx context.Context, name string, repair bool) (v Verifi
 	}
 	for _, ix := range t.Indexes {
 		if ix.State == schema.Ready {
-			if err := e.verifyIndex(ctx, t, ix, repair, &v); err != nil {
+			if err := e.verifyUnlessDropped(ctx, t, ix, repair, &v); err != nil {
 				return v, fmt.Errorf("verifying %s: %w", ix.Name, err)
 			}
 		}
@@ -72,6 +72,22 @@ func (e *Engine) verifyTTL(ctx context.Context, t *schema.Table, repair bool, v 
 		return nil, err
 	}
 	return e.latestTable(ctx, t.Name)
+}
+
+// verifyUnlessDropped counts only what it finds in an index that is still there
+// afterwards: writers stop keeping up one that is dropped.
+func (e *Engine) verifyUnlessDropped(ctx context.Context, t *schema.Table, ix *schema.Index, repair bool, v *Verified) error {
+	found := *v
+	failure := e.verifyIndex(ctx, t, ix, repair, &found)
+	snapshot, err := e.Catalog.Refresh(ctx)
+	if err != nil {
+		return err
+	}
+	if _, latest := snapshot.IndexByID(ix.ID); latest == nil {
+		return nil
+	}
+	*v = found
+	return failure
 }
 
 func (e *Engine) verifyIndex(ctx context.Context, t *schema.Table, ix *schema.Index, repair bool, v *Verified) error {
