@@ -10,7 +10,10 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/testcluster"
 )
 
@@ -109,9 +112,18 @@ func TestFeedIsMendedAfterItsPeerIsRemoved(t *testing.T) {
 
 func TestFeedWaitsWhileAllNodesAreDown(t *testing.T) {
 	j, other := newJavaTable(t, "family=a"), newJavaTable(t, "family=a")
+	// Both change the one peer at once, and neither may undo the other.
+	var attaching errgroup.Group
 	for _, table := range []*javaTable{j, other} {
-		table.sql("ATTACH TABLE $T FROM '$S' "+numberedColumns, "CREATE INDEX $T_v ON $T (v)")
+		attaching.Go(func() error {
+			_, err := table.try(t.Context(), table.db, "ATTACH TABLE $T FROM '$S' "+numberedColumns)
+			return err
+		})
 	}
+	j.check(attaching.Wait())
+	j.expectText(j.java("peer hibase"), j.name, other.name)
+	j.sql("CREATE INDEX $T_v ON $T (v)")
+	other.sql("CREATE INDEX $T_v ON $T (v)")
 	const query = "SELECT COUNT(*) FROM $T WHERE v = 1"
 	j.expect(j.heat(query), "0")
 	var nodes []string
@@ -188,4 +200,25 @@ func TestFeedSurvivesCrashesAndMoves(t *testing.T) {
 		j.check(err)
 		j.expect(j.heat(query), scanned.rows)
 	}
+}
+
+func TestFeedWaitsForAWriteThatIsOnlyLogged(t *testing.T) {
+	h := newHBaseTable(t, testcluster.HBase(t), store.TableSpec{})
+	regions, err := h.client.Regions(t.Context(), h.name)
+	h.check(err)
+	name := strings.Split(regions[0].Name, ".")
+	await := func(region string, sequence uint64) error {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		return h.client.AwaitVisible(ctx, h.name, hbaseKey(0), []byte(region), sequence)
+	}
+	const writes = 20
+	if err := await(name[len(name)-2], writes); err == nil {
+		t.Error("a new region claims to show its twentieth write")
+	}
+	h.check(await("closed", writes))
+	for range writes {
+		h.apply(h.put(hbaseKey(1), 1, "v"))
+	}
+	h.check(await(name[len(name)-2], writes))
 }
