@@ -2,6 +2,8 @@ package builder
 
 import (
 	"context"
+	"sync"
+	"time"
 
 	"github.com/hibase-db/hibase/internal/catalog"
 	"github.com/hibase-db/hibase/internal/schema"
@@ -36,6 +38,11 @@ func (b Build) finish(ctx context.Context, alive func()) error {
 		if err != nil {
 			return err
 		}
+		if size.Bytes > worthRecording {
+			var flushing sync.WaitGroup
+			flushing.Go(func() { b.flush(ctx) })
+			defer flushing.Wait()
+		}
 		next, ref, changed := d.Finish()
 		if !ix.Granularity.Auto() {
 			ref.Bytes, ref.Rows, ref.Sets = size.Bytes, size.Rows, size.Sets
@@ -58,6 +65,16 @@ func (b Build) finish(ctx context.Context, alive func()) error {
 		return err
 	}
 	return b.Writer.Catalog.Circulate(ctx)
+}
+
+// flush moves the new entries from HBase's memory to its files, which scan faster.
+func (b Build) flush(ctx context.Context) {
+	const patience = 20 * time.Second
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	if s, can := b.Writer.Store.(store.Flusher); can {
+		_ = s.Flush(ctx, b.Index.Source) // HBase does it by itself in time
+	}
 }
 
 // worthRecording is the size from which an index's size matters to plans, and is

@@ -6,6 +6,7 @@ import (
 	"math"
 	"net"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -214,12 +215,12 @@ func TestProcedures(t *testing.T) {
 	running, finished := answer(func(b *wire.Builder) { b.Uint(1, 1) }), answer(func(b *wire.Builder) { b.Uint(1, 2) })
 
 	standby := scripted(t, throw("ServerNotRunningYetException", ""))
-	active := scripted(t, throw("PleaseHoldException", "Master is initializing"), reply{hangUp: true}, started, running, finished)
+	active := scripted(t, throw("PleaseHoldException", "Master is initializing"), serverList(2), reply{hangUp: true}, started, running, finished)
 	if err := clientOf(t, standby, standby, active).CreateTable(t.Context(), spec); err != nil {
 		t.Fatal(err)
 	}
-	expectCalls(t, active, "CreateTable CreateTable CreateTable getProcedureResult getProcedureResult")
-	if calls := active.received(); !slices.Equal(calls[1].Message, calls[2].Message) {
+	expectCalls(t, active, "GetClusterStatus GetClusterStatus CreateTable CreateTable getProcedureResult getProcedureResult")
+	if calls := active.received(); !slices.Equal(calls[2].Message, calls[3].Message) {
 		t.Error("the request was sent again under another nonce")
 	}
 
@@ -227,7 +228,29 @@ func TestProcedures(t *testing.T) {
 		b.Uint(1, 2)
 		b.Message(5, func() { b.Pair(2, "java.io.IOException", "disk full") })
 	})
-	expectMessage(t, clientOf(t, scripted(t, started, failed)).CreateTable(t.Context(), spec), "IOException: disk full")
+	expectMessage(t, clientOf(t, scripted(t, serverList(2), started, failed)).CreateTable(t.Context(), spec), "IOException: disk full")
+}
+
+func serverList(count int) reply {
+	return answer(func(b *wire.Builder) {
+		b.Message(1, func() {
+			for i := range count {
+				b.Message(11, func() { b.String(1, "host-"+strconv.Itoa(i)) })
+			}
+		})
+	})
+}
+
+func TestTablesSplitEarlyOnlyAmongSeveralServers(t *testing.T) {
+	for servers, wantsPolicy := range map[int]bool{1: true, 2: false} {
+		master := scripted(t, serverList(servers), answer(func(b *wire.Builder) { b.Uint(1, 7) }), answer(func(b *wire.Builder) { b.Uint(1, 2) }))
+		if err := clientOf(t, master).CreateTable(t.Context(), store.TableSpec{Name: "t", Families: []store.Family{{Name: "d"}}}); err != nil {
+			t.Fatal(err)
+		}
+		if got := strings.Contains(string(master.received()[1].Message), "SPLIT_POLICY"); got != wantsPolicy {
+			t.Errorf("with %d servers, a split policy is set: %v", servers, got)
+		}
+	}
 }
 
 func TestBadInputIsNotSent(t *testing.T) {

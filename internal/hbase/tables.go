@@ -35,9 +35,10 @@ func (c *Client) CreateTable(ctx context.Context, spec store.TableSpec) error {
 	if err := checkSpec(spec); err != nil {
 		return fmt.Errorf("creating table %s: %w", name, err)
 	}
+	servers, _ := c.Servers(ctx) // if the master is away, creating says so
 	create := func() error {
 		return c.runProcedure(ctx, "CreateTable", 3, func(b *wire.Builder) {
-			b.Message(1, func() { encodeSchema(b, name, spec) })
+			b.Message(1, func() { encodeSchema(b, name, spec, len(servers) == 1) })
 			for _, split := range spec.Splits {
 				b.Bytes(2, split)
 			}
@@ -95,8 +96,13 @@ func checkSpec(spec store.TableSpec) error {
 	return nil
 }
 
-func encodeSchema(b *wire.Builder, name tableName, spec store.TableSpec) {
+func encodeSchema(b *wire.Builder, name tableName, spec store.TableSpec, oneServer bool) {
 	b.Bytes(1, name.encode())
+	if oneServer {
+		// By default a young table splits early, to spread over servers. With one
+		// server that only rewrites all its files.
+		b.Pair(2, "SPLIT_POLICY", "org.apache.hadoop.hbase.regionserver.ConstantSizeRegionSplitPolicy")
+	}
 	if spec.Conditional {
 		b.Pair(2, "coprocessor$1", "|"+endpointClass+"|1073741823|")
 	}

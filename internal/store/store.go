@@ -60,6 +60,11 @@ type Store interface {
 	Close() error
 }
 
+// Flusher is a Store that can be told to write a table's memory to files.
+type Flusher interface {
+	Flush(ctx context.Context, table string) error
+}
+
 // TableSpec describes a table.
 type TableSpec struct {
 	Name     string
