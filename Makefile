@@ -30,7 +30,7 @@ soak:
 	scripts/with-cluster go test -p 1 -count 1 -timeout 0 -tags integration,soak ./it/...
 
 bench: build
-	scripts/with-cluster bin/hibase-cli bench --zk 127.0.0.1:2181
+	scripts/with-cluster bin/hibase-cli bench --zk 127.0.0.1:2181 --java "$$(scripts/cluster classpath)" $(BENCH)
 
 lint: $(GOLANGCI_LINT)
 	go vet -tags $(TAGS) ./...
