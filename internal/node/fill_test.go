@@ -102,6 +102,22 @@ func TestHotSetIsRefilledAfterAWrite(t *testing.T) {
 	})
 }
 
+func TestBurstOfWritesIsNotRefilled(t *testing.T) {
+	simulate(t, func(r *rig) {
+		r.start("n1", roomy, 0)
+		c := r.client("c", 0)
+		for range 20 {
+			c.read(set(1))
+		}
+		for _, text := range []string{"first", "second"} {
+			time.Sleep(100 * time.Millisecond)
+			c.write(set(1), text)
+		}
+		time.Sleep(100 * time.Millisecond)
+		c.expect(set(1), "second", 0)
+	})
+}
+
 func TestPendingSetIsRefreshedOnceItSettles(t *testing.T) {
 	simulate(t, func(r *rig) {
 		r.start("n1", roomy, 0)

@@ -15,8 +15,10 @@ const (
 	// readsPerWrite is how much more a set must be read than written for a
 	// refill after each write to pay.
 	readsPerWrite = 3
-	// refillDelay lets a write finish before its set is read again.
-	refillDelay = 3 * time.Millisecond
+	// refillDelay, and refillDelayEach for every set of a batch, let a write finish
+	// before its sets are read again.
+	refillDelay     = 3 * time.Millisecond
+	refillDelayEach = 300 * time.Microsecond
 	// oversizedFor is how long writes leave the mark on an oversized set.
 	oversizedFor = 10 * time.Second
 )
@@ -39,6 +41,8 @@ type set struct {
 	retries uint8
 	// shelved says that the shelf has the set, once the queue has been applied.
 	shelved, oversized, pinned bool
+	// unread says that no query has asked for the set since its last write.
+	unread bool
 }
 
 // cost is what a block takes from the budget, in the node and on the shelf: the
@@ -66,6 +70,7 @@ func (s *stay) forgetIfIdle(id string, st *set) {
 
 func (st *set) note(reads, writes int) {
 	const memory = 256
+	st.unread = writes > 0
 	st.reads, st.writes = st.reads+int32(min(reads, memory)), st.writes+int32(writes)
 	if st.reads+st.writes > memory {
 		st.reads, st.writes = st.reads/2, st.writes/2
@@ -115,9 +120,10 @@ func (s *stay) invalidate(ctx context.Context, ids []string) error {
 		return peer.ErrNotOwner
 	}
 	now := time.Now()
+	finished := now.Add(min(refillDelay+time.Duration(len(ids)-1)*refillDelayEach, time.Second))
 	var revoked []revocation
 	for _, id := range ids {
-		revoked = append(revoked, s.written(id, now)...)
+		revoked = append(revoked, s.written(id, now, finished)...)
 	}
 	// Even with nothing to add: an earlier delete of these sets may be in the queue.
 	applied := s.queue.tail()
@@ -126,7 +132,7 @@ func (s *stay) invalidate(ctx context.Context, ids []string) error {
 	return s.awaitAll(ctx, applied, revoked)
 }
 
-func (s *stay) written(id string, now time.Time) []revocation {
+func (s *stay) written(id string, now, finished time.Time) []revocation {
 	if s.node.Disk != nil {
 		s.queue.cancelSpill(id)
 		s.node.Disk.Remove(id)
@@ -137,10 +143,12 @@ func (s *stay) written(id string, now time.Time) []revocation {
 	}
 	revoked := s.spoil(id, st)
 	st.written, st.retries = now.UnixNano(), 0
+	// Refills would only slow a burst of writes that nobody reads.
+	burst := st.unread
 	st.note(0, 1)
 	delete(s.due, id)
-	if s.policy.Contains(id) && st.reads >= readsPerWrite*st.writes {
-		s.schedule(id, now.Add(refillDelay))
+	if s.policy.Contains(id) && st.reads >= readsPerWrite*st.writes && !burst {
+		s.schedule(id, finished)
 	}
 	revoked = slices.Clone(revoked)
 	s.forgetIfIdle(id, st)
