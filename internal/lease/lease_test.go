@@ -53,7 +53,7 @@ func TestBackoffDoublesWithJitter(t *testing.T) {
 		for attempt, most := range map[int]time.Duration{0: time.Millisecond, 3: 8 * time.Millisecond, 1000: time.Second} {
 			seen := map[time.Duration]bool{}
 			for range 100 {
-				time.Sleep(1)
+				time.Sleep(time.Nanosecond)
 				pause := Backoff(attempt, time.Second)
 				if seen[pause] = true; pause < most/2 || pause > most {
 					t.Fatalf("Backoff(%d) = %v; want %v to %v", attempt, pause, most/2, most)

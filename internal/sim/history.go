@@ -70,7 +70,7 @@ func History(seed uint64, log io.Writer) Outcome {
 	defer calm()
 	h.storm = storm
 	if err := h.prepare(d); err != nil {
-		return Outcome{Setting: h.setting.String(), Violations: []string{"before any fault: " + err.Error()}}
+		return Outcome{Setting: h.String(), Violations: []string{"before any fault: " + err.Error()}}
 	}
 	h.SetWeather(h.setting.weather)
 	h.startActors()
@@ -207,7 +207,7 @@ func (h *history) outcome() Outcome {
 			h.countDiskHits(p)
 		}
 	}
-	o := Outcome{Setting: h.setting.String()}
+	o := Outcome{Setting: h.String()}
 	h.count(func(t *Tally) { o.Tally = *t })
 	h.mu.Lock()
 	o.Calls, o.Trace = h.calls, h.trace

@@ -52,10 +52,10 @@ type term struct {
 func (t term) holds(f form) bool { return f.values[t.column] >= t.low && f.values[t.column] <= t.high }
 
 func (t term) String() string {
-	switch name := columnNames[t.column]; {
-	case t.low == null:
+	switch name := columnNames[t.column]; t.low {
+	case null:
 		return name + " IS NULL"
-	case t.low == t.high:
+	case t.high:
 		return fmt.Sprintf("%s = %d", name, t.low)
 	default:
 		return fmt.Sprintf("%s BETWEEN %d AND %d", name, t.low, t.high)
