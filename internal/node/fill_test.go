@@ -110,7 +110,7 @@ func TestBurstOfWritesIsNotRefilled(t *testing.T) {
 			c.read(set(1))
 		}
 		for _, text := range []string{"first", "second"} {
-			time.Sleep(100 * time.Millisecond)
+			time.Sleep(200 * time.Millisecond)
 			c.write(set(1), text)
 		}
 		time.Sleep(100 * time.Millisecond)

@@ -19,6 +19,8 @@ const (
 	// before its sets are read again.
 	refillDelay     = 3 * time.Millisecond
 	refillDelayEach = 300 * time.Microsecond
+	// reportLag is how long a busy client may take to report a hit.
+	reportLag = 100 * time.Millisecond
 	// oversizedFor is how long writes leave the mark on an oversized set.
 	oversizedFor = 10 * time.Second
 )
@@ -142,9 +144,9 @@ func (s *stay) written(id string, now, finished time.Time) []revocation {
 		return nil // the mark on an oversized set holds no entry to go stale
 	}
 	revoked := s.spoil(id, st)
-	st.written, st.retries = now.UnixNano(), 0
 	// Refills would only slow a burst of writes that nobody reads.
-	burst := st.unread
+	burst := st.unread && now.UnixNano()-st.written > int64(reportLag)
+	st.written, st.retries = now.UnixNano(), 0
 	st.note(0, 1)
 	delete(s.due, id)
 	if s.policy.Contains(id) && st.reads >= readsPerWrite*st.writes && !burst {
