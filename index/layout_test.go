@@ -52,3 +52,17 @@ func TestRedrawingOutwaitsThoseWhoHearLate(t *testing.T) {
 		})
 	}
 }
+
+func TestVerifyDoesNotBlameARetiredSet(t *testing.T) {
+	sim.Play(t, func(s *sim.Stage) {
+		node, admin := s.Server("node", roomy), client(s, "admin")
+		admin.Do(createTable, createIndex, "INSERT INTO t VALUES (1, 1, 'x'), (2, 2, 'x')")
+		admin.Expect(everyRow, "1 1 'x'; 2 2 'x'")
+		// The node does not hear of the new layout, and keeps the old one's set.
+		s.Await(s.Trap(sim.StallAfter, node.Touching("hibase:catalog", "Get")))
+		s.Must(admin.Split(admin.Table().Indexes[0].ID))
+		admin.Do("UPDATE t SET c = 'y' WHERE id = 1")
+		admin.ExpectSound()
+		admin.Expect(everyRow, "1 1 'y'; 2 2 'x'")
+	})
+}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/hibase-db/hibase/internal/catalog"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/sets"
 )
@@ -65,22 +66,37 @@ func (k *Keeper) Locate(ctx context.Context, id uint64) (table string, pinned bo
 
 // InUse implements node.Indexes. It says yes when it cannot tell.
 func (k *Keeper) InUse(ctx context.Context, id string) bool {
+	named, err := k.names(ctx, k.engine.Catalog.Last(), id)
+	return named || err != nil
+}
+
+// Maintained implements node.Indexes.
+func (k *Keeper) Maintained(ctx context.Context, id string) (bool, error) {
+	latest, err := k.engine.Catalog.Refresh(ctx)
+	if err != nil {
+		return false, err
+	}
+	return k.names(ctx, latest, id)
+}
+
+// names reports whether a set belongs to one of a snapshot's layouts, or to a later one.
+func (k *Keeper) names(ctx context.Context, snapshot *catalog.Snapshot, id string) (bool, error) {
 	index, born, _ := sets.Parse(id)
-	_, ix := k.engine.Catalog.Last().IndexByID(index)
+	_, ix := snapshot.IndexByID(index)
 	if ix == nil || ix.Cache == schema.CacheOff {
-		return false
+		return false, nil
 	}
 	if born == 0 || born > max(ix.Layout.Generation, ix.Shadow.Generation) {
-		return true
+		return true, nil
 	}
 	for _, ref := range []schema.LayoutRef{ix.Layout, ix.Shadow} {
 		if ref.Generation != 0 {
 			if layout, _, err := k.engine.layouts.Get(ctx, ix, ref); err != nil || layout.Position(id) >= 0 {
-				return true
+				return err == nil, err
 			}
 		}
 	}
-	return false
+	return false, nil
 }
 
 // Settle implements node.Indexes.

@@ -67,7 +67,13 @@ func (s *stay) auditSets(ctx context.Context, table string, ids []string) (diffe
 				return nil, err
 			}
 		}
-		if !same && s.untouchedSince(id, began) && s.node.Indexes.InUse(ctx, id) {
+		if same || !s.untouchedSince(id, began) {
+			continue
+		}
+		// The sets of a replaced layout go stale, unread, before this node hears of it.
+		if maintained, err := s.node.Indexes.Maintained(ctx, id); err != nil {
+			return nil, err
+		} else if maintained {
 			differ = append(differ, id)
 		}
 	}

@@ -68,6 +68,8 @@ func (r *rig) InUse(context.Context, string) bool {
 	return !r.unused
 }
 
+func (r *rig) Maintained(ctx context.Context, id string) (bool, error) { return r.InUse(ctx, id), nil }
+
 func (r *rig) Filled(string, sets.Packed) {}
 
 func (r *rig) Settle(_ context.Context, id string) error {

@@ -46,6 +46,8 @@ type Indexes interface {
 	Locate(ctx context.Context, index uint64) (table string, pinned bool, err error)
 	// InUse reports whether queries may still ask for a set.
 	InUse(ctx context.Context, id string) bool
+	// Maintained reports whether writers still invalidate a set, as of the call.
+	Maintained(ctx context.Context, id string) (bool, error)
 	// Filled hears of each set read from the store. It must not block.
 	Filled(id string, block sets.Packed)
 	// Settle decides the pending entries of a set that no write is busy with.
