@@ -74,34 +74,43 @@ func benchmarkLag(b *testing.B, samples int) {
 // BenchmarkFeedBacklog times the draining of edits that piled up behind a disabled
 // peer: of new rows, and of changes to their indexed value.
 func BenchmarkFeedBacklog(b *testing.B) {
-	b.Run("insert", func(b *testing.B) { benchmarkBacklog(b, 0) })
-	b.Run("update", func(b *testing.B) { benchmarkBacklog(b, 500_000) })
+	b.Run("insert", func(b *testing.B) { benchmarkBacklog(b, false) })
+	b.Run("update", func(b *testing.B) { benchmarkBacklog(b, true) })
 }
 
-func benchmarkBacklog(b *testing.B, oldRows int) {
-	const edits, query = 500_000, "SELECT COUNT(*), MIN(id) FROM $T WHERE v = 1"
-	newJavaTable(b, "family=a").java("fill $S 200000 0") // so that the client's code is compiled
-	for b.Loop() {
-		j := newJavaTable(b, "family=a")
-		j.java(fmt.Sprint("fill $S ", oldRows, " 0"))
+// drainBacklog has Java write edits behind the disabled peer, and then enables it.
+func drainBacklog(b *testing.B, edits int, updates bool) (wrote, drained time.Duration) {
+	const query = "SELECT COUNT(*), MIN(id) FROM $T WHERE v = 1"
+	j := newJavaTable(b, "family=a")
+	if updates {
+		j.java(fmt.Sprint("fill $S ", edits, " 0"))
 		j.check(testcluster.HBase(b).Flush(b.Context(), j.source))
-		j.sql("ATTACH TABLE $T FROM '$S' "+numberedColumns, "CREATE INDEX $T_v ON $T (v)")
-		j.fresh(query)
-		j.java("disablepeer hibase")
-		started := time.Now()
-		j.java(fmt.Sprint("fill $S ", edits, " 1"))
-		wrote := time.Since(started)
+	}
+	j.sql("ATTACH TABLE $T FROM '$S' "+numberedColumns, "CREATE INDEX $T_v ON $T (v)")
+	j.fresh(query)
+	j.java("disablepeer hibase")
+	started := time.Now()
+	j.java(fmt.Sprint("fill $S ", edits, " 1"))
+	wrote = time.Since(started)
 
-		started = time.Now()
-		j.java("enablepeer hibase")
-		got, err := j.try(hibase.WithFresh(b.Context()), j.db, query)
-		for minutes := 1; err != nil && minutes < 5; minutes++ {
-			got, err = j.try(hibase.WithFresh(b.Context()), j.db, query)
-		}
-		drained := time.Since(started)
-		j.check(err)
-		j.expect(got, "500 '0000000'")
-		j.verify()
+	started = time.Now()
+	j.java("enablepeer hibase")
+	got, err := j.try(hibase.WithFresh(b.Context()), j.db, query)
+	for minutes := 1; err != nil && minutes < 5; minutes++ {
+		got, err = j.try(hibase.WithFresh(b.Context()), j.db, query)
+	}
+	drained = time.Since(started)
+	j.check(err)
+	j.expect(got, fmt.Sprint(edits/1000, " '0000000'"))
+	j.verify()
+	return wrote, drained
+}
+
+func benchmarkBacklog(b *testing.B, updates bool) {
+	const edits = 500_000
+	drainBacklog(b, 200_000, updates) // so that both sides find their Java code compiled
+	for b.Loop() {
+		wrote, drained := drainBacklog(b, edits, updates)
 		b.ReportMetric(edits/wrote.Seconds(), "written/s")
 		b.ReportMetric(edits/drained.Seconds(), "drained/s")
 		b.ReportMetric(wrote.Seconds()/drained.Seconds(), "drained/written")

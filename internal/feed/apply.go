@@ -35,8 +35,9 @@ var defaultLimits = limits{
 
 const (
 	// Rows are synced in chunks of at most this many keys, or about this many bytes
-	// of them; a node works on chunksAtOnce of each table.
-	chunkKeys    = 2000
+	// of them; a node works on chunksAtOnce of each table. Large chunks put entries
+	// side by side, which HBase inserts faster.
+	chunkKeys    = 10_000
 	chunkBytes   = 1 << 20
 	chunksAtOnce = 2
 )
@@ -77,7 +78,7 @@ func (a *applier) apply(ctx context.Context, e edits) error {
 	if markers := e.tables[markerTable]; markers != nil && err == nil {
 		ctx, cancel := context.WithTimeout(ctx, resendEvery)
 		defer cancel()
-		a.confirm(ctx, markers.keys[:min(len(markers.keys), 10*chunkKeys)])
+		a.confirm(ctx, markers.keys[:min(len(markers.keys), 2*chunkKeys)])
 	}
 	return err
 }
