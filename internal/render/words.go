@@ -40,7 +40,7 @@ func Percent(ratio float64) string { return fmt.Sprintf("%.1f%%", 100*ratio) }
 func Duration(d time.Duration) string {
 	switch {
 	case d < time.Millisecond:
-		return fmt.Sprintf("%d µs", d.Microseconds())
+		return fmt.Sprintf("%d µs", d.Round(time.Microsecond).Microseconds())
 	case d < time.Second:
 		return fmt.Sprintf("%.1f ms", d.Seconds()*1000)
 	case d < time.Minute:
