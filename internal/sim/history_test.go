@@ -84,3 +84,26 @@ func TestSeedsReplay(t *testing.T) {
 		t.Error("too few seeds replay: something new depends on chance, or on the order of a map")
 	}
 }
+
+// In these histories, the faults end in the middle of a burst of mischief.
+func TestNoMischiefFollowsTheEndOfTheFaults(t *testing.T) {
+	for _, seed := range []uint64{10504, 16377} {
+		var log lockedLog
+		outcome := runHistory(t, seed, &log)
+		_, calm, ended := strings.Cut(log.text.String(), "the faults end")
+		if !ended || strings.Contains(calm, "mischief:") {
+			t.Errorf("seed %d: the faults never ended, or mischief followed: %q", seed, outcome.Violations)
+		}
+	}
+}
+
+type lockedLog struct {
+	mu   sync.Mutex
+	text strings.Builder
+}
+
+func (l *lockedLog) Write(line []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.text.Write(line)
+}

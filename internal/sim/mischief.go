@@ -88,7 +88,9 @@ func (h *history) makeMischief(d *dice) {
 			h.Logf("mischief: %s", m.name)
 			h.count(func(t *Tally) { t.Mischiefs++ })
 			h.actors.Go(func() { m.do(h, own) })
-			time.Sleep(d.between(time.Millisecond, 50*time.Millisecond))
+			if !h.pause(d.between(time.Millisecond, 50*time.Millisecond)) {
+				return // a cut made now would outlast the healing
+			}
 		}
 		h.writeAfter(d, d.between(time.Millisecond, 500*time.Millisecond))
 		h.writeAfter(d, d.between(500*time.Millisecond, 2*SessionTimeout))
