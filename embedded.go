@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/hotcache"
+	"github.com/hibase-db/hibase/internal/base/lease"
 	"github.com/hibase-db/hibase/internal/cacheclient"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/lease"
 	"github.com/hibase-db/hibase/internal/membership"
 	"github.com/hibase-db/hibase/internal/node"
 	"github.com/hibase-db/hibase/internal/shelf"

@@ -3,8 +3,8 @@ package hibase
 import (
 	"context"
 
+	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/fault"
 	"github.com/hibase-db/hibase/internal/schema"
 )
 

@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/hotcache"
+	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/diskcache"
-	"github.com/hibase-db/hibase/internal/fault"
 	"github.com/hibase-db/hibase/internal/node"
 	"github.com/hibase-db/hibase/internal/peer"
 	"github.com/hibase-db/hibase/internal/shelf"

@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/builder"
+	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/cacheclient"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/fault"
 	"github.com/hibase-db/hibase/internal/feed"
 	"github.com/hibase-db/hibase/internal/hbase"
 	"github.com/hibase-db/hibase/internal/membership"

@@ -6,7 +6,7 @@ import (
 	"reflect"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/fault"
+	"github.com/hibase-db/hibase/internal/base/fault"
 )
 
 // Scan copies the current row into one destination for each column: a pointer to a

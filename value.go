@@ -1,7 +1,7 @@
 package hibase
 
 import (
-	"github.com/hibase-db/hibase/internal/fault"
+	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/value"
 )
 

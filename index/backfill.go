@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/lease"
+	"github.com/hibase-db/hibase/internal/base/lease"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/store"
 )

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/lease"
+	"github.com/hibase-db/hibase/internal/base/lease"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/valuetable"

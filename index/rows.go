@@ -5,7 +5,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/fault"
+	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/value"

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/hibase-db/hibase/internal/base/suggest"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/sql"
-	"github.com/hibase-db/hibase/internal/suggest"
 	"github.com/hibase-db/hibase/internal/value"
 )
 

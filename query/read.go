@@ -5,8 +5,8 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/hibase-db/hibase/internal/base/seen"
 	"github.com/hibase-db/hibase/internal/schema"
-	"github.com/hibase-db/hibase/internal/seen"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/value"
 )

@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/cli/size"
+	"github.com/hibase-db/hibase/internal/base/size"
 )
 
 // parseDSN never quotes the name in an error, since it may hold secrets. It

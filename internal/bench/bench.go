@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/suggest"
+	"github.com/hibase-db/hibase/internal/base/suggest"
 )
 
 // MinRows is the smallest table that has an answer of every shape.

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/lease"
+	"github.com/hibase-db/hibase/internal/base/lease"
 	"github.com/hibase-db/hibase/internal/peer"
 )
 

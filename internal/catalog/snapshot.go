@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/hibase-db/hibase/internal/fault"
+	"github.com/hibase-db/hibase/internal/base/fault"
+	"github.com/hibase-db/hibase/internal/base/suggest"
 	"github.com/hibase-db/hibase/internal/schema"
-	"github.com/hibase-db/hibase/internal/suggest"
 )
 
 // Format is the version of everything that this release stores.

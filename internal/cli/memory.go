@@ -5,8 +5,8 @@ import (
 	"runtime/debug"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/size"
 	"github.com/hibase-db/hibase/internal/cli/cmdline"
-	"github.com/hibase-db/hibase/internal/cli/size"
 )
 
 // tuneMemory lets a small heap grow fivefold between collections, and has the

@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/size"
 	"github.com/hibase-db/hibase/internal/cli/cmdline"
-	"github.com/hibase-db/hibase/internal/cli/size"
 	"github.com/hibase-db/hibase/internal/render"
 )
 

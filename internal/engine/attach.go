@@ -8,12 +8,12 @@ import (
 	"strings"
 	"time"
 
+	"github.com/hibase-db/hibase/internal/base/fault"
+	"github.com/hibase-db/hibase/internal/base/suggest"
 	"github.com/hibase-db/hibase/internal/catalog"
-	"github.com/hibase-db/hibase/internal/fault"
 	"github.com/hibase-db/hibase/internal/inspect"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/sql"
-	"github.com/hibase-db/hibase/internal/suggest"
 )
 
 // Feed brings other programs' writes to attached tables.

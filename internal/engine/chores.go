@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/hibase-db/hibase/internal/base/lease"
 	"github.com/hibase-db/hibase/internal/catalog"
-	"github.com/hibase-db/hibase/internal/lease"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/valuetable"
 )

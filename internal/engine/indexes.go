@@ -8,11 +8,11 @@ import (
 	"strings"
 
 	"github.com/hibase-db/hibase/builder"
+	"github.com/hibase-db/hibase/internal/base/fault"
+	"github.com/hibase-db/hibase/internal/base/suggest"
 	"github.com/hibase-db/hibase/internal/catalog"
-	"github.com/hibase-db/hibase/internal/fault"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/sql"
-	"github.com/hibase-db/hibase/internal/suggest"
 )
 
 func defineIndex(t *schema.Table, s *sql.CreateIndex) (*schema.Index, error) {

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/hibase-db/hibase/index"
-	"github.com/hibase-db/hibase/internal/fault"
+	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/sql"
 	"github.com/hibase-db/hibase/internal/value"

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/hibase-db/hibase/internal/fault"
+	"github.com/hibase-db/hibase/internal/base/fault"
+	"github.com/hibase-db/hibase/internal/base/seen"
 	"github.com/hibase-db/hibase/internal/schema"
-	"github.com/hibase-db/hibase/internal/seen"
 	"github.com/hibase-db/hibase/internal/value"
 )
 

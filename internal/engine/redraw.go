@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/lease"
+	"github.com/hibase-db/hibase/internal/base/lease"
 	"github.com/hibase-db/hibase/internal/sets"
 	"github.com/hibase-db/hibase/valuetable"
 )

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/fault"
+	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/sql"
 	"github.com/hibase-db/hibase/internal/value"
 	"github.com/hibase-db/hibase/query"

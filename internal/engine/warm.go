@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/hibase-db/hibase/internal/fault"
+	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/sets"
 	"github.com/hibase-db/hibase/internal/sql"

@@ -12,8 +12,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hibase-db/hibase/internal/base/lease"
 	"github.com/hibase-db/hibase/internal/hbase"
-	"github.com/hibase-db/hibase/internal/lease"
 )
 
 // NodeConfig says how a node receives the feed.

@@ -9,9 +9,9 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/hibase-db/hibase/internal/base/lease"
 	"github.com/hibase-db/hibase/internal/catalog"
 	"github.com/hibase-db/hibase/internal/hbase/wire"
-	"github.com/hibase-db/hibase/internal/lease"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/store"
 )

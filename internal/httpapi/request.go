@@ -13,7 +13,7 @@ import (
 	"strconv"
 	"unicode/utf8"
 
-	"github.com/hibase-db/hibase/internal/cli/size"
+	"github.com/hibase-db/hibase/internal/base/size"
 	"github.com/hibase-db/hibase/internal/value"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hibase-db/hibase/internal/fault"
+	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/sql"
 	"github.com/hibase-db/hibase/internal/store"

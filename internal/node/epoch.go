@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/lease"
+	"github.com/hibase-db/hibase/internal/base/lease"
 	"github.com/hibase-db/hibase/internal/membership"
 )
 

@@ -31,8 +31,8 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/hotcache"
+	"github.com/hibase-db/hibase/internal/base/lease"
 	"github.com/hibase-db/hibase/internal/diskcache"
-	"github.com/hibase-db/hibase/internal/lease"
 	"github.com/hibase-db/hibase/internal/membership"
 	"github.com/hibase-db/hibase/internal/peer"
 	"github.com/hibase-db/hibase/internal/sets"

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/lease"
+	"github.com/hibase-db/hibase/internal/base/lease"
 )
 
 // A connection opens with the greeting and the token's SHA-256; one byte answers

@@ -15,8 +15,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/size"
 	"github.com/hibase-db/hibase/internal/cli/cmdline"
-	"github.com/hibase-db/hibase/internal/cli/size"
 	"github.com/hibase-db/hibase/internal/httpapi"
 )
 

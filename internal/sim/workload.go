@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/index"
-	"github.com/hibase-db/hibase/internal/fault"
+	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/schema"
 )
 

@@ -11,7 +11,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/hibase-db/hibase/internal/suggest"
+	"github.com/hibase-db/hibase/internal/base/suggest"
 )
 
 // The limits of a statement.

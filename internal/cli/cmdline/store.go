@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/cli/size"
+	"github.com/hibase-db/hibase/internal/base/size"
 )
 
 // DefaultDir is the embedded store's folder when nothing names a store.
