@@ -5,7 +5,7 @@ import (
 	"net"
 
 	"github.com/hibase-db/hibase/internal/feed"
-	"github.com/hibase-db/hibase/internal/hbase"
+	"github.com/hibase-db/hibase/internal/store/hbase"
 )
 
 func (db *DB) openFeed(client *hbase.Client) {

@@ -16,11 +16,11 @@ import (
 	"github.com/hibase-db/hibase/internal/cacheclient"
 	"github.com/hibase-db/hibase/internal/engine"
 	"github.com/hibase-db/hibase/internal/feed"
-	"github.com/hibase-db/hibase/internal/hbase"
 	"github.com/hibase-db/hibase/internal/membership"
 	"github.com/hibase-db/hibase/internal/peer"
 	"github.com/hibase-db/hibase/internal/shelf"
-	"github.com/hibase-db/hibase/internal/zookeeper"
+	"github.com/hibase-db/hibase/internal/store/hbase"
+	"github.com/hibase-db/hibase/internal/store/zookeeper"
 )
 
 var (

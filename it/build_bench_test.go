@@ -13,9 +13,9 @@ import (
 	"github.com/hibase-db/hibase"
 	"github.com/hibase-db/hibase/internal/accesslog"
 	"github.com/hibase-db/hibase/internal/catalog"
-	"github.com/hibase-db/hibase/internal/hbase"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase"
 	"github.com/hibase-db/hibase/internal/testcluster"
 	"github.com/hibase-db/hibase/internal/value"
 )

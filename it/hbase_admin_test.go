@@ -15,10 +15,10 @@ import (
 	"github.com/go-zookeeper/zk"
 	"go.uber.org/goleak"
 
-	"github.com/hibase-db/hibase/internal/hbase"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase"
+	"github.com/hibase-db/hibase/internal/store/zookeeper"
 	"github.com/hibase-db/hibase/internal/testcluster"
-	"github.com/hibase-db/hibase/internal/zookeeper"
 )
 
 func TestHBaseSplitAndMergeDuringAScan(t *testing.T) {

@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/hbase"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase"
 	"github.com/hibase-db/hibase/internal/testcluster"
 )
 

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hibase-db/hibase/internal/hbase"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase"
 	"github.com/hibase-db/hibase/internal/testcluster"
 )
 

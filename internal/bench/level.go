@@ -8,8 +8,8 @@ import (
 
 	"github.com/hibase-db/hibase"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/hbase"
 	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/store/hbase"
 )
 
 // level is where a query's answer comes from.

@@ -8,8 +8,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/hbase"
 	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/store/hbase"
 )
 
 // waiter is a CatchUp under way, on a fake clock.

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hibase-db/hibase/internal/hbase/wire"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
 // request encodes an entry for each "table row row ...". A row may end in

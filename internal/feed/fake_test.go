@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/catalog"
-	"github.com/hibase-db/hibase/internal/hbase"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase"
 	"github.com/hibase-db/hibase/internal/store/memstore"
 )
 

@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/catalog"
-	"github.com/hibase-db/hibase/internal/hbase"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/store"
-	"github.com/hibase-db/hibase/internal/zookeeper"
+	"github.com/hibase-db/hibase/internal/store/hbase"
+	"github.com/hibase-db/hibase/internal/store/zookeeper"
 )
 
 // HBase is what the feed needs of *hbase.Client.

@@ -9,9 +9,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/hbase"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase"
 )
 
 // A marker is a row with a random key. Its first family is replicated, and a node

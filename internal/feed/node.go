@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/lease"
-	"github.com/hibase-db/hibase/internal/hbase"
+	"github.com/hibase-db/hibase/internal/store/hbase"
 )
 
 // NodeConfig says how a node receives the feed.

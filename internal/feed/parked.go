@@ -11,9 +11,9 @@ import (
 
 	"github.com/hibase-db/hibase/internal/base/lease"
 	"github.com/hibase-db/hibase/internal/catalog"
-	"github.com/hibase-db/hibase/internal/hbase/wire"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
 // parkedKind rows of the catalog's table hold row keys that could not be synced

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/hbase"
 	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase"
 )
 
 // PeerID names the feed among HBase's replication peers.

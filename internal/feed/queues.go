@@ -8,8 +8,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/hibase-db/hibase/internal/hbase"
-	"github.com/hibase-db/hibase/internal/zookeeper"
+	"github.com/hibase-db/hibase/internal/store/hbase"
+	"github.com/hibase-db/hibase/internal/store/zookeeper"
 )
 
 // queue is one server's logs that HBase keeps for the feed, the open one included.

@@ -18,7 +18,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/hibase-db/hibase/internal/base/lease"
-	"github.com/hibase-db/hibase/internal/hbase/wire"
+	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
 const (

@@ -14,7 +14,7 @@ import (
 	"github.com/go-zookeeper/zk"
 
 	"github.com/hibase-db/hibase/internal/base/lease"
-	"github.com/hibase-db/hibase/internal/zookeeper"
+	"github.com/hibase-db/hibase/internal/store/zookeeper"
 )
 
 // ZooKeeper keeps each member in an ephemeral znode. The epoch is the ID of the

@@ -16,8 +16,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/hbase"
-	"github.com/hibase-db/hibase/internal/zookeeper"
+	"github.com/hibase-db/hibase/internal/store/hbase"
+	"github.com/hibase-db/hibase/internal/store/zookeeper"
 )
 
 // ZooKeeper is the cluster's address.

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/hibase-db/hibase/internal/store/zookeeper"
 	"github.com/hibase-db/hibase/internal/testcluster"
-	"github.com/hibase-db/hibase/internal/zookeeper"
 )
 
 // hbaseShell can run deploy/run-hbase with the local cluster's jars.

@@ -3,8 +3,8 @@ package hbase
 import (
 	"encoding/binary"
 
-	"github.com/hibase-db/hibase/internal/hbase/wire"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
 // mutationKind is MutationProto's mutate_type.

@@ -15,8 +15,8 @@ import (
 	"github.com/go-zookeeper/zk"
 	"golang.org/x/sync/singleflight"
 
-	"github.com/hibase-db/hibase/internal/hbase/wire"
-	"github.com/hibase-db/hibase/internal/zookeeper"
+	"github.com/hibase-db/hibase/internal/store/hbase/wire"
+	"github.com/hibase-db/hibase/internal/store/zookeeper"
 )
 
 const znodeTimeout = 2 * time.Second

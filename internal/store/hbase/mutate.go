@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/hbase/wire"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
 // writer is one call of Mutate.

@@ -11,7 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/hbase/wire"
+	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
 const (

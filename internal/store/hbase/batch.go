@@ -8,7 +8,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/hibase-db/hibase/internal/hbase/wire"
+	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
 const (

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/hbase/wire"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
 // Region is a part of a table.

@@ -9,8 +9,8 @@ import (
 
 	"google.golang.org/protobuf/encoding/protowire"
 
-	"github.com/hibase-db/hibase/internal/hbase/wire"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
 // Get implements store.Store.

@@ -9,8 +9,8 @@ import (
 
 	"google.golang.org/protobuf/encoding/protowire"
 
-	"github.com/hibase-db/hibase/internal/hbase/wire"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
 // PeersShipping returns the IDs of the peers, enabled or not, whose settings

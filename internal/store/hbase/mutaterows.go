@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"context"
 
-	"github.com/hibase-db/hibase/internal/hbase/wire"
+	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
 // HBase syncs its log once for each conditional row of a Multi, but once for

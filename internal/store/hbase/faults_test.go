@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/hbase/wire"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
 func expectMutate(t *testing.T, c *Client, want store.Outcome, mutations ...store.Mutation) {

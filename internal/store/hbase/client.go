@@ -27,7 +27,7 @@ import (
 	"golang.org/x/sync/singleflight"
 
 	"github.com/hibase-db/hibase/internal/store"
-	"github.com/hibase-db/hibase/internal/zookeeper"
+	"github.com/hibase-db/hibase/internal/store/zookeeper"
 )
 
 const (

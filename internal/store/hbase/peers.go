@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/hibase-db/hibase/internal/hbase/wire"
+	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
 // Peer is a receiver of replicated edits.

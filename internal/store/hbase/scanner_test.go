@@ -5,8 +5,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/hibase-db/hibase/internal/hbase/wire"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
 // expectScans compares the Scan calls that a server got, in short form.
