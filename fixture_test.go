@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/catalog"
+	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/store"
 )
 

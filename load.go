@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"github.com/hibase-db/hibase/internal/base/fault"
+	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/schema"
 )
 
 // Load describes rows to import.

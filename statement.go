@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/fault"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/engine"
 	"github.com/hibase-db/hibase/internal/sql"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 // WithFresh returns a context under which a statement on an attached table sees

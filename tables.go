@@ -3,8 +3,8 @@ package hibase
 import (
 	"context"
 
+	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/inspect"
-	"github.com/hibase-db/hibase/internal/schema"
 )
 
 // Column is a column's name and type.

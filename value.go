@@ -2,7 +2,7 @@ package hibase
 
 import (
 	"github.com/hibase-db/hibase/internal/base/fault"
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 // Value is one SQL value, and its zero value is NULL. It is immutable, and its

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/builder"
-	"github.com/hibase-db/hibase/internal/catalog"
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/catalog"
+	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/sim"
 )
 

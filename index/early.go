@@ -3,8 +3,8 @@ package index
 import (
 	"context"
 
-	"github.com/hibase-db/hibase/internal/catalog"
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/catalog"
+	"github.com/hibase-db/hibase/internal/data/schema"
 )
 
 // early reports whether some process may not know of an index yet. No entry in it

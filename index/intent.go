@@ -6,8 +6,8 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/catalog"
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/catalog"
+	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/store"
 )
 

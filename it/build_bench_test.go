@@ -12,12 +12,12 @@ import (
 
 	"github.com/hibase-db/hibase"
 	"github.com/hibase-db/hibase/internal/accesslog"
-	"github.com/hibase-db/hibase/internal/catalog"
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/catalog"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/store/hbase"
 	"github.com/hibase-db/hibase/internal/testcluster"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 // BenchmarkBuild indexes the reference records on (ip, ts), in a table that HiBase

@@ -16,9 +16,9 @@ import (
 
 	"github.com/hibase-db/hibase"
 	"github.com/hibase-db/hibase/internal/cachesim/workload"
-	"github.com/hibase-db/hibase/internal/catalog"
+	"github.com/hibase-db/hibase/internal/data/catalog"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/testcluster"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 // stopClusterNodes leaves the ring, and the Redis servers, to the test's own nodes.

@@ -7,9 +7,9 @@ import (
 	"strings"
 
 	"github.com/hibase-db/hibase/internal/base/suggest"
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/sql"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 // ref is a term with its names and parameters resolved. Equal terms have equal refs.

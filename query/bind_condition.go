@@ -5,8 +5,8 @@ import (
 	"math"
 	"unicode/utf8"
 
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/sql"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 const maxPatternSize = 50_000

@@ -6,9 +6,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/sql"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 // unlimited is a count of rows that is never reached, and safe to add to itself.

@@ -3,7 +3,7 @@ package query
 import (
 	"bytes"
 
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 // distincter is the stage for DISTINCT. It passes each row on when it first

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 // The columns n and x hold small numbers, whose sums are exact in any order.

@@ -5,9 +5,9 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/hibase-db/hibase/internal/keycodec"
+	"github.com/hibase-db/hibase/internal/data/keycodec"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/sql"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 // grouper is the stage for GROUP BY, aggregates and HAVING. If a group's rows

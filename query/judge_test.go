@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/sql"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 // judge answers a valid SELECT the slow, plain way. It shares no code with the

@@ -9,10 +9,10 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/sql"
 	"github.com/hibase-db/hibase/internal/store"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 func newGrid(t testing.TB, rows int) *world {

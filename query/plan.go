@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/sql"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 const defaultSortMemory = 64 << 20

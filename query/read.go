@@ -6,9 +6,9 @@ import (
 	"sync"
 
 	"github.com/hibase-db/hibase/internal/base/seen"
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/store"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 // mostBatchValues bounds a batch of wide rows, and what a pooled reader keeps.

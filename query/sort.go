@@ -3,8 +3,8 @@ package query
 import (
 	"slices"
 
-	"github.com/hibase-db/hibase/internal/keycodec"
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/keycodec"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 // sorter is the stage for ORDER BY. It holds no more rows than LIMIT and OFFSET

@@ -3,7 +3,7 @@ package query
 import (
 	"slices"
 
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/schema"
 )
 
 // unionDepth is how far into a condition the search for a union goes.

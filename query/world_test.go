@@ -8,11 +8,11 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/sql"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/store/memstore"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 type row = []value.Value

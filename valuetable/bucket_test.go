@@ -8,10 +8,10 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/hibase-db/hibase/internal/keycodec"
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/keycodec"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/store"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 func indexOn(t value.Type, descending bool, g schema.Granularity) (*schema.Table, *schema.Index) {

@@ -3,9 +3,9 @@ package valuetable
 import (
 	"bytes"
 
-	"github.com/hibase-db/hibase/internal/keycodec"
-	"github.com/hibase-db/hibase/internal/schema"
-	"github.com/hibase-db/hibase/internal/sets"
+	"github.com/hibase-db/hibase/internal/data/keycodec"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/sets"
 )
 
 const (

@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"sort"
 
-	"github.com/hibase-db/hibase/internal/schema"
-	"github.com/hibase-db/hibase/internal/sets"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/sets"
 	"github.com/hibase-db/hibase/internal/store"
 )
 

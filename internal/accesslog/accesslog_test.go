@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 func collect(t *testing.T, log Log) (all [][]value.Value) {

@@ -11,10 +11,10 @@ import (
 	goredis "github.com/redis/go-redis/v9"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/sets"
 	"github.com/hibase-db/hibase/internal/engine"
 	"github.com/hibase-db/hibase/internal/membership"
-	"github.com/hibase-db/hibase/internal/schema"
-	"github.com/hibase-db/hibase/internal/sets"
 	"github.com/hibase-db/hibase/internal/shelf"
 	"github.com/hibase-db/hibase/ring"
 )

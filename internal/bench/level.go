@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/store/hbase"
 )
 

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/render"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 // records is a table of access records of about 200 bytes. Addresses from 0 up have

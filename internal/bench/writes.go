@@ -9,11 +9,11 @@ import (
 	"strings"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/engine"
 	"github.com/hibase-db/hibase/internal/render"
-	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/store"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 // writes inserts new records into the indexed table, and puts the same cells into a

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"time"
 
+	"github.com/hibase-db/hibase/internal/data/sets"
 	"github.com/hibase-db/hibase/internal/peer"
-	"github.com/hibase-db/hibase/internal/sets"
 	"github.com/hibase-db/hibase/internal/shelf"
 )
 

@@ -10,9 +10,9 @@ import (
 
 	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/base/suggest"
-	"github.com/hibase-db/hibase/internal/catalog"
+	"github.com/hibase-db/hibase/internal/data/catalog"
+	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/inspect"
-	"github.com/hibase-db/hibase/internal/schema"
 	"github.com/hibase-db/hibase/internal/sql"
 )
 

@@ -13,16 +13,16 @@ import (
 
 	"github.com/hibase-db/hibase/hotcache"
 	"github.com/hibase-db/hibase/internal/cacheclient"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/sets"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/engine"
 	"github.com/hibase-db/hibase/internal/membership"
 	"github.com/hibase-db/hibase/internal/node"
 	"github.com/hibase-db/hibase/internal/peer"
-	"github.com/hibase-db/hibase/internal/schema"
-	"github.com/hibase-db/hibase/internal/sets"
 	"github.com/hibase-db/hibase/internal/shelf"
 	"github.com/hibase-db/hibase/internal/sql"
 	"github.com/hibase-db/hibase/internal/store/memstore"
-	"github.com/hibase-db/hibase/internal/value"
 	"github.com/hibase-db/hibase/query"
 )
 

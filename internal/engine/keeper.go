@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"sync"
 
-	"github.com/hibase-db/hibase/internal/catalog"
-	"github.com/hibase-db/hibase/internal/schema"
-	"github.com/hibase-db/hibase/internal/sets"
+	"github.com/hibase-db/hibase/internal/data/catalog"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/sets"
 )
 
 // Keeper is the engine as a cache node sees it, and does a node's chores.

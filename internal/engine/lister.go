@@ -5,8 +5,8 @@ import (
 	"context"
 	"slices"
 
-	"github.com/hibase-db/hibase/internal/schema"
-	"github.com/hibase-db/hibase/internal/sets"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/sets"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/query"
 	"github.com/hibase-db/hibase/valuetable"

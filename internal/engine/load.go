@@ -8,8 +8,8 @@ import (
 
 	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/base/seen"
-	"github.com/hibase-db/hibase/internal/schema"
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 // Load is a bulk load, as the hibase package documents it.

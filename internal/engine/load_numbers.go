@@ -7,11 +7,11 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
-	"github.com/hibase-db/hibase/internal/catalog"
-	"github.com/hibase-db/hibase/internal/keycodec"
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/catalog"
+	"github.com/hibase-db/hibase/internal/data/keycodec"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/store"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 // rowID is the key of a table that was loaded without one.

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 func (f *fixture) expectLoad(load engine.Load, want engine.Loaded) {

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/fault"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/sql"
-	"github.com/hibase-db/hibase/internal/value"
 	"github.com/hibase-db/hibase/query"
 )
 

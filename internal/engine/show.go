@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"github.com/hibase-db/hibase/builder"
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/sql"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 // Tables returns the tables as they are now, by name.

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/query"
 	"github.com/hibase-db/hibase/valuetable"

@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/hibase-db/hibase/internal/base/fault"
-	"github.com/hibase-db/hibase/internal/schema"
-	"github.com/hibase-db/hibase/internal/sets"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/sets"
 	"github.com/hibase-db/hibase/internal/sql"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/query"

@@ -14,7 +14,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/hibase-db/hibase/internal/base/size"
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 type sqlRequest struct {

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/sets"
+	"github.com/hibase-db/hibase/internal/data/sets"
 	"github.com/hibase-db/hibase/internal/sim"
 )
 

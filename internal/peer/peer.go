@@ -7,7 +7,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/sets"
+	"github.com/hibase-db/hibase/internal/data/sets"
 )
 
 // ErrNotOwner reports that the node does not serve some set just now: the ring

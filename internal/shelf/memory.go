@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/sets"
+	"github.com/hibase-db/hibase/internal/data/sets"
 )
 
 // Memory is a shelf in this process. Its zero value is empty and has no lease.

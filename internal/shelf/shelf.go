@@ -11,7 +11,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/sets"
+	"github.com/hibase-db/hibase/internal/data/sets"
 )
 
 var (

@@ -3,7 +3,7 @@ package sim
 import (
 	"time"
 
-	"github.com/hibase-db/hibase/internal/sets"
+	"github.com/hibase-db/hibase/internal/data/sets"
 )
 
 // mischief is a fault that befalls a process or a server. It may take its time.

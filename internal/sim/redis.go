@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/sets"
+	"github.com/hibase-db/hibase/internal/data/sets"
 	"github.com/hibase-db/hibase/internal/shelf"
 )
 

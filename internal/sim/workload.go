@@ -9,7 +9,7 @@ import (
 
 	"github.com/hibase-db/hibase/index"
 	"github.com/hibase-db/hibase/internal/base/fault"
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/schema"
 )
 
 // patience is the longest that a node or a Redis may hold a query up. Each one that

@@ -1,6 +1,6 @@
 package sql
 
-import "github.com/hibase-db/hibase/internal/value"
+import "github.com/hibase-db/hibase/internal/data/value"
 
 func (p *parser) conditionAfter(keyword string) *Expr {
 	if !p.accept(keyword) {

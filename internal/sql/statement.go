@@ -1,8 +1,8 @@
 package sql
 
 import (
-	"github.com/hibase-db/hibase/internal/schema"
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 // Statement is a pointer to one of the types in this file, or to a Select.

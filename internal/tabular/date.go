@@ -4,7 +4,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 // date is a date and time as written.

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 // slot is one field of each record, and the column that it becomes.

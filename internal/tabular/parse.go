@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 // traits says what a text could be. With none, it can only be TEXT.

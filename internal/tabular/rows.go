@@ -7,7 +7,7 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 // A batch ends at the first of these limits.

@@ -6,7 +6,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 const chunkSize = 256 << 10

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 // A column is no longer examined once this many values, and most of all its

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 // State is where an index is in its life.

@@ -4,9 +4,9 @@ import (
 	"encoding/binary"
 	"fmt"
 
-	"github.com/hibase-db/hibase/internal/keycodec"
+	"github.com/hibase-db/hibase/internal/data/keycodec"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/store"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 // The first byte of a key in an index's table says what the row is.

@@ -21,7 +21,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/hibase-db/hibase/internal/base/suggest"
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 // Limits on definitions.

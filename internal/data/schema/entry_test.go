@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/store"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 var sampleIndex = &schema.Index{Name: "ix", Columns: []schema.IndexColumn{{Column: 2, Descending: true}, {Column: 1}}, Include: []int{3, 4, 5, 6}}

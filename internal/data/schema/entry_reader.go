@@ -4,8 +4,8 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/hibase-db/hibase/internal/keycodec"
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/keycodec"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 // EntryReader decodes chosen columns from batches of an index's entries, a column

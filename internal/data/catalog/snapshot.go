@@ -7,7 +7,7 @@ import (
 
 	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/base/suggest"
-	"github.com/hibase-db/hibase/internal/schema"
+	"github.com/hibase-db/hibase/internal/data/schema"
 )
 
 // Format is the version of everything that this release stores.

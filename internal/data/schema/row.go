@@ -3,8 +3,8 @@ package schema
 import (
 	"bytes"
 
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/store"
-	"github.com/hibase-db/hibase/internal/value"
 )
 
 // Family is the one column family of every table that HiBase creates.

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hibase-db/hibase/internal/value"
+	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 // ladders returns rising values of each type, NULL first.
