@@ -8,11 +8,11 @@ import (
 
 	"github.com/hibase-db/hibase/hotcache"
 	"github.com/hibase-db/hibase/internal/base/lease"
-	"github.com/hibase-db/hibase/internal/cacheclient"
+	"github.com/hibase-db/hibase/internal/cache/cacheclient"
+	"github.com/hibase-db/hibase/internal/cache/membership"
+	"github.com/hibase-db/hibase/internal/cache/node"
+	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/membership"
-	"github.com/hibase-db/hibase/internal/node"
-	"github.com/hibase-db/hibase/internal/shelf"
 	"github.com/hibase-db/hibase/internal/store/pebblestore"
 )
 

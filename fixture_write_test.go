@@ -13,9 +13,9 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/cache/membership"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/membership"
 	"github.com/hibase-db/hibase/internal/sql"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/store/pebblestore"

@@ -15,10 +15,10 @@ import (
 
 	"github.com/hibase-db/hibase/hotcache"
 	"github.com/hibase-db/hibase/internal/base/fault"
-	"github.com/hibase-db/hibase/internal/diskcache"
-	"github.com/hibase-db/hibase/internal/node"
-	"github.com/hibase-db/hibase/internal/peer"
-	"github.com/hibase-db/hibase/internal/shelf"
+	"github.com/hibase-db/hibase/internal/cache/diskcache"
+	"github.com/hibase-db/hibase/internal/cache/node"
+	"github.com/hibase-db/hibase/internal/cache/noderpc"
+	"github.com/hibase-db/hibase/internal/cache/setstore"
 )
 
 const (

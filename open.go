@@ -13,12 +13,12 @@ import (
 
 	"github.com/hibase-db/hibase/builder"
 	"github.com/hibase-db/hibase/internal/base/fault"
-	"github.com/hibase-db/hibase/internal/cacheclient"
+	"github.com/hibase-db/hibase/internal/cache/cacheclient"
+	"github.com/hibase-db/hibase/internal/cache/membership"
+	"github.com/hibase-db/hibase/internal/cache/noderpc"
+	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/internal/engine"
 	"github.com/hibase-db/hibase/internal/feed"
-	"github.com/hibase-db/hibase/internal/membership"
-	"github.com/hibase-db/hibase/internal/peer"
-	"github.com/hibase-db/hibase/internal/shelf"
 	"github.com/hibase-db/hibase/internal/store/hbase"
 	"github.com/hibase-db/hibase/internal/store/zookeeper"
 )

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/shelf"
+	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/valuetable"
 )
 

@@ -19,8 +19,8 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/internal/data/schema"
-	"github.com/hibase-db/hibase/internal/shelf"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/testcluster"
 )

@@ -20,11 +20,11 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/cacheclient"
+	"github.com/hibase-db/hibase/internal/cache/cacheclient"
+	"github.com/hibase-db/hibase/internal/cache/membership"
+	"github.com/hibase-db/hibase/internal/cache/noderpc"
+	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/membership"
-	"github.com/hibase-db/hibase/internal/peer"
-	"github.com/hibase-db/hibase/internal/shelf"
 	"github.com/hibase-db/hibase/internal/sql"
 	"github.com/hibase-db/hibase/internal/testcluster"
 )

@@ -11,11 +11,11 @@ import (
 	goredis "github.com/redis/go-redis/v9"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/cache/membership"
+	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/sets"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/membership"
-	"github.com/hibase-db/hibase/internal/shelf"
 	"github.com/hibase-db/hibase/ring"
 )
 

@@ -10,11 +10,11 @@ import (
 
 	"github.com/hibase-db/hibase/index"
 	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/cache/membership"
+	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/sets"
-	"github.com/hibase-db/hibase/internal/membership"
-	"github.com/hibase-db/hibase/internal/peer"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/valuetable"
 )

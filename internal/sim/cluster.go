@@ -5,8 +5,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hibase-db/hibase/internal/cache/node"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/node"
 )
 
 // machine runs one program at a time, under one name and one wrong clock.

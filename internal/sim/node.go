@@ -5,9 +5,9 @@ import (
 	"log/slog"
 	"strings"
 
-	"github.com/hibase-db/hibase/internal/diskcache"
-	"github.com/hibase-db/hibase/internal/node"
-	"github.com/hibase-db/hibase/internal/shelf"
+	"github.com/hibase-db/hibase/internal/cache/diskcache"
+	"github.com/hibase-db/hibase/internal/cache/node"
+	"github.com/hibase-db/hibase/internal/cache/setstore"
 )
 
 // RedisOf returns the name of a node's Redis.

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/lease"
-	"github.com/hibase-db/hibase/internal/peer"
+	"github.com/hibase-db/hibase/internal/cache/noderpc"
 )
 
 // Process is a program on a machine of its own.

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/hibase-db/hibase/internal/cache/node"
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/node"
 	"github.com/hibase-db/hibase/internal/sql"
 	"github.com/hibase-db/hibase/query"
 )

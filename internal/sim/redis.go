@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/internal/data/sets"
-	"github.com/hibase-db/hibase/internal/shelf"
 )
 
 // The timeouts of shelf.Redis.

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/cacheclient"
-	"github.com/hibase-db/hibase/internal/membership"
-	"github.com/hibase-db/hibase/internal/peer"
+	"github.com/hibase-db/hibase/internal/cache/cacheclient"
+	"github.com/hibase-db/hibase/internal/cache/membership"
+	"github.com/hibase-db/hibase/internal/cache/noderpc"
 )
 
 // Connect returns the process's connection to a member.

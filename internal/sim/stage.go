@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/hotcache"
+	"github.com/hibase-db/hibase/internal/cache/node"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/node"
 	"github.com/hibase-db/hibase/internal/store"
 )
 

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/lease"
-	"github.com/hibase-db/hibase/internal/membership"
+	"github.com/hibase-db/hibase/internal/cache/membership"
 )
 
 // SessionTimeout is how long a silent member stays in the ring.

@@ -9,8 +9,8 @@ import (
 
 	"github.com/hibase-db/hibase/hotcache"
 	"github.com/hibase-db/hibase/internal/base/lease"
-	"github.com/hibase-db/hibase/internal/membership"
-	"github.com/hibase-db/hibase/internal/shelf"
+	"github.com/hibase-db/hibase/internal/cache/membership"
+	"github.com/hibase-db/hibase/internal/cache/setstore"
 )
 
 const (

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/data/sets"
-	"github.com/hibase-db/hibase/internal/peer"
 )
 
 const (

@@ -5,9 +5,9 @@ import (
 	"errors"
 	"time"
 
+	"github.com/hibase-db/hibase/internal/cache/noderpc"
+	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/internal/data/sets"
-	"github.com/hibase-db/hibase/internal/peer"
-	"github.com/hibase-db/hibase/internal/shelf"
 )
 
 // fetchTimeout leaves a query under two seconds even if the owners of its value

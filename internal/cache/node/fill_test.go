@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/sets"
-	"github.com/hibase-db/hibase/internal/peer"
 	"github.com/hibase-db/hibase/internal/sim"
 )
 

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/lease"
-	"github.com/hibase-db/hibase/internal/membership"
+	"github.com/hibase-db/hibase/internal/cache/membership"
 )
 
 // followRing moves the node from each epoch to the next.

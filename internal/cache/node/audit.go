@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/sets"
-	"github.com/hibase-db/hibase/internal/peer"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/valuetable"
 )

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/lease"
-	"github.com/hibase-db/hibase/internal/membership"
-	"github.com/hibase-db/hibase/internal/peer"
+	"github.com/hibase-db/hibase/internal/cache/membership"
+	"github.com/hibase-db/hibase/internal/cache/noderpc"
 )
 
 const (

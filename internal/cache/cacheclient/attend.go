@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/lease"
-	"github.com/hibase-db/hibase/internal/peer"
+	"github.com/hibase-db/hibase/internal/cache/noderpc"
 )
 
 const (

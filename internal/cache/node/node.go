@@ -32,11 +32,11 @@ import (
 
 	"github.com/hibase-db/hibase/hotcache"
 	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/cache/diskcache"
+	"github.com/hibase-db/hibase/internal/cache/membership"
+	"github.com/hibase-db/hibase/internal/cache/noderpc"
+	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/internal/data/sets"
-	"github.com/hibase-db/hibase/internal/diskcache"
-	"github.com/hibase-db/hibase/internal/membership"
-	"github.com/hibase-db/hibase/internal/peer"
-	"github.com/hibase-db/hibase/internal/shelf"
 	"github.com/hibase-db/hibase/internal/store"
 )
 

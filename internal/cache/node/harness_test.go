@@ -10,13 +10,13 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/hotcache"
-	"github.com/hibase-db/hibase/internal/cacheclient"
+	"github.com/hibase-db/hibase/internal/cache/cacheclient"
+	"github.com/hibase-db/hibase/internal/cache/membership"
+	"github.com/hibase-db/hibase/internal/cache/node"
+	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/sets"
-	"github.com/hibase-db/hibase/internal/membership"
-	"github.com/hibase-db/hibase/internal/node"
-	"github.com/hibase-db/hibase/internal/peer"
 	"github.com/hibase-db/hibase/internal/sim"
 	"github.com/hibase-db/hibase/internal/store"
 )

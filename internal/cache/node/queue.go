@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/internal/data/sets"
-	"github.com/hibase-db/hibase/internal/shelf"
 )
 
 // queue holds the changes on their way to the shelf. One batch is in flight at a

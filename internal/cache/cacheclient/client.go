@@ -13,9 +13,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/membership"
-	"github.com/hibase-db/hibase/internal/peer"
-	"github.com/hibase-db/hibase/internal/shelf"
+	"github.com/hibase-db/hibase/internal/cache/membership"
+	"github.com/hibase-db/hibase/internal/cache/noderpc"
+	"github.com/hibase-db/hibase/internal/cache/setstore"
 )
 
 // Connection reaches one stay of a node.
