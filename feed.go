@@ -4,7 +4,7 @@ import (
 	"context"
 	"net"
 
-	"github.com/hibase-db/hibase/internal/feed"
+	"github.com/hibase-db/hibase/internal/engine/feed"
 	"github.com/hibase-db/hibase/internal/store/hbase"
 )
 

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/hibase-db/hibase/internal/data/schema"
-	"github.com/hibase-db/hibase/internal/inspect"
+	"github.com/hibase-db/hibase/internal/engine/inspect"
 )
 
 // Column is a column's name and type.

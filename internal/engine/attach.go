@@ -12,7 +12,7 @@ import (
 	"github.com/hibase-db/hibase/internal/base/suggest"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
-	"github.com/hibase-db/hibase/internal/inspect"
+	"github.com/hibase-db/hibase/internal/engine/inspect"
 	"github.com/hibase-db/hibase/internal/sql"
 )
 
