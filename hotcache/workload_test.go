@@ -9,7 +9,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
-	"github.com/hibase-db/hibase/internal/cachesim/workload"
+	"github.com/hibase-db/hibase/internal/measure/cachesim/workload"
 )
 
 func zipf(keys, requests int, skew float64) []string { return workload.Zipf(1, keys, requests, skew) }

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/cachesim"
+	"github.com/hibase-db/hibase/internal/measure/cachesim"
 	"github.com/hibase-db/hibase/internal/testcluster"
 	"github.com/hibase-db/hibase/valuetable"
 )

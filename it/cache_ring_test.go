@@ -15,9 +15,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/cachesim/workload"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/value"
+	"github.com/hibase-db/hibase/internal/measure/cachesim/workload"
 	"github.com/hibase-db/hibase/internal/testcluster"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hibase-db/hibase/internal/bench"
 	"github.com/hibase-db/hibase/internal/cli/cmdline"
+	"github.com/hibase-db/hibase/internal/measure/bench"
 )
 
 func (a *app) benchCommand() *cobra.Command {

@@ -6,7 +6,7 @@ import (
 	"os"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/plot"
+	"github.com/hibase-db/hibase/internal/measure/plot"
 )
 
 // readTimes is how long each shape takes at each level, and through Java.

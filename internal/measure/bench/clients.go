@@ -11,8 +11,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/cachesim/workload"
 	"github.com/hibase-db/hibase/internal/data/value"
+	"github.com/hibase-db/hibase/internal/measure/cachesim/workload"
 	"github.com/hibase-db/hibase/internal/render"
 )
 

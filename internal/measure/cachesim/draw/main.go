@@ -1,7 +1,7 @@
 // Command draw plots hit ratio against capacity for each cache policy, on a
 // generated Zipf workload and on any traces named, and prints the figures.
 //
-//	go run ./internal/cachesim/draw [-o FILE] [TRACE...]
+//	go run ./internal/measure/cachesim/draw [-o FILE] [TRACE...]
 package main
 
 import (
@@ -12,9 +12,9 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/hibase-db/hibase/internal/cachesim"
-	"github.com/hibase-db/hibase/internal/cachesim/workload"
-	"github.com/hibase-db/hibase/internal/plot"
+	"github.com/hibase-db/hibase/internal/measure/cachesim"
+	"github.com/hibase-db/hibase/internal/measure/cachesim/workload"
+	"github.com/hibase-db/hibase/internal/measure/plot"
 )
 
 var (
