@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"github.com/hibase-db/hibase/internal/cli"
+	"github.com/hibase-db/hibase/internal/front/cli"
 )
 
 func main() { os.Exit(cli.Main()) }

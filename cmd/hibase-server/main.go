@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"github.com/hibase-db/hibase/internal/server"
+	"github.com/hibase-db/hibase/internal/front/server"
 )
 
 func main() { os.Exit(server.Main()) }

@@ -18,7 +18,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/httpapi"
+	"github.com/hibase-db/hibase/internal/front/httpapi"
 )
 
 const consoleMarkup = `<script>document.title="ran"</script><img src=x onerror=document.title="ran">`

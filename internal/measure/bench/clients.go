@@ -12,8 +12,8 @@ import (
 
 	"github.com/hibase-db/hibase"
 	"github.com/hibase-db/hibase/internal/data/value"
+	"github.com/hibase-db/hibase/internal/front/render"
 	"github.com/hibase-db/hibase/internal/measure/cachesim/workload"
-	"github.com/hibase-db/hibase/internal/render"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 
 	"github.com/hibase-db/hibase"
 	"github.com/hibase-db/hibase/internal/data/value"
-	"github.com/hibase-db/hibase/internal/render"
+	"github.com/hibase-db/hibase/internal/front/render"
 )
 
 // records is a table of access records of about 200 bytes. Addresses from 0 up have

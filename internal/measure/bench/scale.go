@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/render"
+	"github.com/hibase-db/hibase/internal/front/render"
 )
 
 // scale asks for answers of the same size from a table many times as large.

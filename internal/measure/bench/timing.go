@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/render"
+	"github.com/hibase-db/hibase/internal/front/render"
 )
 
 // way does a thing for the n-th time, and says whether it went as it was meant to.

@@ -12,7 +12,7 @@ import (
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/render"
+	"github.com/hibase-db/hibase/internal/front/render"
 	"github.com/hibase-db/hibase/internal/store"
 )
 

@@ -20,8 +20,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/cli/cmdline"
-	"github.com/hibase-db/hibase/internal/httpapi"
+	"github.com/hibase-db/hibase/internal/front/cmdline"
+	"github.com/hibase-db/hibase/internal/front/httpapi"
 )
 
 // drainTime is how long running statements get to finish at shutdown, and then

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/render"
+	"github.com/hibase-db/hibase/internal/front/render"
 )
 
 func isTerminal(file *os.File) bool { return term.IsTerminal(int(file.Fd())) }

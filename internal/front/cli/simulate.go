@@ -6,9 +6,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hibase-db/hibase/hotcache"
-	"github.com/hibase-db/hibase/internal/cli/cmdline"
+	"github.com/hibase-db/hibase/internal/front/cmdline"
+	"github.com/hibase-db/hibase/internal/front/render"
 	"github.com/hibase-db/hibase/internal/measure/cachesim"
-	"github.com/hibase-db/hibase/internal/render"
 )
 
 func (a *app) cacheCommand() *cobra.Command {

@@ -8,7 +8,7 @@ import (
 	"unicode"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/render"
+	"github.com/hibase-db/hibase/internal/front/render"
 	"github.com/hibase-db/hibase/internal/sql"
 )
 

@@ -16,8 +16,8 @@ import (
 
 	"github.com/hibase-db/hibase"
 	"github.com/hibase-db/hibase/internal/base/size"
-	"github.com/hibase-db/hibase/internal/cli/cmdline"
-	"github.com/hibase-db/hibase/internal/httpapi"
+	"github.com/hibase-db/hibase/internal/front/cmdline"
+	"github.com/hibase-db/hibase/internal/front/httpapi"
 )
 
 // config is what the flags come to.

@@ -6,8 +6,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/cli/cmdline"
-	"github.com/hibase-db/hibase/internal/render"
+	"github.com/hibase-db/hibase/internal/front/cmdline"
+	"github.com/hibase-db/hibase/internal/front/render"
 )
 
 func (a *app) verifyCommand() *cobra.Command {

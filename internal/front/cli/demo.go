@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/cli/cmdline"
+	"github.com/hibase-db/hibase/internal/front/cmdline"
+	"github.com/hibase-db/hibase/internal/front/render"
 	"github.com/hibase-db/hibase/internal/measure/accesslog"
-	"github.com/hibase-db/hibase/internal/render"
 	"github.com/hibase-db/hibase/internal/sql"
 )
 

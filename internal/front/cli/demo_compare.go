@@ -11,7 +11,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/render"
+	"github.com/hibase-db/hibase/internal/front/render"
 )
 
 // way is one way of answering a query.

@@ -3,7 +3,7 @@ package cli
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/hibase-db/hibase/internal/cli/cmdline"
+	"github.com/hibase-db/hibase/internal/front/cmdline"
 )
 
 func (a *app) versionCommand() *cobra.Command {

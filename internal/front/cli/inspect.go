@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/cli/cmdline"
+	"github.com/hibase-db/hibase/internal/front/cmdline"
 )
 
 func (a *app) inspectCommand() *cobra.Command {

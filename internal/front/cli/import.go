@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/cli/cmdline"
-	"github.com/hibase-db/hibase/internal/render"
-	"github.com/hibase-db/hibase/internal/tabular"
+	"github.com/hibase-db/hibase/internal/front/cmdline"
+	"github.com/hibase-db/hibase/internal/front/render"
+	"github.com/hibase-db/hibase/internal/front/tabular"
 )
 
 // importJob is one run of the import command.

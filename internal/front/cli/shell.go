@@ -8,7 +8,7 @@ import (
 
 	"github.com/peterh/liner"
 
-	"github.com/hibase-db/hibase/internal/cli/cmdline"
+	"github.com/hibase-db/hibase/internal/front/cmdline"
 	"github.com/hibase-db/hibase/internal/sql"
 )
 

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/render"
+	"github.com/hibase-db/hibase/internal/front/render"
 )
 
 func (a *api) serveSQL(w http.ResponseWriter, r *http.Request) {

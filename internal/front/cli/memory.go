@@ -6,7 +6,7 @@ import (
 
 	"github.com/hibase-db/hibase"
 	"github.com/hibase-db/hibase/internal/base/size"
-	"github.com/hibase-db/hibase/internal/cli/cmdline"
+	"github.com/hibase-db/hibase/internal/front/cmdline"
 )
 
 // tuneMemory lets a small heap grow fivefold between collections, and has the

@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hibase-db/hibase/internal/cli/cmdline"
 	"github.com/hibase-db/hibase/internal/data/value"
+	"github.com/hibase-db/hibase/internal/front/cmdline"
 )
 
 func (a *app) importCommand() *cobra.Command {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/hibase-db/hibase"
 	"github.com/hibase-db/hibase/internal/base/size"
-	"github.com/hibase-db/hibase/internal/cli/cmdline"
-	"github.com/hibase-db/hibase/internal/render"
+	"github.com/hibase-db/hibase/internal/front/cmdline"
+	"github.com/hibase-db/hibase/internal/front/render"
 )
 
 func (a *app) statusCommand() *cobra.Command {

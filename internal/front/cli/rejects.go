@@ -7,7 +7,7 @@ import (
 	"os"
 	"strings"
 
-	"github.com/hibase-db/hibase/internal/render"
+	"github.com/hibase-db/hibase/internal/front/render"
 )
 
 // shownRejects is how many rejected rows have their causes shown.
