@@ -20,13 +20,13 @@ test:
 	scripts/need chromium chromium
 	scripts/need curl curl
 	go test ./...
-	go test ./internal/sim -histories 2000
+	go test ./internal/testkit/sim -histories 2000
 	scripts/with-cluster go test -p 1 -count 1 -timeout 30m -tags integration ./it/...
 
 soak:
 	scripts/need chromium chromium
 	scripts/need curl curl
-	go test -timeout 0 ./internal/sim -histories 100000
+	go test -timeout 0 ./internal/testkit/sim -histories 100000
 	scripts/with-cluster go test -p 1 -count 1 -timeout 0 -tags integration,soak ./it/...
 
 bench: build

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/sim"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/testkit/sim"
 )
 
 const outside = "shop:t"

@@ -7,7 +7,7 @@ import (
 	"github.com/hibase-db/hibase/builder"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
-	"github.com/hibase-db/hibase/internal/sim"
+	"github.com/hibase-db/hibase/internal/testkit/sim"
 )
 
 // eachKind plays a scene on a table of HiBase's own, and on an attached one.

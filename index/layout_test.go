@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/sim"
+	"github.com/hibase-db/hibase/internal/testkit/sim"
 )
 
 func eachRedrawing(t *testing.T, scene func(s *sim.Stage, reader, writer, admin sim.Actor)) {

@@ -13,8 +13,8 @@ import (
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/sets"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/sim"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/testkit/sim"
 )
 
 func rowsOf(s *sim.Stage, table string, prefix []byte) (all []store.Row) {

@@ -13,7 +13,7 @@ import (
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/sim"
+	"github.com/hibase-db/hibase/internal/testkit/sim"
 )
 
 const (

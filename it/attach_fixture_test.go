@@ -16,7 +16,7 @@ import (
 	"testing"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 // javaCommand runs a class with HBase's jars, or compiles and runs a source file.

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 func TestAttachIndexesAJavaTableAndLeavesItUnchanged(t *testing.T) {

@@ -17,7 +17,7 @@ import (
 	"github.com/hibase-db/hibase/internal/measure/accesslog"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/store/hbase"
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 // BenchmarkBuild indexes the reference records on (ip, ts), in a table that HiBase

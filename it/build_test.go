@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 // unbuiltTable has 6,000 rows in three regions, and an index $T_v that is yet to be built.

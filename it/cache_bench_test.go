@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 // BenchmarkLiveTrace compares three nodes with the simulator, at capacities of 1%,

@@ -13,7 +13,7 @@ import (
 
 	"github.com/hibase-db/hibase"
 	"github.com/hibase-db/hibase/internal/measure/cachesim"
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 	"github.com/hibase-db/hibase/valuetable"
 )
 

@@ -18,7 +18,7 @@ import (
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/measure/cachesim/workload"
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 // stopClusterNodes leaves the ring, and the Redis servers, to the test's own nodes.

@@ -22,7 +22,7 @@ import (
 	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/store"
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 // cacheFault disturbs the cache's side of the cluster, and undoes that.

@@ -26,7 +26,7 @@ import (
 	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/internal/engine"
 	"github.com/hibase-db/hibase/internal/sql"
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 // reply is the answer to a statement whose columns are all integers.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 func TestSoakCacheFaultsInAnyOrder(t *testing.T) {

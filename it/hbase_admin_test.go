@@ -18,7 +18,7 @@ import (
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/store/hbase"
 	"github.com/hibase-db/hibase/internal/store/zookeeper"
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 func TestHBaseSplitAndMergeDuringAScan(t *testing.T) {

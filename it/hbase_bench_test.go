@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/store"
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 // BenchmarkHBaseClient reads an index-like table of 2,000 sets of 10 rows and

@@ -15,7 +15,7 @@ import (
 
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/store/hbase"
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 func TestHBaseKeepsTombstonesThroughCompaction(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/store/storetest"
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 func TestHBaseContract(t *testing.T) {

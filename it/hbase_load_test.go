@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/store"
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 const hbaseLoadRows = 200

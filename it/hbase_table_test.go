@@ -12,7 +12,7 @@ import (
 
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/store/hbase"
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 // hbaseTable is a table with family "d" that lasts as long as a test.

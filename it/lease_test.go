@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 const (

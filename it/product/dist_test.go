@@ -11,7 +11,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 func TestTheDemoRunsFromTheArchive(t *testing.T) {

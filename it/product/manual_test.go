@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 // example matches a sh or go block, and the text block that may follow it with

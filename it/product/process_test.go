@@ -15,7 +15,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 // TestMain keeps the user's own settings away from the commands under test.

@@ -22,7 +22,7 @@ import (
 
 	"github.com/go-zookeeper/zk"
 
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 // Every secret holds this word, so one search finds any of them.

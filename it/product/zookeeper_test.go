@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/hibase-db/hibase/internal/store/zookeeper"
-	"github.com/hibase-db/hibase/internal/testcluster"
+	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
 // hbaseShell can run deploy/run-hbase with the local cluster's jars.

@@ -17,8 +17,8 @@ import (
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/sets"
-	"github.com/hibase-db/hibase/internal/sim"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/testkit/sim"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/sim"
+	"github.com/hibase-db/hibase/internal/testkit/sim"
 )
 
 func TestWhatAHolderCostsAWrite(t *testing.T) {

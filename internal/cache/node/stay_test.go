@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/data/sets"
-	"github.com/hibase-db/hibase/internal/sim"
+	"github.com/hibase-db/hibase/internal/testkit/sim"
 )
 
 func TestCacheRidesOutFaults(t *testing.T) {

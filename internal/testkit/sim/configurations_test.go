@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/sim"
+	"github.com/hibase-db/hibase/internal/testkit/sim"
 )
 
 // column is one of the script's table, with values that sit on the edges of

@@ -51,7 +51,7 @@ func TestHistories(t *testing.T) {
 				outcome := runHistory(t, seed, log)
 				if broken := outcome.Violations; len(broken) > 0 {
 					failures.Add(1)
-					t.Errorf("seed %d (%s):\n%s\nreplay: go test ./internal/sim -run Histories -histories 1 -seed %d -log",
+					t.Errorf("seed %d (%s):\n%s\nreplay: go test ./internal/testkit/sim -run Histories -histories 1 -seed %d -log",
 						seed, outcome.Setting, strings.Join(broken[:min(len(broken), 3)], "\n"), seed)
 				}
 				mu.Lock()

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/sim"
+	"github.com/hibase-db/hibase/internal/testkit/sim"
 )
 
 // The cases in which other indexes for HBase have given wrong answers.
