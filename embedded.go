@@ -37,7 +37,7 @@ func (db *DB) openEmbedded(ctx context.Context) error {
 	only, err = node.Start(ctx, node.Config{
 		Name: "embedded", Weight: 1, Policy: hotcache.Config{Capacity: cmp.Or(db.options.CacheSize, defaultCacheSize)},
 		Store: files, Registry: db.engine.Registry, Indexes: db.engine.Keeper(), Logger: db.options.Logger,
-		OpenShelf: func(_ context.Context, stay uint64) (shelf.Shelf, error) { return shelves.of(stay), nil },
+		OpenShelf: func(_ context.Context, stay uint64) (setstore.Shelf, error) { return shelves.of(stay), nil },
 	})
 	if err != nil {
 		return err
@@ -55,9 +55,9 @@ func (db *DB) openEmbedded(ctx context.Context) error {
 // memoryShelves gives each stay of the embedded node a shelf of its own.
 type memoryShelves struct{ byStay sync.Map }
 
-func (m *memoryShelves) of(stay uint64) *shelf.Memory {
-	own, _ := m.byStay.LoadOrStore(stay, &shelf.Memory{})
-	return own.(*shelf.Memory)
+func (m *memoryShelves) of(stay uint64) *setstore.Memory {
+	own, _ := m.byStay.LoadOrStore(stay, &setstore.Memory{})
+	return own.(*setstore.Memory)
 }
 
 // inBackground starts a loop, and returns what ends it and waits for it.

@@ -114,8 +114,8 @@ func (n *Node) start(ctx context.Context, o NodeOptions) error {
 		Name: n.name, Weight: cmp.Or(o.Weight, float64(size)/defaultNodeCacheSize),
 		Policy: hotcache.Config{Policy: o.Policy, Capacity: size, Alpha: o.Alpha, Period: o.Period},
 		Store:  db.engine.Store, Registry: registry, Indexes: db.engine.Keeper(), KeepHeat: true, Logger: db.options.Logger,
-		OpenShelf: func(ctx context.Context, stay uint64) (shelf.Shelf, error) {
-			return shelf.OwnRedis(ctx, db.redisAccess(), o.Redis, stay)
+		OpenShelf: func(ctx context.Context, stay uint64) (setstore.Shelf, error) {
+			return setstore.OwnRedis(ctx, db.redisAccess(), o.Redis, stay)
 		},
 	}
 	if o.DiskCache != "" {
@@ -128,7 +128,7 @@ func (n *Node) start(ctx context.Context, o NodeOptions) error {
 		return err
 	}
 	// The RPC outlives the node's leaving, which waits for readers' goodbyes.
-	n.stops = append(n.stops, inBackground(func(ctx context.Context) { peer.Serve(ctx, listener, n.node, db.options.Token) }), n.node.Close)
+	n.stops = append(n.stops, inBackground(func(ctx context.Context) { noderpc.Serve(ctx, listener, n.node, db.options.Token) }), n.node.Close)
 	db.engine.Keeper().Node = n.name
 	n.stops = append(n.stops, inBackground(db.engine.Keeper().Run))
 	return n.receiveFeed(ctx, o)

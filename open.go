@@ -143,13 +143,13 @@ func (db *DB) openRegistry(ctx context.Context, sessionTimeout time.Duration) (*
 	return membership.OpenZooKeeper(ctx, db.zooKeeper(sessionTimeout), db.znode("nodes"))
 }
 
-func (db *DB) redisAccess() shelf.RedisAccess {
-	return shelf.RedisAccess{Password: db.options.RedisPassword, TLS: db.options.RedisTLS}
+func (db *DB) redisAccess() setstore.RedisAccess {
+	return setstore.RedisAccess{Password: db.options.RedisPassword, TLS: db.options.RedisTLS}
 }
 
 func (db *DB) connect(member membership.Member) cacheclient.Connection {
-	node := peer.NewClient(member.Name, peer.Access{Token: db.options.Token, TLS: db.options.NodeTLS})
-	redis := shelf.ReadRedis(db.redisAccess(), member.Redis, member.RedisRun, member.Stay)
+	node := noderpc.NewClient(member.Name, noderpc.Access{Token: db.options.Token, TLS: db.options.NodeTLS})
+	redis := setstore.ReadRedis(db.redisAccess(), member.Redis, member.RedisRun, member.Stay)
 	return cacheclient.Connection{Node: node, Shelf: redis, Close: func() {
 		node.Close()
 		redis.Close()

@@ -149,8 +149,8 @@ func (db *DB) addNodes(ctx context.Context, s *Status) {
 	ctx, cancel := context.WithTimeout(ctx, statusTimeout)
 	defer cancel()
 	var mu sync.Mutex
-	var all peer.Counters
-	db.engine.Cache.EachNode(func(view *membership.View, i int, node peer.Node) {
+	var all noderpc.Counters
+	db.engine.Cache.EachNode(func(view *membership.View, i int, node noderpc.Node) {
 		member := view.Members[i]
 		answer, err := node.Status(ctx, hottestShown)
 		status := nodeStatus(answer)
@@ -173,7 +173,7 @@ func (db *DB) addNodes(ctx context.Context, s *Status) {
 	s.Levels, s.HitRatio = hitRatios(all)
 }
 
-func (db *DB) hotSets(node string, hottest []peer.HotSet) (shown []HotSet) {
+func (db *DB) hotSets(node string, hottest []noderpc.HotSet) (shown []HotSet) {
 	for _, set := range hottest {
 		if t, ix := db.engine.Catalog.Last().IndexByID(sets.Index(set.ID)); ix != nil {
 			shown = append(shown, HotSet{ix.Name, valuetable.Describe(t, ix, sets.Range(set.ID)), node, set.Bytes, set.Heat})
@@ -182,7 +182,7 @@ func (db *DB) hotSets(node string, hottest []peer.HotSet) (shown []HotSet) {
 	return shown
 }
 
-func nodeStatus(s peer.Status) NodeStatus {
+func nodeStatus(s noderpc.Status) NodeStatus {
 	status := NodeStatus{
 		State: "joining", Capacity: s.Capacity, Bytes: s.Bytes, Sets: s.Sets,
 		LocalHits: s.LocalHits, Hits: s.Hits, DiskHits: s.DiskHits, Misses: s.Misses,
@@ -195,7 +195,7 @@ func nodeStatus(s peer.Status) NodeStatus {
 	return status
 }
 
-func hitRatios(c peer.Counters) (levels LevelRatios, overall float64) {
+func hitRatios(c noderpc.Counters) (levels LevelRatios, overall float64) {
 	hits := c.LocalHits + c.Hits + c.DiskHits
 	asked := float64(max(hits+c.Misses, 1))
 	return LevelRatios{float64(c.LocalHits) / asked, float64(c.Hits) / asked, float64(c.DiskHits) / asked}, float64(hits) / asked

@@ -178,7 +178,7 @@ func openEngine(t testing.TB, clockError time.Duration) engineClient {
 		Store: testcluster.HBase(t), Registry: registry,
 		Clock: func() time.Time { return time.Now().Add(clockError) },
 		Connect: func(m membership.Member) cacheclient.Connection {
-			node, sets := peer.NewClient(m.Name, peer.Access{}), shelf.ReadRedis(shelf.RedisAccess{}, m.Redis, m.RedisRun, m.Stay)
+			node, sets := noderpc.NewClient(m.Name, noderpc.Access{}), setstore.ReadRedis(setstore.RedisAccess{}, m.Redis, m.RedisRun, m.Stay)
 			return cacheclient.Connection{Node: node, Shelf: sets, Close: func() {
 				node.Close()
 				sets.Close()

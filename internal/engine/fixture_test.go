@@ -36,11 +36,11 @@ type fixture struct {
 // member counts the requests that clients send to one node and its shelf.
 type member struct {
 	*node.Node
-	shelf         *shelf.Memory
+	shelf         *setstore.Memory
 	gets, fetches atomic.Int64
 }
 
-func (m *member) Fetch(ctx context.Context, ids []string) (peer.Fetched, error) {
+func (m *member) Fetch(ctx context.Context, ids []string) (noderpc.Fetched, error) {
 	m.fetches.Add(1)
 	return m.Node.Fetch(ctx, ids)
 }
@@ -65,11 +65,11 @@ func withNodes(t *testing.T, nodes int, test func(f *fixture)) {
 		f.check(err)
 		defer f.Close()
 		for i := range nodes {
-			m, name := &member{shelf: &shelf.Memory{}}, fmt.Sprint("node-", i)
+			m, name := &member{shelf: &setstore.Memory{}}, fmt.Sprint("node-", i)
 			m.Node, err = node.Start(t.Context(), node.Config{
 				Name: name, Weight: 1, Policy: hotcache.Config{Capacity: 64 << 20}, Store: f.Store, Registry: f.Registry,
 				Indexes: f.Keeper(), Logger: slog.New(slog.DiscardHandler),
-				OpenShelf: func(context.Context, uint64) (shelf.Shelf, error) { return m.shelf, nil },
+				OpenShelf: func(context.Context, uint64) (setstore.Shelf, error) { return m.shelf, nil },
 			})
 			f.check(err)
 			f.members[name] = m

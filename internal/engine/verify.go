@@ -143,14 +143,14 @@ func (e *Engine) verifyCache(ctx context.Context, t *schema.Table, ix *schema.In
 		var mu sync.Mutex
 		var failure error
 		checked := 0
-		e.Cache.EachNode(func(view *membership.View, i int, node peer.Node) {
+		e.Cache.EachNode(func(view *membership.View, i int, node noderpc.Node) {
 			ctx, cancel := context.WithCancel(ctx)
 			defer cancel()
 			go func() {
 				_ = lease.Wait(ctx, view.Replaced) // a frozen node would never answer
 				cancel()
 			}()
-			audited, err := node.Audit(ctx, peer.Audit{Index: ix.ID, Repair: repair})
+			audited, err := node.Audit(ctx, noderpc.Audit{Index: ix.ID, Repair: repair})
 			mu.Lock()
 			defer mu.Unlock()
 			checked, failure = checked+audited.Checked, errors.Join(failure, err)

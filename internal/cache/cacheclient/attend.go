@@ -39,7 +39,7 @@ func (c *Client) attend(l *link) {
 	if report, _, _ := c.local.news(l); len(report.Visits) > 0 && !l.avoided() {
 		ctx, cancel := context.WithTimeout(context.Background(), partingTimeout)
 		defer cancel()
-		_, _ = l.Node.Report(ctx, peer.Report{Visits: report.Visits})
+		_, _ = l.Node.Report(ctx, noderpc.Report{Visits: report.Visits})
 	}
 	if holding != nil {
 		<-holding
@@ -58,7 +58,7 @@ func running(done chan struct{}) bool {
 // hold keeps this client's leases from one node alive, and hears its revocations,
 // until either side ends them.
 func (c *Client) hold(l *link) {
-	var renewal peer.Renewal
+	var renewal noderpc.Renewal
 	for failures := 0; l.ctx.Err() == nil; {
 		asked := time.Now()
 		ctx, cancel := context.WithTimeout(l.ctx, callTimeout)

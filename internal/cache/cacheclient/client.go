@@ -20,8 +20,8 @@ import (
 
 // Connection reaches one stay of a node.
 type Connection struct {
-	Node  peer.Node
-	Shelf shelf.Reader
+	Node  noderpc.Node
+	Shelf setstore.Reader
 	Close func()
 }
 
@@ -183,7 +183,7 @@ func (c *Client) Owners(ids []string) map[string]int {
 }
 
 // EachNode calls every member of the latest known view at once, and returns it.
-func (c *Client) EachNode(call func(view *membership.View, i int, node peer.Node)) *membership.View {
+func (c *Client) EachNode(call func(view *membership.View, i int, node noderpc.Node)) *membership.View {
 	r := c.route(c.Registry.Last())
 	together(len(r.links), func(i int) { call(r.view, i, r.links[i].Node) })
 	return r.view

@@ -39,7 +39,7 @@ func (c *Client) Invalidate(ctx context.Context, ids []string) error {
 				return nil
 			}
 		}
-		if errors.Is(err, peer.ErrToken) || time.Now().After(giveUp) {
+		if errors.Is(err, noderpc.ErrToken) || time.Now().After(giveUp) {
 			return fmt.Errorf("the cache could not be told of the write: %w", err)
 		}
 		select {

@@ -53,7 +53,7 @@ type holding struct {
 	sequence uint64
 
 	// shelfHits are in the order of their sets' first hits, and places says where.
-	shelfHits []peer.Visits
+	shelfHits []noderpc.Visits
 	places    map[string]int
 	localHits []*copied
 	want      []*copied
@@ -117,7 +117,7 @@ func (l *local) noteShelfHits(owner *link, ids []string, blocks []sets.Packed) {
 		place, known := owner.places[ids[i]]
 		if !known {
 			place = len(owner.shelfHits)
-			owner.places[ids[i]], owner.shelfHits = place, append(owner.shelfHits, peer.Visits{ID: ids[i]})
+			owner.places[ids[i]], owner.shelfHits = place, append(owner.shelfHits, noderpc.Visits{ID: ids[i]})
 		}
 		owner.shelfHits[place].Shelf++
 		if l.policy != nil && !block.Pending() {
@@ -162,12 +162,12 @@ func localCost(id string, size int) int64 {
 
 // news empties what has gathered for a node into a report. It also says whether
 // sets are wanted from a node that does not know this client yet.
-func (l *local) news(owner *link) (report peer.Report, asked []*copied, stranger bool) {
+func (l *local) news(owner *link) (report noderpc.Report, asked []*copied, stranger bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	report.Visits = owner.shelfHits
 	for _, c := range owner.localHits {
-		report.Visits = append(report.Visits, peer.Visits{ID: c.id, Local: c.unreported})
+		report.Visits = append(report.Visits, noderpc.Visits{ID: c.id, Local: c.unreported})
 		c.unreported = 0
 	}
 	report.Release = owner.release
@@ -191,7 +191,7 @@ func (l *local) news(owner *link) (report peer.Report, asked []*copied, stranger
 
 // install keeps the granted blocks that nothing has revoked since they were
 // asked for.
-func (l *local) install(owner *link, sequence uint64, asked []*copied, granted peer.Granted) {
+func (l *local) install(owner *link, sequence uint64, asked []*copied, granted noderpc.Granted) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for i, c := range asked {
@@ -206,7 +206,7 @@ func (l *local) install(owner *link, sequence uint64, asked []*copied, granted p
 }
 
 // renewed drops what was revoked, and only then extends the lease.
-func (l *local) renewed(owner *link, asked time.Time, renewed peer.Renewed) {
+func (l *local) renewed(owner *link, asked time.Time, renewed noderpc.Renewed) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, id := range renewed.Revoked {

@@ -89,7 +89,7 @@ func (c *Client) readShare(ctx context.Context, s share, blocks []sets.Packed) (
 // failed avoids a node for a while, unless it said no at once or the query was
 // cancelled.
 func (l *link) failed(ctx context.Context, err error) {
-	if ctx.Err() == nil && !errors.Is(err, shelf.ErrNoLease) && !errors.Is(err, peer.ErrNotOwner) {
+	if ctx.Err() == nil && !errors.Is(err, setstore.ErrNoLease) && !errors.Is(err, noderpc.ErrNotOwner) {
 		l.avoid()
 	}
 }

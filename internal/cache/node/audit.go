@@ -16,7 +16,7 @@ import (
 // auditBatch times largestSet is what an audit may hold.
 const auditBatch = 16
 
-func (s *stay) audit(ctx context.Context, audit peer.Audit) (result peer.Audited, err error) {
+func (s *stay) audit(ctx context.Context, audit noderpc.Audit) (result noderpc.Audited, err error) {
 	table, _, err := s.node.Indexes.Locate(ctx, audit.Index)
 	if err != nil {
 		return result, err

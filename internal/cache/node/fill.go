@@ -36,14 +36,14 @@ func (s *stay) begin(id string, visit bool) *fill {
 	return f
 }
 
-func (s *stay) fetch(ctx context.Context, ids []string) (peer.Fetched, error) {
+func (s *stay) fetch(ctx context.Context, ids []string) (noderpc.Fetched, error) {
 	if slices.ContainsFunc(ids, func(id string) bool { return sets.Index(id) == 0 }) {
-		return peer.Fetched{}, errors.New("malformed set name")
+		return noderpc.Fetched{}, errors.New("malformed set name")
 	}
 	s.mu.Lock()
 	if !s.owns(ids...) {
 		s.mu.Unlock()
-		return peer.Fetched{}, peer.ErrNotOwner
+		return noderpc.Fetched{}, noderpc.ErrNotOwner
 	}
 	fills := make([]*fill, len(ids))
 	var own []*fill
@@ -57,12 +57,12 @@ func (s *stay) fetch(ctx context.Context, ids []string) (peer.Fetched, error) {
 	s.mu.Unlock()
 
 	reply := s.read(own)
-	s.node.count(func(c *peer.Counters) {
+	s.node.count(func(c *noderpc.Counters) {
 		c.DiskHits, c.Misses = c.DiskHits+int64(reply.Hits), c.Misses+int64(len(ids)-reply.Hits)
 	})
 	for _, f := range fills {
 		if err := lease.Wait(ctx, f.done); err != nil {
-			return peer.Fetched{}, err
+			return noderpc.Fetched{}, err
 		}
 		reply.Blocks = append(reply.Blocks, f.block)
 	}
@@ -74,7 +74,7 @@ func (s *stay) fetch(ctx context.Context, ids []string) (peer.Fetched, error) {
 }
 
 // read completes fills from the disk or the store. One that fails has no block.
-func (s *stay) read(fills []*fill) (tally peer.Fetched) {
+func (s *stay) read(fills []*fill) (tally noderpc.Fetched) {
 	slices.SortFunc(fills, func(a, b *fill) int { return sets.Compare(a.id, b.id) })
 	for len(fills) > 0 {
 		index, end := sets.Index(fills[0].id), 1
@@ -87,7 +87,7 @@ func (s *stay) read(fills []*fill) (tally peer.Fetched) {
 	return tally
 }
 
-func (s *stay) readIndex(index uint64, fills []*fill, tally *peer.Fetched) {
+func (s *stay) readIndex(index uint64, fills []*fill, tally *noderpc.Fetched) {
 	ctx, cancel := context.WithTimeout(s.ctx, fillTimeout)
 	defer cancel()
 	table, pinned, err := s.node.Indexes.Locate(ctx, index)
@@ -111,7 +111,7 @@ func (s *stay) readIndex(index uint64, fills []*fill, tally *peer.Fetched) {
 				s.node.Indexes.Filled(ids[i], block)
 			}
 		}
-		s.node.count(func(c *peer.Counters) { c.Fills += int64(len(blocks)) })
+		s.node.count(func(c *noderpc.Counters) { c.Fills += int64(len(blocks)) })
 	}
 	if err != nil && s.ctx.Err() == nil {
 		s.node.Logger.Warn("sets not read", "index", index, "cause", err)

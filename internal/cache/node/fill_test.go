@@ -256,7 +256,7 @@ func TestAuditFindsAndDropsSetsThatDiffer(t *testing.T) {
 			return block
 		})
 		for i, want := range [][]string{{set(1), set(2)}, {set(1), set(2)}, nil} {
-			got, err := n.node.Audit(context.Background(), peer.Audit{Index: plainIndex, Repair: i == 1})
+			got, err := n.node.Audit(context.Background(), noderpc.Audit{Index: plainIndex, Repair: i == 1})
 			if err != nil || !slices.Equal(got.Differ, want) {
 				t.Fatalf("audit %d = %q, %v; want %q", i, got.Differ, err, want)
 			}

@@ -133,7 +133,7 @@ func (r *rig) start(name string, capacity, disk int64) server {
 	return s
 }
 
-func (s server) status() peer.Status {
+func (s server) status() noderpc.Status {
 	status, _ := s.node.Status(context.Background(), 0)
 	return status
 }

@@ -28,7 +28,7 @@ const (
 )
 
 func (n *Node) traffic() (total int64) {
-	n.count(func(c *peer.Counters) { total = c.Hits + c.LocalHits + c.DiskHits + c.Misses })
+	n.count(func(c *noderpc.Counters) { total = c.Hits + c.LocalHits + c.DiskHits + c.Misses })
 	return total
 }
 

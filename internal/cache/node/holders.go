@@ -120,7 +120,7 @@ func (s *stay) unhold(h *holder, id string) {
 	}
 }
 
-func (s *stay) renew(ctx context.Context, renewal peer.Renewal) peer.Renewed {
+func (s *stay) renew(ctx context.Context, renewal noderpc.Renewal) noderpc.Renewed {
 	received := time.Now()
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -130,10 +130,10 @@ func (s *stay) renew(ctx context.Context, renewal peer.Renewal) peer.Renewed {
 		id, h = rand.Uint64()|1, &holder{sets: map[string]struct{}{}, changed: make(chan struct{})}
 		s.holders[id] = h
 	case h == nil:
-		return peer.Renewed{}
+		return noderpc.Renewed{}
 	case renewal.Goodbye:
 		s.forgetHolder(id, h)
-		return peer.Renewed{}
+		return noderpc.Renewed{}
 	default:
 		if renewal.Dropped > h.dropped && renewal.Dropped-h.dropped <= uint64(len(h.revoked)) {
 			h.revoked, h.dropped = h.revoked[renewal.Dropped-h.dropped:], renewal.Dropped
@@ -143,13 +143,13 @@ func (s *stay) renew(ctx context.Context, renewal peer.Renewal) peer.Renewed {
 	}
 	// A renewal that was overtaken could not tell which revocations are new.
 	if h.dismissed || h.dropped != renewal.Dropped {
-		return peer.Renewed{}
+		return noderpc.Renewed{}
 	}
 	term := min(readerTerm, s.leaseEnd.Sub(received))
 	if expires := received.Add(lease.Outlast(term)); expires.After(h.expires) {
 		h.expires = expires
 	}
-	return peer.Renewed{Holder: id, Revoked: slices.Clone(h.revoked), Term: term}
+	return noderpc.Renewed{Holder: id, Revoked: slices.Clone(h.revoked), Term: term}
 }
 
 // holdRenewal waits, without mu, until there is news for the holder.
@@ -172,12 +172,12 @@ func (s *stay) holdRenewal(ctx context.Context, h *holder) {
 
 // grant records the leases first and reads the sets after, so any write that the
 // blocks lack has yet to be acknowledged, and will revoke them.
-func (s *stay) grant(ctx context.Context, report peer.Report) (peer.Granted, error) {
+func (s *stay) grant(ctx context.Context, report noderpc.Report) (noderpc.Granted, error) {
 	s.mu.Lock()
 	h := s.holders[report.Holder]
 	if h == nil || h.dismissed || report.Sequence <= h.sequence {
 		s.mu.Unlock()
-		return peer.Granted{}, nil
+		return noderpc.Granted{}, nil
 	}
 	h.sequence = report.Sequence
 	for _, id := range report.Release {
@@ -196,13 +196,13 @@ func (s *stay) grant(ctx context.Context, report peer.Report) (peer.Granted, err
 	applied := s.queue.tail()
 	s.mu.Unlock()
 	if len(ids) == 0 {
-		return peer.Granted{}, nil
+		return noderpc.Granted{}, nil
 	}
 	if err := s.awaitAll(ctx, applied, nil); err != nil {
-		return peer.Granted{}, err
+		return noderpc.Granted{}, err
 	}
 	blocks, err := s.shelf.Get(ctx, ids)
-	granted := peer.Granted{Blocks: make([]sets.Packed, len(report.Want))}
+	granted := noderpc.Granted{Blocks: make([]sets.Packed, len(report.Want))}
 	for i, block := range blocks {
 		if block != nil && !block.Pending() && !block.Oversized() {
 			granted.Blocks[places[i]] = block

@@ -63,7 +63,7 @@ type Config struct {
 	Registry membership.Registry
 	Indexes  Indexes
 	// OpenShelf connects to the shelf for a new stay.
-	OpenShelf func(ctx context.Context, stay uint64) (shelf.Shelf, error)
+	OpenShelf func(ctx context.Context, stay uint64) (setstore.Shelf, error)
 	// Disk, if set, takes the sets that the shelf has no room for.
 	Disk *diskcache.Cache
 	// KeepHeat saves heat in the store, and refills what was hot.
@@ -71,7 +71,7 @@ type Config struct {
 	Logger   *slog.Logger
 }
 
-// Node implements peer.Node.
+// Node implements noderpc.Node.
 type Node struct {
 	Config
 	stay atomic.Pointer[stay]
@@ -79,7 +79,7 @@ type Node struct {
 	done chan struct{}
 
 	countersMu sync.Mutex
-	counters   peer.Counters
+	counters   noderpc.Counters
 }
 
 // Start returns once the shelf has answered. The node then joins the ring, and
@@ -142,7 +142,7 @@ func (n *Node) run(ctx context.Context, s *stay) {
 	}
 }
 
-func (n *Node) count(change func(*peer.Counters)) {
+func (n *Node) count(change func(*noderpc.Counters)) {
 	n.countersMu.Lock()
 	defer n.countersMu.Unlock()
 	change(&n.counters)
@@ -159,54 +159,54 @@ func (n *Node) Serving() bool {
 	return s.owns()
 }
 
-// Fetch implements peer.Node.
-func (n *Node) Fetch(ctx context.Context, ids []string) (peer.Fetched, error) {
+// Fetch implements noderpc.Node.
+func (n *Node) Fetch(ctx context.Context, ids []string) (noderpc.Fetched, error) {
 	if s := n.stay.Load(); s != nil {
 		return s.fetch(ctx, ids)
 	}
-	return peer.Fetched{}, peer.ErrNotOwner
+	return noderpc.Fetched{}, noderpc.ErrNotOwner
 }
 
-// Invalidate implements peer.Node.
+// Invalidate implements noderpc.Node.
 func (n *Node) Invalidate(ctx context.Context, ids []string) error {
 	if s := n.stay.Load(); s != nil {
 		return s.invalidate(ctx, ids)
 	}
-	return peer.ErrNotOwner
+	return noderpc.ErrNotOwner
 }
 
-// Report implements peer.Node.
-func (n *Node) Report(ctx context.Context, report peer.Report) (peer.Granted, error) {
+// Report implements noderpc.Node.
+func (n *Node) Report(ctx context.Context, report noderpc.Report) (noderpc.Granted, error) {
 	if s := n.stay.Load(); s != nil {
 		s.heat(report.Visits)
 		return s.grant(ctx, report)
 	}
-	return peer.Granted{}, peer.ErrNotOwner
+	return noderpc.Granted{}, noderpc.ErrNotOwner
 }
 
-// Renew implements peer.Node.
-func (n *Node) Renew(ctx context.Context, renewal peer.Renewal) (peer.Renewed, error) {
+// Renew implements noderpc.Node.
+func (n *Node) Renew(ctx context.Context, renewal noderpc.Renewal) (noderpc.Renewed, error) {
 	if s := n.stay.Load(); s != nil {
 		return s.renew(ctx, renewal), nil
 	}
-	return peer.Renewed{}, nil
+	return noderpc.Renewed{}, nil
 }
 
-// Audit implements peer.Node.
-func (n *Node) Audit(ctx context.Context, audit peer.Audit) (peer.Audited, error) {
+// Audit implements noderpc.Node.
+func (n *Node) Audit(ctx context.Context, audit noderpc.Audit) (noderpc.Audited, error) {
 	if s := n.stay.Load(); s != nil {
 		audited, err := s.audit(ctx, audit)
-		if !errors.Is(err, shelf.ErrNoLease) {
+		if !errors.Is(err, setstore.ErrNoLease) {
 			return audited, err
 		}
 	}
-	return peer.Audited{}, peer.ErrNotOwner
+	return noderpc.Audited{}, noderpc.ErrNotOwner
 }
 
-// Status implements peer.Node.
-func (n *Node) Status(_ context.Context, hottest int) (peer.Status, error) {
-	status := peer.Status{Capacity: n.Policy.Capacity}
-	n.count(func(c *peer.Counters) { status.Counters = *c })
+// Status implements noderpc.Node.
+func (n *Node) Status(_ context.Context, hottest int) (noderpc.Status, error) {
+	status := noderpc.Status{Capacity: n.Policy.Capacity}
+	n.count(func(c *noderpc.Counters) { status.Counters = *c })
 	s := n.stay.Load()
 	if s == nil {
 		return status, nil
@@ -217,7 +217,7 @@ func (n *Node) Status(_ context.Context, hottest int) (peer.Status, error) {
 	status.Bytes, status.Sets, status.Sizing = s.policy.Used(), s.policy.Len(), s.sizer.Estimates()
 	if hottest > 0 {
 		for _, set := range s.policy.Hottest(hottest) {
-			status.Hottest = append(status.Hottest, peer.HotSet{ID: set.Key, Bytes: set.Size, Heat: set.Heat})
+			status.Hottest = append(status.Hottest, noderpc.HotSet{ID: set.Key, Bytes: set.Size, Heat: set.Heat})
 		}
 	}
 	return status, nil

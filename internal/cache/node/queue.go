@@ -18,7 +18,7 @@ type queue struct {
 }
 
 type batch struct {
-	changes []shelf.Change
+	changes []setstore.Change
 	// spills are evicted sets to copy to disk before the changes delete them.
 	spills map[string]bool
 	// done is closed once the changes have been made, and never if they fail.
@@ -43,7 +43,7 @@ func (q *queue) tail() *batch {
 // spill marks a set for the disk, unless the shelf's copy is about to change.
 func (q *queue) spill(id string) {
 	b := q.open()
-	if slices.ContainsFunc(b.changes, func(c shelf.Change) bool { return c.ID == id }) {
+	if slices.ContainsFunc(b.changes, func(c setstore.Change) bool { return c.ID == id }) {
 		return
 	}
 	if b.spills == nil {
@@ -62,7 +62,7 @@ func (q *queue) cancelSpill(id string) {
 
 func (s *stay) enqueue(id string, block sets.Packed) {
 	b := s.queue.open()
-	b.changes = append(b.changes, shelf.Change{ID: id, Block: block})
+	b.changes = append(b.changes, setstore.Change{ID: id, Block: block})
 	lease.Signal(s.wakeQueue)
 }
 
@@ -77,7 +77,7 @@ func (s *stay) applyQueue() {
 		}
 		s.spillToDisk(b)
 		err := s.shelf.Apply(context.WithoutCancel(s.ctx), b.changes)
-		if err != nil && !errors.Is(err, shelf.ErrFull) {
+		if err != nil && !errors.Is(err, setstore.ErrFull) {
 			s.fail(err)
 			return
 		}

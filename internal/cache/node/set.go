@@ -102,7 +102,7 @@ func (s *stay) unshelve(id string, st *set) {
 
 // evicted is the policy's callback.
 func (s *stay) evicted(id string) {
-	s.node.count(func(c *peer.Counters) { c.Evictions++ })
+	s.node.count(func(c *noderpc.Counters) { c.Evictions++ })
 	delete(s.due, id)
 	st := s.sets[id]
 	if st == nil {
@@ -119,7 +119,7 @@ func (s *stay) invalidate(ctx context.Context, ids []string) error {
 	s.mu.Lock()
 	if !s.owns(ids...) {
 		s.mu.Unlock()
-		return peer.ErrNotOwner
+		return noderpc.ErrNotOwner
 	}
 	now := time.Now()
 	finished := now.Add(min(refillDelay+time.Duration(len(ids)-1)*refillDelayEach, time.Second))
@@ -130,7 +130,7 @@ func (s *stay) invalidate(ctx context.Context, ids []string) error {
 	// Even with nothing to add: an earlier delete of these sets may be in the queue.
 	applied := s.queue.tail()
 	s.mu.Unlock()
-	s.node.count(func(c *peer.Counters) { c.Invalidations += int64(len(ids)) })
+	s.node.count(func(c *noderpc.Counters) { c.Invalidations += int64(len(ids)) })
 	return s.awaitAll(ctx, applied, revoked)
 }
 
@@ -163,7 +163,7 @@ func (s *stay) awaitAll(ctx context.Context, applied *batch, revoked []revocatio
 		select {
 		case <-applied.done:
 		case <-s.ctx.Done():
-			return peer.ErrNotOwner
+			return noderpc.ErrNotOwner
 		case <-ctx.Done():
 			return ctx.Err()
 		}
@@ -177,7 +177,7 @@ func (s *stay) awaitAll(ctx context.Context, applied *batch, revoked []revocatio
 }
 
 // heat records a client's hits.
-func (s *stay) heat(visits []peer.Visits) {
+func (s *stay) heat(visits []noderpc.Visits) {
 	var shelfHits, localHits int64
 	s.mu.Lock()
 	for _, v := range visits {
@@ -196,7 +196,7 @@ func (s *stay) heat(visits []peer.Visits) {
 		}
 	}
 	s.mu.Unlock()
-	s.node.count(func(c *peer.Counters) { c.Hits, c.LocalHits = c.Hits+shelfHits, c.LocalHits+localHits })
+	s.node.count(func(c *noderpc.Counters) { c.Hits, c.LocalHits = c.Hits+shelfHits, c.LocalHits+localHits })
 }
 
 func (s *stay) schedule(id string, when time.Time) {

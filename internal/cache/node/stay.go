@@ -26,7 +26,7 @@ const (
 type stay struct {
 	node    *Node
 	member  membership.Member
-	shelf   shelf.Shelf
+	shelf   setstore.Shelf
 	session membership.Session
 	// ctx ends with the stay, and fail ends it.
 	ctx     context.Context
@@ -57,7 +57,7 @@ type stay struct {
 	queue   queue
 }
 
-func newStay(n *Node, member membership.Member, own shelf.Shelf) *stay {
+func newStay(n *Node, member membership.Member, own setstore.Shelf) *stay {
 	s := &stay{
 		node: n, member: member, shelf: own, capacity: n.Policy.Capacity,
 		wakeQueue: make(chan struct{}, 1), wakeRefill: make(chan struct{}, 1),
@@ -183,7 +183,7 @@ func (s *stay) extendLease(term time.Duration) error {
 	}
 	s.shelfLeaseEnd = answered.Add(lease.Outlast(term))
 	err = s.shelf.Lease(patient, shelfNow.Add(term))
-	if err != nil && !errors.Is(err, shelf.ErrFull) {
+	if err != nil && !errors.Is(err, setstore.ErrFull) {
 		s.renewalInDoubt = true
 		return err
 	}

@@ -1,4 +1,4 @@
-package peer
+package noderpc
 
 import (
 	"context"

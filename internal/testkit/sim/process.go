@@ -22,7 +22,7 @@ type Process struct {
 	// cutUntil holds when each service can be reached again.
 	cutUntil map[string]time.Time
 	// node answers the process's RPCs, if it is one.
-	node peer.Node
+	node noderpc.Node
 	// exits end the process's goroutines, last first.
 	exits []func()
 }

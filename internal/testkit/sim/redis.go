@@ -13,7 +13,7 @@ import (
 	"github.com/hibase-db/hibase/internal/data/sets"
 )
 
-// The timeouts of shelf.Redis.
+// The timeouts of setstore.Redis.
 const (
 	readerTimeout = 500 * time.Millisecond
 	ownerTimeout  = 2 * time.Second
@@ -21,7 +21,7 @@ const (
 
 var errRestarted = errors.New("the server has restarted")
 
-// Redis is a server that acts as shelf.Redis makes a real one act.
+// Redis is a server that acts as setstore.Redis makes a real one act.
 type Redis struct {
 	// Process freezes the server.
 	*Process
@@ -122,7 +122,7 @@ type remoteShelf struct {
 	timeout time.Duration
 }
 
-func (p *Process) ownShelf(ctx context.Context, r *Redis, stay uint64) (shelf.Shelf, error) {
+func (p *Process) ownShelf(ctx context.Context, r *Redis, stay uint64) (setstore.Shelf, error) {
 	s := &remoteShelf{from: p, redis: r, stay: stay, timeout: ownerTimeout}
 	run, err := command(ctx, s, "Info", func() (string, error) { return r.runID(), nil })
 	if err != nil {
@@ -155,7 +155,7 @@ func (s *remoteShelf) Get(ctx context.Context, ids []string) ([]sets.Packed, err
 	ids = slices.Clone(ids)
 	return command(ctx, s, "Get", func() ([]sets.Packed, error) {
 		if !s.redis.leased(s.stay) {
-			return nil, shelf.ErrNoLease
+			return nil, setstore.ErrNoLease
 		}
 		blocks := make([]sets.Packed, len(ids))
 		for i, id := range ids {
@@ -167,7 +167,7 @@ func (s *remoteShelf) Get(ctx context.Context, ids []string) ([]sets.Packed, err
 	})
 }
 
-func (s *remoteShelf) Apply(ctx context.Context, changes []shelf.Change) error {
+func (s *remoteShelf) Apply(ctx context.Context, changes []setstore.Change) error {
 	changes = slices.Clone(changes)
 	_, err := command(ctx, s, "Apply", func() (_ bool, err error) {
 		for _, c := range changes {
@@ -175,7 +175,7 @@ func (s *remoteShelf) Apply(ctx context.Context, changes []shelf.Change) error {
 			case c.Block == nil:
 				delete(s.redis.keys, key)
 			case s.redis.full():
-				err = shelf.ErrFull
+				err = setstore.ErrFull
 			default:
 				s.redis.keys[key] = redisValue{block: c.Block}
 			}
@@ -197,7 +197,7 @@ func (s *remoteShelf) Now(ctx context.Context) (time.Time, error) {
 func (s *remoteShelf) Lease(ctx context.Context, until time.Time) error {
 	_, err := command(ctx, s, "Lease", func() (bool, error) {
 		if s.redis.full() && !s.redis.leased(s.stay) {
-			return false, shelf.ErrFull
+			return false, setstore.ErrFull
 		}
 		s.redis.keys[redisKey{stay: s.stay}] = redisValue{expires: until}
 		return true, nil

@@ -20,7 +20,7 @@ func (p *Process) Connect(m membership.Member) cacheclient.Connection {
 }
 
 // listen makes the process the one that answers at its name.
-func (p *Process) listen(node peer.Node) {
+func (p *Process) listen(node noderpc.Node) {
 	p.world.mu.Lock()
 	defer p.world.mu.Unlock()
 	p.node, p.world.listening[p.Name] = node, p
@@ -33,7 +33,7 @@ type remoteNode struct {
 }
 
 func callNode[Request, Reply any](ctx context.Context, n remoteNode, method string, request Request,
-	serve func(peer.Node, context.Context, Request) (Reply, error),
+	serve func(noderpc.Node, context.Context, Request) (Reply, error),
 ) (Reply, error) {
 	w := n.from.world
 	w.mu.Lock()
@@ -50,29 +50,29 @@ func callNode[Request, Reply any](ctx context.Context, n remoteNode, method stri
 	return send(ctx, c, func() (Reply, error) { return serve(server.node, connection, request) })
 }
 
-func (n remoteNode) Fetch(ctx context.Context, ids []string) (peer.Fetched, error) {
-	return callNode(ctx, n, "Fetch", slices.Clone(ids), peer.Node.Fetch)
+func (n remoteNode) Fetch(ctx context.Context, ids []string) (noderpc.Fetched, error) {
+	return callNode(ctx, n, "Fetch", slices.Clone(ids), noderpc.Node.Fetch)
 }
 
 func (n remoteNode) Invalidate(ctx context.Context, ids []string) error {
-	_, err := callNode(ctx, n, "Invalidate", slices.Clone(ids), func(node peer.Node, ctx context.Context, ids []string) (bool, error) {
+	_, err := callNode(ctx, n, "Invalidate", slices.Clone(ids), func(node noderpc.Node, ctx context.Context, ids []string) (bool, error) {
 		return true, node.Invalidate(ctx, ids)
 	})
 	return err
 }
 
-func (n remoteNode) Report(ctx context.Context, report peer.Report) (peer.Granted, error) {
-	return callNode(ctx, n, "Report", report, peer.Node.Report)
+func (n remoteNode) Report(ctx context.Context, report noderpc.Report) (noderpc.Granted, error) {
+	return callNode(ctx, n, "Report", report, noderpc.Node.Report)
 }
 
-func (n remoteNode) Renew(ctx context.Context, renewal peer.Renewal) (peer.Renewed, error) {
-	return callNode(ctx, n, "Renew", renewal, peer.Node.Renew)
+func (n remoteNode) Renew(ctx context.Context, renewal noderpc.Renewal) (noderpc.Renewed, error) {
+	return callNode(ctx, n, "Renew", renewal, noderpc.Node.Renew)
 }
 
-func (n remoteNode) Status(ctx context.Context, hottest int) (peer.Status, error) {
-	return callNode(ctx, n, "Status", hottest, peer.Node.Status)
+func (n remoteNode) Status(ctx context.Context, hottest int) (noderpc.Status, error) {
+	return callNode(ctx, n, "Status", hottest, noderpc.Node.Status)
 }
 
-func (n remoteNode) Audit(ctx context.Context, audit peer.Audit) (peer.Audited, error) {
-	return callNode(ctx, n, "Audit", audit, peer.Node.Audit)
+func (n remoteNode) Audit(ctx context.Context, audit noderpc.Audit) (noderpc.Audited, error) {
+	return callNode(ctx, n, "Audit", audit, noderpc.Node.Audit)
 }

@@ -1,10 +1,10 @@
-// Package shelf is where a node keeps its sets for clients to take: its Redis,
+// Package setstore is where a node keeps its sets for clients to take: its Redis,
 // or for an embedded store, memory.
 //
 // What a shelf holds counts only while its lease does. Each stay of a node in
 // the ring has its own keys and its own lease, so a write that arrives after the
 // node has given up on it lands where nobody looks.
-package shelf
+package setstore
 
 import (
 	"context"

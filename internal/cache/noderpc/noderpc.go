@@ -1,6 +1,6 @@
-// Package peer is what a client can ask of a cache node, and the RPC that
+// Package noderpc is what a client can ask of a cache node, and the RPC that
 // carries it.
-package peer
+package noderpc
 
 import (
 	"context"
