@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/hotcache"
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/cacheclient"
 	"github.com/hibase-db/hibase/internal/cache/membership"
 	"github.com/hibase-db/hibase/internal/cache/node"
@@ -45,7 +45,7 @@ func (db *DB) openEmbedded(ctx context.Context) error {
 	db.onClose(only.Close)
 	db.onClose(inBackground(db.engine.Keeper().Run))
 	for !only.Serving() {
-		if err := lease.Sleep(ctx, 100*time.Microsecond); err != nil {
+		if err := wait.Sleep(ctx, 100*time.Microsecond); err != nil {
 			return err
 		}
 	}

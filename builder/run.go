@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/hibase-db/hibase/index"
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/store"
@@ -252,8 +252,8 @@ func (r *run) pace(ctx context.Context, rows int) error {
 		return ctx.Err()
 	}
 	r.mu.Lock()
-	wait := max(time.Until(r.nextBatch), 0)
-	r.nextBatch = time.Now().Add(wait + time.Duration(rows)*time.Second/time.Duration(r.RowsPerSecond))
+	pause := max(time.Until(r.nextBatch), 0)
+	r.nextBatch = time.Now().Add(pause + time.Duration(rows)*time.Second/time.Duration(r.RowsPerSecond))
 	r.mu.Unlock()
-	return lease.Sleep(ctx, wait)
+	return wait.Sleep(ctx, pause)
 }

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/fault"
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/store"
@@ -44,7 +44,7 @@ func (b *write) attemptAttached(ctx context.Context, t *schema.Table) error {
 			err = fmt.Errorf("%w: %s", ErrUnknownOutcome, err.Error())
 		}
 		// A tombstone would hide this client's next put in the same millisecond.
-		_ = lease.Sleep(ctx, time.Millisecond)
+		_ = wait.Sleep(ctx, time.Millisecond)
 	}
 	for i, outcome := range outcomes {
 		switch outcome {

@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/store"
@@ -206,7 +206,7 @@ func (b *write) resolve(ctx context.Context, t *schema.Table, at *stamp, changes
 		}
 	}
 	var rows []store.Row
-	for try := 0; try < attempts && rows == nil && lease.Sleep(ctx, lease.Backoff(try, longestPause)) == nil; try++ {
+	for try := 0; try < attempts && rows == nil && wait.Sleep(ctx, wait.Backoff(try, longestPause)) == nil; try++ {
 		if fenced, _ := b.raise(ctx, t, keys, at.number); fenced {
 			rows, _ = b.Store.Get(ctx, t.Source, keys, []store.Column{schema.VersionColumn})
 		}

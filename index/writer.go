@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/fault"
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/store"
@@ -93,7 +93,7 @@ func (w *Writer) persist(ctx context.Context, tableID uint64, attempt func(*sche
 		case time.Now().After(giveUp):
 			return fmt.Errorf("gave up after %v: other writers keep changing the same rows of %s", contendFor, t.Name)
 		}
-		if err := lease.Sleep(ctx, lease.Backoff(try, longestPause)); err != nil {
+		if err := wait.Sleep(ctx, wait.Backoff(try, longestPause)); err != nil {
 			return err
 		}
 	}

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/testkit/testcluster"
@@ -114,7 +114,7 @@ func (w *traffic) repeat(name string, client sqlClient, round func(*worker)) {
 	k := &worker{sqlClient: client, name: name}
 	w.workers = append(w.workers, k)
 	w.running.Go(func() {
-		for lease.Sleep(w.ctx, rand.N(10*time.Millisecond)) == nil {
+		for wait.Sleep(w.ctx, rand.N(10*time.Millisecond)) == nil {
 			round(k)
 			k.rounds.Add(1)
 		}
@@ -159,7 +159,7 @@ func (w *traffic) raise(k *worker, c *counter, write func(int64) string) {
 		if err == nil {
 			break
 		}
-		if w.noteFailure(k, "a write", err); lease.Sleep(w.ctx, 50*time.Millisecond) != nil {
+		if w.noteFailure(k, "a write", err); wait.Sleep(w.ctx, 50*time.Millisecond) != nil {
 			return
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/valuetable"
@@ -26,7 +26,7 @@ func (k *Keeper) onDuty(id uint64) bool {
 
 // expire brings the indexes of attached tables up to date with their TTLs.
 func (k *Keeper) expire(ctx context.Context) {
-	for lease.Sleep(ctx, expireEvery) == nil {
+	for wait.Sleep(ctx, expireEvery) == nil {
 		for _, t := range k.engine.Catalog.Last().Tables {
 			for _, ix := range t.Indexes {
 				if t.Attached != nil && ix.State != schema.Dropping && k.onDuty(ix.ID) {
@@ -41,7 +41,7 @@ func (k *Keeper) expire(ctx context.Context) {
 // not moved since its last round.
 func (k *Keeper) tidy(ctx context.Context) {
 	e := k.engine
-	for before := e.Catalog.Last(); lease.Sleep(ctx, tidyEvery) == nil; {
+	for before := e.Catalog.Last(); wait.Sleep(ctx, tidyEvery) == nil; {
 		now := e.Catalog.Last()
 		k.warn(ctx, "unused tables not deleted", e.sweep(ctx, func(l catalog.Loose) bool {
 			return slices.Contains(before.Loose, l) && l.Expires < time.Now().Unix() && k.onDuty(l.ID)

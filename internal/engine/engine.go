@@ -13,7 +13,7 @@ import (
 
 	"github.com/hibase-db/hibase/builder"
 	"github.com/hibase-db/hibase/index"
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/cacheclient"
 	"github.com/hibase-db/hibase/internal/cache/membership"
 	"github.com/hibase-db/hibase/internal/data/catalog"
@@ -110,7 +110,7 @@ func (e *Engine) Close() {
 // has to, and frees those of dropped indexes.
 func (e *Engine) followLayouts(ctx context.Context) {
 	seen := e.Catalog.Last()
-	for lease.Sleep(ctx, catalog.Renewal) == nil {
+	for wait.Sleep(ctx, catalog.Renewal) == nil {
 		snapshot := e.Catalog.Last()
 		if snapshot == seen {
 			continue

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/data/sets"
 	"github.com/hibase-db/hibase/valuetable"
 )
@@ -31,7 +31,7 @@ func (k *Keeper) Filled(id string, block sets.Packed) {
 	defer k.mu.Unlock()
 	if k.filledBytes < mostFilled {
 		k.filled[id], k.filledBytes = block, k.filledBytes+len(id)+len(block)
-		lease.Signal(k.wake)
+		wait.Signal(k.wake)
 	}
 }
 
@@ -43,7 +43,7 @@ type misfits struct {
 // redraw splits and merges the sets that queries ask for, as they grow and shrink.
 func (k *Keeper) redraw(ctx context.Context) {
 	waiting, measured := map[uint64]misfits{}, map[string]time.Time{}
-	for lease.Wait(ctx, k.wake) == nil && lease.Sleep(ctx, judgeEvery) == nil {
+	for wait.For(ctx, k.wake) == nil && wait.Sleep(ctx, judgeEvery) == nil {
 		k.mu.Lock()
 		filled := k.filled
 		k.filled, k.filledBytes = map[string]sets.Packed{}, 0

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/index"
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/membership"
 	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/data/catalog"
@@ -147,7 +147,7 @@ func (e *Engine) verifyCache(ctx context.Context, t *schema.Table, ix *schema.In
 			ctx, cancel := context.WithCancel(ctx)
 			defer cancel()
 			go func() {
-				_ = lease.Wait(ctx, view.Replaced) // a frozen node would never answer
+				_ = wait.For(ctx, view.Replaced) // a frozen node would never answer
 				cancel()
 			}()
 			audited, err := node.Audit(ctx, noderpc.Audit{Index: ix.ID, Repair: repair})
@@ -158,7 +158,7 @@ func (e *Engine) verifyCache(ctx context.Context, t *schema.Table, ix *schema.In
 				v.Note("the cache of %s holds a wrong copy of the set %s of %s", view.Members[i].Name, valuetable.Describe(t, ix, sets.Range(id)), ix.Name)
 			}
 		})
-		if failure == nil || time.Now().After(giveUp) || lease.Sleep(ctx, pause) != nil {
+		if failure == nil || time.Now().After(giveUp) || wait.Sleep(ctx, pause) != nil {
 			v.Sets += int64(checked)
 			return failure
 		}

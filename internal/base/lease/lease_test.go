@@ -1,10 +1,7 @@
 package lease
 
 import (
-	"context"
-	"errors"
 	"testing"
-	"testing/synctest"
 	"time"
 	"unsafe"
 )
@@ -43,36 +40,10 @@ func TestHoldsNeedsBothClocks(t *testing.T) {
 }
 
 func TestGrantorOutlastsASlowClock(t *testing.T) {
-	if got := Outlast(time.Second); got < 1010*time.Millisecond {
-		t.Errorf("Outlast(1s) = %v, too little for a clock that loses 1%%", got)
+	// The promise: clocks run at the same rate to within 2%.
+	for _, term := range []time.Duration{time.Millisecond, time.Second, 1200 * time.Millisecond, time.Hour} {
+		if got, least := Outlast(term), term*102/100; got < least {
+			t.Errorf("Outlast(%v) = %v; the holder's clock may need %v to count it", term, got, least)
+		}
 	}
-}
-
-func TestBackoffDoublesWithJitter(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		for attempt, most := range map[int]time.Duration{0: time.Millisecond, 3: 8 * time.Millisecond, 1000: time.Second} {
-			seen := map[time.Duration]bool{}
-			for range 100 {
-				time.Sleep(time.Nanosecond)
-				pause := Backoff(attempt, time.Second)
-				if seen[pause] = true; pause < most/2 || pause > most {
-					t.Fatalf("Backoff(%d) = %v; want %v to %v", attempt, pause, most/2, most)
-				}
-			}
-			if len(seen) < 90 {
-				t.Errorf("Backoff(%d) gave only %d different pauses", attempt, len(seen))
-			}
-		}
-	})
-}
-
-func TestSleepEndsWithItsContext(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
-		defer cancel()
-		began := time.Now()
-		if err := Sleep(ctx, time.Hour); !errors.Is(err, context.DeadlineExceeded) || time.Since(began) != time.Second {
-			t.Errorf("Sleep = %v after %v", err, time.Since(began))
-		}
-	})
 }

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/noderpc"
 )
 
@@ -19,7 +19,7 @@ const (
 // attend reports to one node until the link ends, and once more then.
 func (c *Client) attend(l *link) {
 	var holding chan struct{}
-	for lease.Wait(l.ctx, l.wake) == nil && lease.Sleep(l.ctx, reportEvery) == nil {
+	for wait.For(l.ctx, l.wake) == nil && wait.Sleep(l.ctx, reportEvery) == nil {
 		report, asked, stranger := c.local.news(l)
 		if stranger && !running(holding) {
 			done := make(chan struct{})
@@ -68,7 +68,7 @@ func (c *Client) hold(l *link) {
 			if failures++; failures > 20 {
 				break
 			}
-			_ = lease.Sleep(l.ctx, lease.Backoff(failures, time.Second))
+			_ = wait.Sleep(l.ctx, wait.Backoff(failures, time.Second))
 			continue
 		}
 		if renewed.Holder == 0 {

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/membership"
 	"github.com/hibase-db/hibase/internal/cache/noderpc"
 )
@@ -44,7 +44,7 @@ func (c *Client) Invalidate(ctx context.Context, ids []string) error {
 		}
 		select {
 		case <-view.Replaced:
-		case <-time.After(lease.Backoff(attempt, 100*time.Millisecond)):
+		case <-time.After(wait.Backoff(attempt, 100*time.Millisecond)):
 		case <-ctx.Done():
 			return errors.Join(ctx.Err(), err)
 		}
@@ -64,7 +64,7 @@ func (r *routing) invalidate(ctx context.Context, ids []string) (remaining []str
 	defer cancel()
 	// A frozen owner would hold the call long after it has left the ring.
 	watch := time.AfterFunc(50*time.Millisecond, func() {
-		_ = lease.Wait(ctx, r.view.Replaced)
+		_ = wait.For(ctx, r.view.Replaced)
 		cancel()
 	})
 	defer watch.Stop()

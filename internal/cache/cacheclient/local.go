@@ -7,6 +7,7 @@ import (
 
 	"github.com/hibase-db/hibase/hotcache"
 	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/data/sets"
 )
@@ -73,7 +74,7 @@ func (l *local) evicted(id string) {
 	delete(l.copies, id)
 	if c.block != nil || c.asking != 0 {
 		c.owner.release = append(c.owner.release, id)
-		lease.Signal(c.owner.wake)
+		wait.Signal(c.owner.wake)
 	}
 	c.drop()
 }
@@ -98,7 +99,7 @@ func (l *local) read(ids []string, blocks []sets.Packed) (found int) {
 		l.policy.Hit(id, 1)
 		if c.unreported++; c.unreported == 1 {
 			c.owner.localHits = append(c.owner.localHits, c)
-			lease.Signal(c.owner.wake)
+			wait.Signal(c.owner.wake)
 		}
 	}
 	return found
@@ -124,7 +125,7 @@ func (l *local) noteShelfHits(owner *link, ids []string, blocks []sets.Packed) {
 			l.consider(owner, ids[i], len(block))
 		}
 	}
-	lease.Signal(owner.wake)
+	wait.Signal(owner.wake)
 }
 
 func (l *local) consider(owner *link, id string, size int) {
@@ -184,7 +185,7 @@ func (l *local) news(owner *link) (report noderpc.Report, asked []*copied, stran
 		}
 	}
 	if len(owner.want) > 0 {
-		lease.Signal(owner.wake)
+		wait.Signal(owner.wake)
 	}
 	return report, asked, false
 }
@@ -216,7 +217,7 @@ func (l *local) renewed(owner *link, asked time.Time, renewed noderpc.Renewed) {
 	}
 	owner.holder, owner.until = renewed.Holder, asked.Add(renewed.Term)
 	if len(owner.want) > 0 {
-		lease.Signal(owner.wake)
+		wait.Signal(owner.wake)
 	}
 }
 

@@ -13,7 +13,7 @@ import (
 
 	"github.com/go-zookeeper/zk"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/store/zookeeper"
 )
 
@@ -66,7 +66,7 @@ func (z *ZooKeeper) watch(ctx context.Context) {
 			return err
 		})
 		if _, readErr := z.Read(ctx); err != nil || readErr != nil {
-			_ = lease.Sleep(ctx, lease.Backoff(failures+4, 500*time.Millisecond))
+			_ = wait.Sleep(ctx, wait.Backoff(failures+4, 500*time.Millisecond))
 			failures++
 			continue
 		}

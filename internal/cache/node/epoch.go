@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/membership"
 )
 
@@ -17,7 +17,7 @@ func (s *stay) followRing() {
 			s.node.Logger.Info("serving", "epoch", view.Epoch, "members", len(view.Members))
 			s.adoptHeat(view, self)
 		}
-		if lease.Wait(s.ctx, view.Replaced) == nil {
+		if wait.For(s.ctx, view.Replaced) == nil {
 			s.saveHeat() // for whoever takes over some of these sets
 		}
 	}
@@ -55,13 +55,13 @@ func (s *stay) enter(view *membership.View, self int) bool {
 			return false
 		case <-s.ctx.Done():
 			return false
-		case <-time.After(lease.Backoff(attempt, 50*time.Millisecond)):
+		case <-time.After(wait.Backoff(attempt, 50*time.Millisecond)):
 		}
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.view, s.self = view, self
-	lease.Signal(s.wakeRefill)
+	wait.Signal(s.wakeRefill)
 	return true
 }
 

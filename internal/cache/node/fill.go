@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/data/sets"
 )
@@ -61,7 +61,7 @@ func (s *stay) fetch(ctx context.Context, ids []string) (noderpc.Fetched, error)
 		c.DiskHits, c.Misses = c.DiskHits+int64(reply.Hits), c.Misses+int64(len(ids)-reply.Hits)
 	})
 	for _, f := range fills {
-		if err := lease.Wait(ctx, f.done); err != nil {
+		if err := wait.For(ctx, f.done); err != nil {
 			return noderpc.Fetched{}, err
 		}
 		reply.Blocks = append(reply.Blocks, f.block)

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/hotcache"
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/membership"
 	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/data/catalog"
@@ -71,7 +71,7 @@ func (s *stay) adoptHeat(view *membership.View, self int) {
 	ctx, cancel := context.WithTimeout(s.ctx, fillTimeout)
 	defer cancel()
 	s.workers.Go(func() {
-		_ = lease.Wait(ctx, view.Replaced)
+		_ = wait.For(ctx, view.Replaced)
 		cancel() // the next epoch must not wait for a slow store
 	})
 	var inherited []hotcache.Set
@@ -101,5 +101,5 @@ func (s *stay) adoptHeat(view *membership.View, self int) {
 			s.warming = append(s.warming, set.Key)
 		}
 	}
-	lease.Signal(s.wakeRefill)
+	wait.Signal(s.wakeRefill)
 }

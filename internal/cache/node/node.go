@@ -31,7 +31,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/hotcache"
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/diskcache"
 	"github.com/hibase-db/hibase/internal/cache/membership"
 	"github.com/hibase-db/hibase/internal/cache/noderpc"
@@ -135,7 +135,7 @@ func (n *Node) run(ctx context.Context, s *stay) {
 			return
 		}
 		n.Logger.Warn("out of the ring; will join again", "cause", err)
-		if lease.Sleep(ctx, lease.Backoff(failures+6, time.Second)) != nil {
+		if wait.Sleep(ctx, wait.Backoff(failures+6, time.Second)) != nil {
 			return
 		}
 		s, err = n.prepare(ctx)

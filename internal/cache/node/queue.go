@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/internal/data/sets"
 )
@@ -63,11 +63,11 @@ func (q *queue) cancelSpill(id string) {
 func (s *stay) enqueue(id string, block sets.Packed) {
 	b := s.queue.open()
 	b.changes = append(b.changes, setstore.Change{ID: id, Block: block})
-	lease.Signal(s.wakeQueue)
+	wait.Signal(s.wakeQueue)
 }
 
 func (s *stay) applyQueue() {
-	for lease.Wait(s.ctx, s.wakeQueue) == nil {
+	for wait.For(s.ctx, s.wakeQueue) == nil {
 		s.mu.Lock()
 		b := s.queue.filling
 		s.queue = queue{flying: b}

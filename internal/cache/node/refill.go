@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 )
 
 const (
@@ -113,7 +113,7 @@ func (s *stay) readAgain(ids []string) {
 func (s *stay) tidy() {
 	var saved time.Time
 	var savedAt int64
-	for lease.Sleep(s.ctx, tidyPeriod) == nil {
+	for wait.Sleep(s.ctx, tidyPeriod) == nil {
 		s.mu.Lock()
 		s.forgetAbsentHolders()
 		s.regrow()

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/hotcache"
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/data/sets"
 )
@@ -201,5 +201,5 @@ func (s *stay) heat(visits []noderpc.Visits) {
 
 func (s *stay) schedule(id string, when time.Time) {
 	s.due[id] = when
-	lease.Signal(s.wakeRefill)
+	wait.Signal(s.wakeRefill)
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/hibase-db/hibase/hotcache"
 	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/membership"
 	"github.com/hibase-db/hibase/internal/cache/setstore"
 )
@@ -105,7 +106,7 @@ func (s *stay) join(ctx context.Context) error {
 		if !slices.ContainsFunc(view.Members, func(m membership.Member) bool { return m.Name == s.member.Name }) {
 			break
 		}
-		if err := lease.Wait(ctx, view.Replaced); err != nil {
+		if err := wait.For(ctx, view.Replaced); err != nil {
 			return err
 		}
 	}
@@ -155,7 +156,7 @@ func (s *stay) keepLease() {
 		if err := s.extendLease(term); err != nil {
 			s.fail(err)
 		}
-		if lease.Sleep(s.ctx, term/renewalsPerLease) != nil {
+		if wait.Sleep(s.ctx, term/renewalsPerLease) != nil {
 			return
 		}
 	}

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 )
 
 // A connection opens with the greeting and the token's SHA-256; one byte answers
@@ -38,7 +38,7 @@ func Serve(ctx context.Context, listener net.Listener, node Node, token string) 
 	for {
 		conn, err := listener.Accept()
 		if err != nil {
-			if errors.Is(err, net.ErrClosed) || lease.Sleep(ctx, 50*time.Millisecond) != nil {
+			if errors.Is(err, net.ErrClosed) || wait.Sleep(ctx, 50*time.Millisecond) != nil {
 				_ = listener.Close()
 				return
 			}

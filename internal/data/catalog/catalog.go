@@ -20,6 +20,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/store"
 )
@@ -72,7 +73,7 @@ func Open(ctx context.Context, s store.Store, alone bool) (*Catalog, error) {
 	c.stop = stop
 	if !alone {
 		c.done.Go(func() {
-			for lease.Sleep(background, Renewal) == nil {
+			for wait.Sleep(background, Renewal) == nil {
 				_, _ = c.Refresh(background) // whoever needs the catalog meets the error itself
 			}
 		})
@@ -90,7 +91,7 @@ func (c *Catalog) create(ctx context.Context) error {
 		if _, err = c.Refresh(ctx); !errors.Is(err, store.ErrNoTable) || attempt == changeAttempts {
 			return err
 		}
-		if err := lease.Sleep(ctx, Renewal); err != nil {
+		if err := wait.Sleep(ctx, Renewal); err != nil {
 			return err
 		}
 	}
@@ -176,7 +177,7 @@ func (c *Catalog) Spread(ctx context.Context) error {
 	if c.alone {
 		return nil
 	}
-	return lease.Sleep(ctx, lease.Outlast(Lease))
+	return wait.Sleep(ctx, lease.Outlast(Lease))
 }
 
 // Circulate waits until every healthy process will have heard of the changes
@@ -185,7 +186,7 @@ func (c *Catalog) Circulate(ctx context.Context) error {
 	if c.alone {
 		return nil
 	}
-	return lease.Sleep(ctx, Renewal*5/4)
+	return wait.Sleep(ctx, Renewal*5/4)
 }
 
 // Change applies edit to a copy of the latest snapshot and stores it, once.
@@ -216,7 +217,7 @@ func (c *Catalog) Change(ctx context.Context, edit func(*Snapshot) error) (*Snap
 			return next, nil
 		}
 		lastErr = err
-		if err := lease.Sleep(ctx, lease.Backoff(attempt, Renewal)); err != nil {
+		if err := wait.Sleep(ctx, wait.Backoff(attempt, Renewal)); err != nil {
 			return nil, err
 		}
 	}

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/store"
 )
@@ -54,7 +54,7 @@ func (f *Feed) catchUp(ctx context.Context, tables []*schema.Table) (lag time.Du
 		if ctx.Err() != nil && earlier != nil && !errors.As(err, new(slowError)) {
 			return 0, earlier // this attempt was only cut short
 		}
-		if isBroken(err) || lease.Sleep(ctx, retryEvery) != nil {
+		if isBroken(err) || wait.Sleep(ctx, retryEvery) != nil {
 			return 0, err
 		}
 	}
@@ -148,7 +148,7 @@ func (f *Feed) passMarkers(ctx context.Context, queues []queue, starts [][]byte,
 				keys[i] = m.key
 			}
 			var rows []store.Row
-			if err = lease.Sleep(ctx, min(max(time.Since(started)/16, 5*time.Millisecond), retryEvery)); err == nil {
+			if err = wait.Sleep(ctx, min(max(time.Since(started)/16, 5*time.Millisecond), retryEvery)); err == nil {
 				rows, err = f.hbase.Get(ctx, markerTable, keys, seen)
 			}
 			for i, row := range slices.Backward(rows) {

@@ -12,7 +12,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/store/hbase"
 )
 
@@ -83,7 +83,7 @@ func advertise(address *net.TCPAddr, host string) (server hbase.Server, err erro
 // every repeats work about once a heartbeat, out of step with other nodes.
 func (n *Node) every(life context.Context, work func()) {
 	n.done.Go(func() {
-		for lease.Sleep(life, heartbeat/2+rand.N(heartbeat/2)) == nil {
+		for wait.Sleep(life, heartbeat/2+rand.N(heartbeat/2)) == nil {
 			work()
 		}
 	})

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/store"
@@ -83,7 +83,7 @@ func (f *Feed) awaitParked(ctx context.Context, tables ...*schema.Table) error {
 	}
 	for left := first; err == nil && len(left) > 0; {
 		reason := left[0].reason
-		if err = lease.Sleep(ctx, retryEvery); err == nil {
+		if err = wait.Sleep(ctx, retryEvery); err == nil {
 			left, err = f.parcels(ctx)
 			left = slices.DeleteFunc(left, func(p parcel) bool { return !awaited[string(p.key[:parcelKeySize])] })
 		}
@@ -113,7 +113,7 @@ func (a *applier) unpark(ctx context.Context) {
 			for _, p := range parcels {
 				if err := a.open(ctx, p); err != nil && ctx.Err() == nil {
 					a.log.Warn("parked rows cannot be indexed yet", "error", err)
-					_ = lease.Sleep(ctx, retryEvery)
+					_ = wait.Sleep(ctx, retryEvery)
 				}
 			}
 		})

@@ -17,7 +17,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
@@ -51,7 +51,7 @@ func (r *receiver) serve(ctx context.Context, listener net.Listener) {
 	for ctx.Err() == nil {
 		conn, err := listener.Accept()
 		if err != nil {
-			_ = lease.Sleep(ctx, retryEvery) // such as for want of file descriptors
+			_ = wait.Sleep(ctx, retryEvery) // such as for want of file descriptors
 			continue
 		}
 		if !r.allows(conn.RemoteAddr()) || !open.TryAcquire(1) {

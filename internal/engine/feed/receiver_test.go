@@ -16,7 +16,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
@@ -116,7 +116,7 @@ func TestStuckTableIsParked(t *testing.T) {
 	users, _ := w.attach("users", "a")
 	orders, _ := w.attach("orders", "a")
 	synced := &syncs{before: func(ctx context.Context, id uint64, _ [][]byte) error {
-		if id == users.ID && lease.Wait(ctx, mended) != nil {
+		if id == users.ID && wait.For(ctx, mended) != nil {
 			return errors.New("users is disabled")
 		}
 		return nil
@@ -163,7 +163,7 @@ func TestUnreadableRowHoldsBackNoOther(t *testing.T) {
 func TestBacklogIsParkedAndDrained(t *testing.T) {
 	w := newWorld(t)
 	w.attach("users", "a")
-	synced := &syncs{before: func(ctx context.Context, _ uint64, _ [][]byte) error { return lease.Sleep(ctx, 60*time.Millisecond) }}
+	synced := &syncs{before: func(ctx context.Context, _ uint64, _ [][]byte) error { return wait.Sleep(ctx, 60*time.Millisecond) }}
 	entry := []byte("users")
 	for i := range 8 * chunkKeys {
 		entry = fmt.Append(entry, " ", i)

@@ -12,7 +12,7 @@ import (
 
 	"github.com/go-zookeeper/zk"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/membership"
 	"github.com/hibase-db/hibase/internal/store/hbase"
 	"github.com/hibase-db/hibase/internal/store/zookeeper"
@@ -159,7 +159,7 @@ func (z *znodes) lock(ctx context.Context) (unlock func(), err error) {
 			if _, err := conn.Create(name, nil, zk.FlagEphemeral, conn.ACL); !errors.Is(err, zk.ErrNodeExists) {
 				return err == nil, err
 			}
-			return false, lease.Sleep(ctx, 50*time.Millisecond)
+			return false, wait.Sleep(ctx, 50*time.Millisecond)
 		})
 	}
 	if err != nil {

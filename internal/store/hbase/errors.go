@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"strings"
 	"time"
 
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
@@ -167,7 +167,7 @@ func faultOf(err error) fault {
 type backoff struct {
 	client        *Client
 	started       time.Time
-	pause         time.Duration
+	attempts      int
 	last          error
 	disabledSince time.Time
 }
@@ -187,8 +187,15 @@ func (b *backoff) wait(ctx context.Context, err error) error {
 	case time.Since(b.started) >= b.client.retryFor:
 		return fmt.Errorf("gave up after %v: %w", b.client.retryFor, err)
 	}
-	pause := b.pause/2 + rand.N(b.pause/2+1)
-	b.last, b.pause = err, min(max(2*b.pause, firstPause), longestPause)
+
+	// The first retry goes at once: a region that moved is usually open already.
+	var pause time.Duration
+	if b.attempts > 0 {
+		pause = wait.Backoff(b.attempts+1, longestPause)
+	}
+	b.last = err
+	b.attempts++
+
 	select {
 	case <-time.After(pause):
 		return nil

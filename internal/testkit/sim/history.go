@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/data/schema"
 )
 
@@ -219,7 +219,7 @@ func (h *history) outcome() Outcome {
 }
 
 // pause waits, and reports whether the faults are still going on.
-func (h *history) pause(d time.Duration) bool { return lease.Sleep(h.storm, d) == nil }
+func (h *history) pause(d time.Duration) bool { return wait.Sleep(h.storm, d) == nil }
 
 func (h *history) count(change func(*Tally)) {
 	h.tallying.Lock()

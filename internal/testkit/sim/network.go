@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/store"
 )
 
@@ -175,7 +175,7 @@ func (w *World) sleep(d time.Duration) {
 	if d < 10*time.Millisecond {
 		time.Sleep(d)
 	} else {
-		_ = lease.Sleep(w.ctx, d)
+		_ = wait.Sleep(w.ctx, d)
 	}
 }
 

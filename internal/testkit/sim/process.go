@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/noderpc"
 )
 
@@ -114,7 +114,7 @@ func (p *Process) awake(d *dice) bool {
 		if !time.Now().Before(thaw) {
 			return true
 		}
-		_ = lease.Sleep(p.life, time.Until(thaw)+d.between(time.Microsecond, time.Millisecond))
+		_ = wait.Sleep(p.life, time.Until(thaw)+d.between(time.Microsecond, time.Millisecond))
 	}
 	return false
 }

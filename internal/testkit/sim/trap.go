@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 )
 
 // Mishap is what a Trap does to a call.
@@ -59,14 +59,14 @@ func (t *Trap) is(mishap Mishap) bool { return t != nil && t.mishap == mishap }
 
 func (t *Trap) hold(ctx context.Context) {
 	close(t.caught)
-	_ = lease.Wait(ctx, t.released)
+	_ = wait.For(ctx, t.released)
 }
 
 // Caught waits up to a minute for the call, and reports whether it came.
 func (t *Trap) Caught() bool {
 	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
 	defer cancel()
-	return lease.Wait(ctx, t.caught) == nil
+	return wait.For(ctx, t.caught) == nil
 }
 
 // Release lets the call go on.

@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/base/lease"
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/membership"
 )
 
@@ -86,7 +86,7 @@ func (z *zooKeeper) changed() {
 		}
 		w.mu.Unlock()
 		w.running.Go(func() {
-			for delay > 0 && lease.Sleep(r.life, delay) == nil {
+			for delay > 0 && wait.Sleep(r.life, delay) == nil {
 				delay = min(r.cutFor(ZooKeeper), 500*time.Millisecond)
 			}
 			if r.awake(d) {
@@ -104,7 +104,7 @@ func (z *zooKeeper) remove(s *session) {
 }
 
 func (z *zooKeeper) expire(s *session) {
-	for left := z.timeout; left > 0 && lease.Sleep(z.world.ctx, left) == nil; {
+	for left := z.timeout; left > 0 && wait.Sleep(z.world.ctx, left) == nil; {
 		z.mu.Lock()
 		if left = z.timeout - time.Since(s.heard); left <= 0 {
 			z.remove(s)
