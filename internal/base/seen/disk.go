@@ -5,7 +5,8 @@ import (
 	"encoding/binary"
 	"fmt"
 	"io"
-	"os"
+
+	"github.com/hibase-db/hibase/internal/base/spill"
 )
 
 const (
@@ -91,35 +92,25 @@ func (d *disk) close() { closeRuns(d.runs) }
 
 // run is a file of hashes in order of their high halves.
 type run struct {
-	file     *os.File
-	unlinked bool
-	count    int
-	offsets  []int64 // where each bucket starts, then the file's size
+	file    *spill.File
+	count   int
+	offsets []int64 // where each bucket starts, then the file's size
 }
 
 func closeRuns(runs []*run) {
 	for _, r := range runs {
-		r.close()
-	}
-}
-
-// close ignores errors, since the file's contents are no longer wanted.
-func (r *run) close() {
-	_ = r.file.Close()
-	if !r.unlinked {
-		_ = os.Remove(r.file.Name())
+		r.file.Discard()
 	}
 }
 
 func writeRun(count int, next func() (hash, error)) (*run, error) {
-	file, err := os.CreateTemp("", "hibase-keys-")
+	file, err := spill.Create("hibase-keys-")
 	if err != nil {
 		return nil, err
 	}
-	// Where an open file can be removed, not even a crash leaves it behind.
-	r := &run{file: file, count: count, unlinked: os.Remove(file.Name()) == nil}
+	r := &run{file: file, count: count}
 	if err := r.fill(next); err != nil {
-		r.close()
+		r.file.Discard()
 		return nil, err
 	}
 	return r, nil
