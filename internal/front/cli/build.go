@@ -14,8 +14,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/front/cmdline"
-	"github.com/hibase-db/hibase/internal/front/render"
 )
 
 func (a *app) buildCommand() *cobra.Command {
@@ -119,12 +119,12 @@ func (a *app) build(ctx context.Context, index string, options hibase.BuildOptio
 		if !result.Ready {
 			state = "is not ready yet"
 		}
-		return a.say("%s %s: %s.", render.Line(index), state, describeBuild(result))
+		return a.say("%s %s: %s.", display.Line(index), state, describeBuild(result))
 	})
 }
 
 func describeBuild(build hibase.BuildProgress) string {
-	return fmt.Sprintf("%s, %d of %s done", render.Count(build.Rows, "row"), build.SplitsDone, render.Count(build.Splits, "split"))
+	return fmt.Sprintf("%s, %d of %s done", display.Count(build.Rows, "row"), build.SplitsDone, display.Count(build.Splits, "split"))
 }
 
 // hadoopStatus reports every few seconds, since Hadoop kills a silent task.
@@ -136,7 +136,7 @@ func hadoopStatus() func(hibase.BuildProgress) {
 		defer mutex.Unlock()
 		if time.Since(last) >= 5*time.Second {
 			last = time.Now()
-			note("reporter:status:%s: %s", render.Line(build.Index), describeBuild(build))
+			note("reporter:status:%s: %s", display.Line(build.Index), describeBuild(build))
 		}
 	}
 }
@@ -145,8 +145,8 @@ func noteUnreadable(cells int64, keys []string) {
 	if cells == 0 {
 		return
 	}
-	note("%s could not be read in the declared encoding and read as NULL. Some row keys:", render.Count(cells, "cell"))
+	note("%s could not be read in the declared encoding and read as NULL. Some row keys:", display.Count(cells, "cell"))
 	for _, key := range keys {
-		note("  %s", render.Line(key))
+		note("  %s", display.Line(key))
 	}
 }

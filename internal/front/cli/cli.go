@@ -17,8 +17,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/front/cmdline"
-	"github.com/hibase-db/hibase/internal/front/render"
 )
 
 // app is what the commands share.
@@ -115,11 +115,11 @@ func withOptions(ctx context.Context, options hibase.Options, use func(*hibase.D
 
 // say writes a line of results.
 func (a *app) say(format string, args ...any) error {
-	_, err := fmt.Fprintln(a.stdout, render.Lines(fmt.Sprintf(format, args...)))
+	_, err := fmt.Fprintln(a.stdout, display.Lines(fmt.Sprintf(format, args...)))
 	return err
 }
 
 // note writes a line that is not a result.
 func note(format string, args ...any) {
-	fmt.Fprintln(os.Stderr, render.Lines(fmt.Sprintf(format, args...)))
+	fmt.Fprintln(os.Stderr, display.Lines(fmt.Sprintf(format, args...)))
 }

@@ -8,7 +8,7 @@ import (
 	"unicode"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/front/render"
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/sql"
 )
 
@@ -35,7 +35,7 @@ func complete(tables []hibase.TableInfo, earlier, line string, cursor int) (head
 		return strings.HasPrefix(strings.ToLower(name), strings.ToLower(strings.TrimPrefix(word, `"`)))
 	}
 	for _, name := range names {
-		if matches(name) && name == render.Line(name) {
+		if matches(name) && name == display.Line(name) {
 			offers = append(offers, sql.Quote(name))
 		}
 	}

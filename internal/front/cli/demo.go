@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/front/cmdline"
-	"github.com/hibase-db/hibase/internal/front/render"
 	"github.com/hibase-db/hibase/internal/measure/accesslog"
 	"github.com/hibase-db/hibase/internal/sql"
 )
@@ -111,7 +111,7 @@ func (d *demo) create(ctx context.Context, db *hibase.DB) error {
 	if err != nil {
 		return err
 	}
-	note("Loaded %s into %s in %s.", render.Count(loaded.Rows, "record"), d.table, render.Duration(time.Since(start)))
+	note("Loaded %s into %s in %s.", display.Count(loaded.Rows, "record"), d.table, display.Duration(time.Since(start)))
 	if err = d.index(ctx, db); err != nil && loaded.Created {
 		// Half a demo would stand in the way of the next.
 		cleanup, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Minute)
@@ -130,7 +130,7 @@ func (d *demo) index(ctx context.Context, db *hibase.DB) error {
 		if err != nil {
 			return err
 		}
-		note("%s; -- %s", query.CreateIndex, render.Duration(time.Since(start)))
+		note("%s; -- %s", query.CreateIndex, display.Duration(time.Since(start)))
 	}
 	return nil
 }

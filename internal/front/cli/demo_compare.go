@@ -11,6 +11,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/front/render"
 )
 
@@ -117,7 +118,7 @@ func (d *demo) report(medians [][]trial, embedded bool) error {
 		tableRows = max(tableRows, trials[0].stats.StoreRows)
 	}
 	for i, query := range d.queries {
-		fmt.Fprintf(&text, "\nBy %s: %s\n  %s\n", query.Name, render.Count(medians[i][0].answer.rows, "row"), query.Select)
+		fmt.Fprintf(&text, "\nBy %s: %s\n  %s\n", query.Name, display.Count(medians[i][0].answer.rows, "row"), query.Select)
 		for w, t := range medians[i] {
 			level := render.Level(t.stats, embedded)
 			if t.stats.Index == "" && t.stats.StoreRows < tableRows {
@@ -125,9 +126,9 @@ func (d *demo) report(medians [][]trial, embedded bool) error {
 			}
 			gain := ""
 			if w > 0 && t.stats.Index != "" {
-				gain = render.Magnitude(float64(medians[i][0].stats.Elapsed)/float64(max(t.stats.Elapsed, 1))) + "x"
+				gain = display.Magnitude(float64(medians[i][0].stats.Elapsed)/float64(max(t.stats.Elapsed, 1))) + "x"
 			}
-			fmt.Fprintf(&text, "    %-4s %9s %9s   %s\n", ways[w].name, render.Duration(t.stats.Elapsed), gain, level)
+			fmt.Fprintf(&text, "    %-4s %9s %9s   %s\n", ways[w].name, display.Duration(t.stats.Elapsed), gain, level)
 		}
 	}
 	return d.say("%s\nScan, cold and hot gave equal answers. Cold and hot times are medians of %d runs.", &text, ways[1].runs)

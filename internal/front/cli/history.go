@@ -6,9 +6,8 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/peterh/liner"
-
-	"github.com/hibase-db/hibase/internal/front/render"
 )
 
 // history keeps the shell's statements in a file that only the user can read.
@@ -38,7 +37,7 @@ func openHistory(editor *liner.State) history {
 func (h history) add(text string) {
 	const longest = 4000 // the editor cannot read a longer line back
 	for entry := range strings.SplitSeq(joinLines(text), "\n") {
-		if entry != "" && len(entry) <= longest && entry == render.Lines(entry) {
+		if entry != "" && len(entry) <= longest && entry == display.Lines(entry) {
 			h.editor.AppendHistory(entry)
 		}
 	}

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/front/cmdline"
-	"github.com/hibase-db/hibase/internal/front/render"
 	"github.com/hibase-db/hibase/internal/front/tabular"
 )
 
@@ -134,7 +134,7 @@ func (j *importJob) load(ctx context.Context, db *hibase.DB, file *tabular.File)
 		for _, cause := range first {
 			note("%s", cause)
 		}
-		return result, fmt.Errorf("%s, so nothing was imported; --rejects FILE sets such rows aside and goes on", render.Count(bad, "bad row"))
+		return result, fmt.Errorf("%s, so nothing was imported; --rejects FILE sets such rows aside and goes on", display.Count(bad, "bad row"))
 	}
 	defer j.bar.end()
 	return db.Load(ctx, load)
@@ -172,19 +172,19 @@ func (j *importJob) pass(ctx context.Context, file *tabular.File, yield func([][
 
 func (j *importJob) summarize(ctx context.Context, db *hibase.DB, result hibase.LoadResult, elapsed time.Duration) error {
 	var text strings.Builder
-	fmt.Fprintf(&text, "Imported %s into %s in %s.\n", render.Count(result.Rows, "row"), render.Line(j.table), render.Duration(elapsed))
+	fmt.Fprintf(&text, "Imported %s into %s in %s.\n", display.Count(result.Rows, "row"), display.Line(j.table), display.Duration(elapsed))
 	if result.Unchanged > 0 {
-		fmt.Fprintf(&text, "The table already held %s of the file.\n", render.Count(result.Unchanged, "row"))
+		fmt.Fprintf(&text, "The table already held %s of the file.\n", display.Count(result.Unchanged, "row"))
 	}
 	j.rejects.report()
 	// The rows are in, so failing to list the columns must not fail the import.
 	if table, _ := findTable(ctx, db, j.table); table != nil && result.Created {
-		grid := render.NewGrid(&text, "column", "type")
+		grid := display.NewGrid(&text, "column", "type")
 		for _, column := range table.Columns {
 			_ = grid.Add(column.Name, column.Type.String()) // a Builder never fails
 		}
 		_ = grid.Flush()
-		fmt.Fprintf(&text, "Primary key: %s\n", render.Line(strings.Join(table.Key, ", ")))
+		fmt.Fprintf(&text, "Primary key: %s\n", display.Line(strings.Join(table.Key, ", ")))
 	}
 	return j.say("%s", strings.TrimRight(text.String(), "\n"))
 }

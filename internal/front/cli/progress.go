@@ -12,7 +12,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/front/render"
+	"github.com/hibase-db/hibase/internal/base/display"
 )
 
 func isTerminal(file *os.File) bool { return term.IsTerminal(int(file.Fd())) }
@@ -55,7 +55,7 @@ func (p *progress) show(label, unit string, count int64, fraction float64) {
 		p.display = mpb.New(mpb.WithOutput(os.Stderr), mpb.WithWidth(30))
 		// One step is never reached, so that only end removes the bar.
 		p.bar = p.display.AddBar(barSteps+1,
-			mpb.PrependDecorators(decor.Name(render.Line(label))),
+			mpb.PrependDecorators(decor.Name(display.Line(label))),
 			mpb.AppendDecorators(decor.Any(func(decor.Statistics) string { return *p.detail.Load() })))
 	}
 	p.bar.SetCurrent(int64(now.fraction * barSteps))
@@ -64,14 +64,14 @@ func (p *progress) show(label, unit string, count int64, fraction float64) {
 func describePace(unit string, first, now reading) string {
 	text := fmt.Sprintf("%.0f%%", 100*now.fraction)
 	if unit != "" {
-		text += ", " + render.Count(now.count, unit)
+		text += ", " + display.Count(now.count, unit)
 	}
 	elapsed := now.at.Sub(first.at).Seconds()
 	if elapsed < 0.2 {
 		return text
 	}
 	if unit != "" {
-		text += fmt.Sprintf(", %s/s", render.Number(int64(float64(now.count-first.count)/elapsed)))
+		text += fmt.Sprintf(", %s/s", display.Number(int64(float64(now.count-first.count)/elapsed)))
 	}
 	if done := now.fraction - first.fraction; done > 1e-6 {
 		text += fmt.Sprintf(", %s left", time.Duration(elapsed/done*(1-now.fraction)+0.5)*time.Second)

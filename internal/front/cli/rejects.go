@@ -7,7 +7,7 @@ import (
 	"os"
 	"strings"
 
-	"github.com/hibase-db/hibase/internal/front/render"
+	"github.com/hibase-db/hibase/internal/base/display"
 )
 
 // shownRejects is how many rejected rows have their causes shown.
@@ -64,7 +64,7 @@ func (r *rejects) report() {
 		note("%s", cause)
 	}
 	if r.count > shownRejects {
-		note("and %s more", render.Number(r.count-shownRejects))
+		note("and %s more", display.Number(r.count-shownRejects))
 	}
-	note("Set %s aside in %s.", render.Count(r.count, "row"), r.file.Name())
+	note("Set %s aside in %s.", display.Count(r.count, "row"), r.file.Name())
 }

@@ -6,8 +6,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hibase-db/hibase/hotcache"
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/front/cmdline"
-	"github.com/hibase-db/hibase/internal/front/render"
 	"github.com/hibase-db/hibase/internal/measure/cachesim"
 )
 
@@ -49,8 +49,8 @@ the code that the nodes run. The last word printed is the hit ratio, from 0 to 1
 		if err != nil {
 			return fmt.Errorf("%s: %w", args[0], err)
 		}
-		return a.say("%s with room for %s: %s to %s, %s, hit ratio %.4f", config.Policy, render.Count(config.Capacity, "set"),
-			render.Count(result.Requests, "request"), render.Count(result.Keys, "key"), render.Count(result.Hits, "hit"), result.HitRatio())
+		return a.say("%s with room for %s: %s to %s, %s, hit ratio %.4f", config.Policy, display.Count(config.Capacity, "set"),
+			display.Count(result.Requests, "request"), display.Count(result.Keys, "key"), display.Count(result.Hits, "hit"), result.HitRatio())
 	}
 	return command
 }

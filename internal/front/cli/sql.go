@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/front/cmdline"
 	"github.com/hibase-db/hibase/internal/front/render"
 	"github.com/hibase-db/hibase/internal/sql"
@@ -139,9 +140,9 @@ func (s *session) run(ctx context.Context, text string) error {
 func (s *session) describe(rows *hibase.Rows) string {
 	stats := rows.Stats()
 	if rows.Columns() == nil || stats.Index == "" && stats.StoreRows == 0 {
-		return render.Duration(stats.Elapsed)
+		return display.Duration(stats.Elapsed)
 	}
-	return render.Duration(stats.Elapsed) + "; " + render.Level(stats, s.embedded)
+	return display.Duration(stats.Elapsed) + "; " + render.Level(stats, s.embedded)
 }
 
 // printError ends a failed statement's output. It fails if the output is gone.
@@ -160,7 +161,7 @@ func (s *session) finish(err error) error {
 	}
 	flushErr := s.out.Flush()
 	if printer, ok := s.printer.(*render.CSV); ok && printer.Altered > 0 {
-		note("Escaped %s that a spreadsheet or a terminal would act on; --raw writes the exact bytes.", render.Count(printer.Altered, "field"))
+		note("Escaped %s that a spreadsheet or a terminal would act on; --raw writes the exact bytes.", display.Count(printer.Altered, "field"))
 	}
 	if err != nil {
 		return err

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/base/size"
 	"github.com/hibase-db/hibase/internal/front/cmdline"
 	"github.com/hibase-db/hibase/internal/front/render"
@@ -39,15 +40,15 @@ func (a *app) statusCommand() *cobra.Command {
 
 func describeStatus(status hibase.Status) string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "Store:     %s, %s\n", status.Store, render.Line(status.Location))
-	fmt.Fprintf(&text, "Hit ratio: %s (local %s, cache %s, disk %s)\n", render.Percent(status.HitRatio),
-		render.Percent(status.Levels.Local), render.Percent(status.Levels.Redis), render.Percent(status.Levels.Disk))
+	fmt.Fprintf(&text, "Store:     %s, %s\n", status.Store, display.Line(status.Location))
+	fmt.Fprintf(&text, "Hit ratio: %s (local %s, cache %s, disk %s)\n", display.Percent(status.HitRatio),
+		display.Percent(status.Levels.Local), display.Percent(status.Levels.Redis), display.Percent(status.Levels.Disk))
 	if feed := status.Feed; feed != nil {
-		fmt.Fprintf(&text, "Feed:      lag %s, %s queued, following %s\n", render.Duration(time.Duration(feed.LagSeconds*float64(time.Second))),
-			render.Count(feed.QueuedLogs, "log"), render.Line(strings.Join(feed.Tables, ", ")))
+		fmt.Fprintf(&text, "Feed:      lag %s, %s queued, following %s\n", display.Duration(time.Duration(feed.LagSeconds*float64(time.Second))),
+			display.Count(feed.QueuedLogs, "log"), display.Line(strings.Join(feed.Tables, ", ")))
 	}
 	for _, warning := range status.Warnings {
-		fmt.Fprintf(&text, "Warning:   %s\n", render.Line(warning))
+		fmt.Fprintf(&text, "Warning:   %s\n", display.Line(warning))
 	}
 	section(&text, "Nodes", status.Nodes, nodeCells, "node", "redis", "state", "share", "sets", "memory", "hit ratio", "at 1/2, 2x, 4x memory")
 	section(&text, "Indexes", status.Indexes, indexCells, "index", "table", "columns", "includes", "granularity", "cache", "state")
@@ -61,7 +62,7 @@ func section[T any](text *strings.Builder, title string, items []T, cells func(T
 		return
 	}
 	fmt.Fprintf(text, "\n%s\n", title)
-	grid := render.NewGrid(text, header...)
+	grid := display.NewGrid(text, header...)
 	for _, item := range items {
 		_ = grid.Add(cells(item)...) // a Builder never fails
 	}
@@ -70,20 +71,20 @@ func section[T any](text *strings.Builder, title string, items []T, cells func(T
 
 func nodeCells(node hibase.NodeStatus) []string {
 	return []string{
-		node.Name, node.Redis, node.State, render.Percent(node.Share), render.Number(node.Sets),
-		fmt.Sprintf("%s of %s", size.Bytes(node.Bytes), size.Bytes(node.Capacity)), render.Percent(node.HitRatio),
-		fmt.Sprintf("%s, %s, %s", render.Percent(node.Sizing.Half), render.Percent(node.Sizing.Twice), render.Percent(node.Sizing.FourTimes)),
+		node.Name, node.Redis, node.State, display.Percent(node.Share), display.Number(node.Sets),
+		fmt.Sprintf("%s of %s", size.Bytes(node.Bytes), size.Bytes(node.Capacity)), display.Percent(node.HitRatio),
+		fmt.Sprintf("%s, %s, %s", display.Percent(node.Sizing.Half), display.Percent(node.Sizing.Twice), display.Percent(node.Sizing.FourTimes)),
 	}
 }
 
 func indexCells(index hibase.IndexStatus) []string {
 	state := index.State
 	if index.Build != nil {
-		state += fmt.Sprintf(" (%s: %s)", render.Percent(index.Build.Fraction), describeBuild(*index.Build))
+		state += fmt.Sprintf(" (%s: %s)", display.Percent(index.Build.Fraction), describeBuild(*index.Build))
 	}
 	return []string{index.Name, index.Table, strings.Join(index.Columns, ", "), strings.Join(index.Include, ", "), index.Granularity, index.Cache, state}
 }
 
 func hotSetCells(set hibase.HotSet) []string {
-	return []string{set.Index, set.Range, set.Node, size.Bytes(set.Bytes).String(), render.Magnitude(set.Heat)}
+	return []string{set.Index, set.Range, set.Node, size.Bytes(set.Bytes).String(), display.Magnitude(set.Heat)}
 }

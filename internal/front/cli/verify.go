@@ -6,8 +6,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/front/cmdline"
-	"github.com/hibase-db/hibase/internal/front/render"
 )
 
 func (a *app) verifyCommand() *cobra.Command {
@@ -26,7 +26,7 @@ func (a *app) verifyCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.printVerdict(render.Line(args[0]), report)
+			return a.printVerdict(display.Line(args[0]), report)
 		})
 	}
 	return command
@@ -35,11 +35,11 @@ func (a *app) verifyCommand() *cobra.Command {
 func (a *app) printVerdict(table string, report hibase.VerifyReport) error {
 	noteUnreadable(report.Unreadable, report.UnreadableKeys)
 	text := fmt.Sprintf("%s: rows %s, index entries %s (%s pending), sets %s\n", table,
-		render.Number(report.Rows), render.Number(report.Entries), render.Number(report.Pending), render.Number(report.Sets))
+		display.Number(report.Rows), display.Number(report.Entries), display.Number(report.Pending), display.Number(report.Sets))
 	for _, example := range report.Examples {
-		text += "  " + render.Line(example) + "\n"
+		text += "  " + display.Line(example) + "\n"
 	}
-	differences := render.Count(report.Differences, "difference")
+	differences := display.Count(report.Differences, "difference")
 	switch {
 	case report.Differences == 0:
 		return a.say("%sNo differences.", text)

@@ -4,8 +4,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/front/cmdline"
-	"github.com/hibase-db/hibase/internal/front/render"
 )
 
 func (a *app) warmCommand() *cobra.Command {
@@ -34,7 +34,7 @@ func (a *app) warmCommand() *cobra.Command {
 			if options.Dir != "" {
 				note("An embedded store's cache ends with this command; warming lasts on a cluster (--zk).")
 			}
-			return a.say("Warmed %s of %s.", render.Count(sets, "set"), render.Line(args[0]))
+			return a.say("Warmed %s of %s.", display.Count(sets, "set"), display.Line(args[0]))
 		})
 	}
 	return command

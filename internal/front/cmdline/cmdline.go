@@ -15,10 +15,9 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-
-	"github.com/hibase-db/hibase/internal/front/render"
 )
 
 // ErrReported fails a command that has already said why.
@@ -74,7 +73,7 @@ func Execute(ctx context.Context, root *cobra.Command) int {
 	case ctx.Err() != nil && errors.Is(err, context.Canceled):
 		err = Cancelled(err, context.Cause(ctx).Error())
 	}
-	fmt.Fprintf(root.ErrOrStderr(), "%s: %s\n", root.Name(), render.Lines(err.Error()))
+	fmt.Fprintf(root.ErrOrStderr(), "%s: %s\n", root.Name(), display.Lines(err.Error()))
 	if !errors.As(err, new(usageError)) {
 		return 1
 	}

@@ -8,6 +8,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/data/value"
 )
 
@@ -75,7 +76,7 @@ func (c *CSV) row(values []value.Value) {
 func (c *CSV) text(exact string) {
 	text := exact
 	if !c.Raw {
-		if text = escape(exact, "\r\n\t"); formula(text) {
+		if text = display.Escape(exact, "\r\n\t"); formula(text) {
 			text = "'" + text
 		}
 		if text != exact {

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"unicode/utf8"
 
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/data/value"
 )
 
@@ -88,7 +89,7 @@ func appendString(dst []byte, s string) []byte {
 }
 
 func appendRune(dst []byte, r rune) []byte {
-	if controls(r) {
+	if display.IsControl(r) {
 		return fmt.Appendf(dst, `\u%04x`, r)
 	}
 	return utf8.AppendRune(dst, r)

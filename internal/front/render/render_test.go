@@ -13,6 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/data/value"
 )
 
@@ -99,7 +100,7 @@ func TestAnyTextIsSafeAndSurvivesJSON(t *testing.T) {
 		if err := json.Unmarshal(encoded, &decoded); err != nil || decoded != string([]rune(text)) {
 			t.Fatalf("%q became %s: %v", text, encoded, err)
 		}
-		if shown := string(encoded) + Line(text); strings.ContainsFunc(shown, controls) {
+		if shown := string(encoded) + display.Line(text); strings.ContainsFunc(shown, display.IsControl) {
 			t.Fatalf("a control character is left in %q", shown)
 		}
 	})
@@ -158,9 +159,9 @@ func TestTableAlignsWideCharacters(t *testing.T) {
 
 func TestTableRepeatsItsHeaderOnlyToWiden(t *testing.T) {
 	var out strings.Builder
-	values := append(slices.Repeat([]value.Value{value.NewText("a")}, 2*pageRows), value.NewText("wider"))
+	values := append(slices.Repeat([]value.Value{value.NewText("a")}, 2*display.PageRows), value.NewText("wider"))
 	must(t, Table{&out}.Print(column(values...)))
-	expect(t, out.String(), "v\n-\n"+strings.Repeat("a\n", 2*pageRows)+"v\n-----\nwider\n(2,001 rows)\n")
+	expect(t, out.String(), "v\n-\n"+strings.Repeat("a\n", 2*display.PageRows)+"v\n-----\nwider\n(2,001 rows)\n")
 }
 
 func TestLevel(t *testing.T) {
@@ -184,14 +185,6 @@ func BenchmarkJSONTenRows(b *testing.B) {
 		result.read = 0
 		if err := printer.Print(result); err != nil {
 			b.Fatal(err)
-		}
-	}
-}
-
-func TestMagnitude(t *testing.T) {
-	for x, want := range map[float64]string{0: "0", 0.25: "0.25", 14.54: "14.5", 99.99: "100", 2040.6: "2,041"} {
-		if got := Magnitude(x); got != want {
-			t.Errorf("%v is shown as %s, want %s", x, got, want)
 		}
 	}
 }

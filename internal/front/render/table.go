@@ -3,16 +3,8 @@ package render
 import (
 	"fmt"
 	"io"
-	"strings"
 
-	"github.com/mattn/go-runewidth"
-)
-
-const (
-	// A page is the rows that are measured together.
-	pageRows, pageBytes = 1000, 1 << 20
-	// widestColumn bounds padding; a longer cell sticks out, and is never cut.
-	widestColumn = 120
+	"github.com/hibase-db/hibase/internal/base/display"
 )
 
 // Table prints results for people to read.
@@ -23,7 +15,7 @@ func (t Table) Print(result Result) error {
 	if result.Columns() == nil {
 		return t.outcome(result)
 	}
-	grid := NewGrid(t.Out, result.Columns()...)
+	grid := display.NewGrid(t.Out, result.Columns()...)
 	cells := make([]string, len(result.Columns()))
 	var text []byte
 	var count int64
@@ -47,7 +39,7 @@ func (t Table) Print(result Result) error {
 	if err := result.Err(); err != nil {
 		return err
 	}
-	_, err := fmt.Fprintf(t.Out, "(%s)\n", Count(count, "row"))
+	_, err := fmt.Fprintf(t.Out, "(%s)\n", display.Count(count, "row"))
 	return err
 }
 
@@ -55,87 +47,6 @@ func (t Table) outcome(result Result) error {
 	if err := result.Err(); err != nil {
 		return err
 	}
-	_, err := fmt.Fprintf(t.Out, "OK, %s affected\n", Count(result.Affected(), "row"))
+	_, err := fmt.Fprintf(t.Out, "OK, %s affected\n", display.Count(result.Affected(), "row"))
 	return err
-}
-
-// Grid aligns cells under a header, a page at a time. When a later page needs
-// wider columns, the header is drawn again.
-type Grid struct {
-	out     io.Writer
-	header  []string
-	widths  []int
-	right   []bool
-	page    [][]string
-	size    int
-	widened bool
-}
-
-// NewGrid returns a grid with these column names.
-func NewGrid(out io.Writer, header ...string) *Grid {
-	g := &Grid{out: out, widths: make([]int, len(header)), right: make([]bool, len(header)), widened: true}
-	g.header = g.measure(header)
-	return g
-}
-
-// AlignRight aligns columns, counted from zero, as numbers are.
-func (g *Grid) AlignRight(columns ...int) {
-	for _, column := range columns {
-		g.right[column] = true
-	}
-}
-
-// Add appends a row of one cell for each column.
-func (g *Grid) Add(cells ...string) error {
-	g.page = append(g.page, g.measure(cells))
-	if len(g.page) < pageRows && g.size < pageBytes {
-		return nil
-	}
-	return g.Flush()
-}
-
-func (g *Grid) measure(cells []string) []string {
-	shown := make([]string, len(cells))
-	for i, cell := range cells {
-		shown[i] = Line(cell)
-		g.size += len(shown[i])
-		if width := min(runewidth.StringWidth(shown[i]), widestColumn); width > g.widths[i] {
-			g.widths[i], g.widened = width, true
-		}
-	}
-	return shown
-}
-
-// Flush writes the rows that are held.
-func (g *Grid) Flush() error {
-	var text []byte
-	if g.widened {
-		rules := make([]string, len(g.widths))
-		for i, width := range g.widths {
-			rules[i] = strings.Repeat("-", width)
-		}
-		text = append(g.appendRow(text, g.header), strings.Join(rules, "-+-")+"\n"...)
-	}
-	for _, row := range g.page {
-		text = g.appendRow(text, row)
-	}
-	g.page, g.size, g.widened = nil, 0, false
-	_, err := g.out.Write(text)
-	return err
-}
-
-func (g *Grid) appendRow(dst []byte, cells []string) []byte {
-	for i, cell := range cells {
-		if i > 0 {
-			dst = append(dst, " | "...)
-		}
-		switch {
-		case g.right[i]:
-			cell = runewidth.FillLeft(cell, g.widths[i])
-		case i < len(cells)-1:
-			cell = runewidth.FillRight(cell, g.widths[i])
-		}
-		dst = append(dst, cell...)
-	}
-	return append(dst, '\n')
 }

@@ -11,8 +11,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/data/value"
-	"github.com/hibase-db/hibase/internal/front/render"
 	"github.com/hibase-db/hibase/internal/measure/cachesim/workload"
 )
 
@@ -58,7 +58,7 @@ func (r *run) clients(ctx context.Context) error {
 				}
 			}
 			what := fmt.Sprintf("%.0f%% writes", 100*writes)
-			rows = append(rows, []string{what, figure(sides[0].rate()), render.Percent(float64(sides[0].hits) / float64(sides[0].sets)), figure(sides[1].rate())})
+			rows = append(rows, []string{what, figure(sides[0].rate()), display.Percent(float64(sides[0].hits) / float64(sides[0].sets)), figure(sides[1].rate())})
 			r.atLeast("64 clients, "+what+": throughput over --no-cache's", sides[0].rate()/sides[1].rate(), 0.8)
 		}
 		return nil

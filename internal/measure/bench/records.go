@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/data/value"
-	"github.com/hibase-db/hibase/internal/front/render"
 )
 
 // records is a table of access records of about 200 bytes. Addresses from 0 up have
@@ -72,8 +72,8 @@ func (r *run) load(ctx context.Context, t records) error {
 		if _, err := db.Exec(ctx, fmt.Sprintf("CREATE INDEX %s ON %s (ip) INCLUDE (url)", t.index(), t.name)); err != nil {
 			return err
 		}
-		r.say("\n%s: imported in %s, indexed in %s. Peak memory so far: %s.", render.Count(t.rows, "record"),
-			render.Duration(loaded.Sub(start)), render.Duration(time.Since(loaded)), peakMemory())
+		r.say("\n%s: imported in %s, indexed in %s. Peak memory so far: %s.", display.Count(t.rows, "record"),
+			display.Duration(loaded.Sub(start)), display.Duration(time.Since(loaded)), peakMemory())
 		return r.flush(ctx, db, t)
 	})
 }
@@ -92,7 +92,7 @@ func (t records) shapes() (empty, small, large, spread, huge, uncovered shape) {
 	small = shape{name: "10 rows", rows: 10, choices: min(t.quiet(), 2000), span: 1}
 	large = shape{name: "1,000 rows", rows: 1000, lowest: firstBusy, choices: busy, span: 1}
 	spread = shape{name: "100 values of 10 rows", rows: 1000, choices: min(t.quiet()-100, 2000), span: 100}
-	huge = shape{name: render.Count(1000*busy, "row"), rows: 1000 * busy, lowest: firstBusy, choices: 1, span: busy}
+	huge = shape{name: display.Count(1000*busy, "row"), rows: 1000 * busy, lowest: firstBusy, choices: 1, span: busy}
 	uncovered = large
 	uncovered.name, uncovered.uncovered = "1,000 rows, uncovered", true
 	return empty, small, large, spread, huge, uncovered

@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/hibase-db/hibase/internal/front/render"
+	"github.com/hibase-db/hibase/internal/base/display"
 )
 
 // report prints figures as they come, and the ratios that have targets at the end.
@@ -20,13 +20,13 @@ type report struct {
 
 func (r *report) say(format string, args ...any) {
 	if r.err == nil {
-		_, r.err = fmt.Fprintln(r.out, render.Lines(fmt.Sprintf(format, args...)))
+		_, r.err = fmt.Fprintln(r.out, display.Lines(fmt.Sprintf(format, args...)))
 	}
 }
 
 func (r *report) show(title string, header []string, rows ...[]string) {
 	var text strings.Builder
-	grid := render.NewGrid(&text, header...)
+	grid := display.NewGrid(&text, header...)
 	for column := 1; column < len(header); column++ {
 		grid.AlignRight(column)
 	}
@@ -55,7 +55,7 @@ func (r *report) judge(what string, ratio float64, bound string, target float64,
 
 func figure(f float64) string {
 	if f >= 100 {
-		return render.Number(int64(f))
+		return display.Number(int64(f))
 	}
 	return strconv.FormatFloat(f, 'g', 3, 64)
 }

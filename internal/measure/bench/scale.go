@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/front/render"
+	"github.com/hibase-db/hibase/internal/base/display"
 )
 
 // scale asks for answers of the same size from a table many times as large.
@@ -31,7 +31,7 @@ func (r *run) scale(ctx context.Context) error {
 			r.atMost(what+": the larger table over the smaller", t[1].over(t[0]), target)
 		}
 	}
-	r.show("Scale: median / 99th percentile", []string{"answer", render.Count(r.Rows, "row"), render.Count(larger.rows, "row")}, rows...)
+	r.show("Scale: median / 99th percentile", []string{"answer", display.Count(r.Rows, "row"), display.Count(larger.rows, "row")}, rows...)
 	r.say("Peak memory so far: %s.", peakMemory())
 	return nil
 }

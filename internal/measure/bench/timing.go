@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hibase-db/hibase/internal/front/render"
+	"github.com/hibase-db/hibase/internal/base/display"
 )
 
 // way does a thing for the n-th time, and says whether it went as it was meant to.
@@ -24,7 +24,7 @@ func (t timing) String() string {
 	if t.median == 0 {
 		return ""
 	}
-	return render.Duration(t.median) + " / " + render.Duration(t.p99)
+	return display.Duration(t.median) + " / " + display.Duration(t.p99)
 }
 
 // over says how many times as long t takes as other.

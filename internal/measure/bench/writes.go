@@ -9,10 +9,10 @@ import (
 	"strings"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/front/render"
 	"github.com/hibase-db/hibase/internal/store"
 )
 
@@ -43,8 +43,8 @@ func (r *run) writes(ctx context.Context) error {
 			if err != nil {
 				return err
 			}
-			rows = append(rows, []string{render.Count(c.rows, "row"), t[0].String(), t[1].String()})
-			r.atMost("INSERT of "+render.Count(c.rows, "row")+" over plain puts", t[0].over(t[1]), c.target)
+			rows = append(rows, []string{display.Count(c.rows, "row"), t[0].String(), t[1].String()})
+			r.atMost("INSERT of "+display.Count(c.rows, "row")+" over plain puts", t[0].over(t[1]), c.target)
 		}
 		r.show("Writes: median / 99th percentile", []string{"statement", "indexed INSERT", "plain puts to two tables"}, rows...)
 		return nil

@@ -1,4 +1,4 @@
-package render
+package display
 
 import (
 	"testing"
@@ -14,6 +14,14 @@ func TestDurationRoundsToTheNearest(t *testing.T) {
 	} {
 		if got := Duration(d); got != want {
 			t.Errorf("%v is shown as %q, not %q", d, got, want)
+		}
+	}
+}
+
+func TestMagnitude(t *testing.T) {
+	for x, want := range map[float64]string{0: "0", 0.25: "0.25", 14.54: "14.5", 99.99: "100", 2040.6: "2,041"} {
+		if got := Magnitude(x); got != want {
+			t.Errorf("%v is shown as %s, want %s", x, got, want)
 		}
 	}
 }
