@@ -24,11 +24,11 @@ func (db *DB) openEmbedded(ctx context.Context) error {
 	}
 	db.closers = append(db.closers, files.Close)
 	var only *node.Node
-	var shelves memoryShelves
+	var setStores memorySetStores
 	err = db.startEngine(ctx, engine.Config{
 		Store: files, Alone: true, Registry: membership.NewMemory(),
 		Connect: func(member membership.Member) cacheclient.Connection {
-			return cacheclient.Connection{Node: only, Shelf: shelves.of(member.Stay), Close: func() {}}
+			return cacheclient.Connection{Node: only, SetStore: setStores.of(member.Incarnation), Close: func() {}}
 		},
 	})
 	if err != nil {
@@ -36,14 +36,16 @@ func (db *DB) openEmbedded(ctx context.Context) error {
 	}
 	only, err = node.Start(ctx, node.Config{
 		Name: "embedded", Weight: 1, Policy: hotcache.Config{Capacity: cmp.Or(db.options.CacheSize, defaultCacheSize)},
-		Store: files, Registry: db.engine.Registry, Indexes: db.engine.Keeper(), Logger: db.options.Logger,
-		OpenShelf: func(_ context.Context, stay uint64) (setstore.Shelf, error) { return shelves.of(stay), nil },
+		Store: files, Registry: db.engine.Registry, Indexes: db.engine.Maintainer(), Logger: db.options.Logger,
+		OpenSetStore: func(_ context.Context, incarnation uint64) (setstore.Store, error) {
+			return setStores.of(incarnation), nil
+		},
 	})
 	if err != nil {
 		return err
 	}
 	db.onClose(only.Close)
-	db.onClose(inBackground(db.engine.Keeper().Run))
+	db.onClose(inBackground(db.engine.Maintainer().Run))
 	for !only.Serving() {
 		if err := wait.Sleep(ctx, 100*time.Microsecond); err != nil {
 			return err
@@ -52,11 +54,11 @@ func (db *DB) openEmbedded(ctx context.Context) error {
 	return nil
 }
 
-// memoryShelves gives each stay of the embedded node a shelf of its own.
-type memoryShelves struct{ byStay sync.Map }
+// memorySetStores gives each stay of the embedded node a shelf of its own.
+type memorySetStores struct{ byStay sync.Map }
 
-func (m *memoryShelves) of(stay uint64) *setstore.Memory {
-	own, _ := m.byStay.LoadOrStore(stay, &setstore.Memory{})
+func (m *memorySetStores) of(incarnation uint64) *setstore.Memory {
+	own, _ := m.byStay.LoadOrStore(incarnation, &setstore.Memory{})
 	return own.(*setstore.Memory)
 }
 

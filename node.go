@@ -113,9 +113,9 @@ func (n *Node) start(ctx context.Context, o NodeOptions) error {
 	config := node.Config{
 		Name: n.name, Weight: cmp.Or(o.Weight, float64(size)/defaultNodeCacheSize),
 		Policy: hotcache.Config{Policy: o.Policy, Capacity: size, Alpha: o.Alpha, Period: o.Period},
-		Store:  db.engine.Store, Registry: registry, Indexes: db.engine.Keeper(), KeepHeat: true, Logger: db.options.Logger,
-		OpenShelf: func(ctx context.Context, stay uint64) (setstore.Shelf, error) {
-			return setstore.OwnRedis(ctx, db.redisAccess(), o.Redis, stay)
+		Store:  db.engine.Store, Registry: registry, Indexes: db.engine.Maintainer(), KeepHeat: true, Logger: db.options.Logger,
+		OpenSetStore: func(ctx context.Context, incarnation uint64) (setstore.Store, error) {
+			return setstore.OwnRedis(ctx, db.redisAccess(), o.Redis, incarnation)
 		},
 	}
 	if o.DiskCache != "" {
@@ -129,8 +129,8 @@ func (n *Node) start(ctx context.Context, o NodeOptions) error {
 	}
 	// The RPC outlives the node's leaving, which waits for readers' goodbyes.
 	n.stops = append(n.stops, inBackground(func(ctx context.Context) { noderpc.Serve(ctx, listener, n.node, db.options.Token) }), n.node.Close)
-	db.engine.Keeper().Node = n.name
-	n.stops = append(n.stops, inBackground(db.engine.Keeper().Run))
+	db.engine.Maintainer().Node = n.name
+	n.stops = append(n.stops, inBackground(db.engine.Maintainer().Run))
 	return n.receiveFeed(ctx, o)
 }
 

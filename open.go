@@ -149,8 +149,8 @@ func (db *DB) redisAccess() setstore.RedisAccess {
 
 func (db *DB) connect(member membership.Member) cacheclient.Connection {
 	node := noderpc.NewClient(member.Name, noderpc.Access{Token: db.options.Token, TLS: db.options.NodeTLS})
-	redis := setstore.ReadRedis(db.redisAccess(), member.Redis, member.RedisRun, member.Stay)
-	return cacheclient.Connection{Node: node, Shelf: redis, Close: func() {
+	redis := setstore.ReadRedis(db.redisAccess(), member.Redis, member.RedisRun, member.Incarnation)
+	return cacheclient.Connection{Node: node, SetStore: redis, Close: func() {
 		node.Close()
 		redis.Close()
 	}}

@@ -64,7 +64,7 @@ func (b Build) finish(ctx context.Context, alive func()) error {
 	if err != nil {
 		return err
 	}
-	return b.Writer.Catalog.Circulate(ctx)
+	return b.Writer.Catalog.WaitForRenewal(ctx)
 }
 
 // flush moves the new entries from HBase's memory to its files, which scan faster.

@@ -78,7 +78,7 @@ func (b Build) plan(ctx context.Context) ([]split, error) {
 	if len(splits) > 0 || err != nil {
 		return splits, err
 	}
-	if err := b.Writer.Catalog.Spread(ctx); err != nil {
+	if err := b.Writer.Catalog.WaitOutLease(ctx); err != nil {
 		return nil, err
 	}
 	if err := b.Writer.Fence(ctx, b.Table, 0); err != nil {

@@ -109,7 +109,7 @@ func (c *Cache) Restore(set Set) bool {
 	return c.offer(set, func(e *entry) bool { return c.core.restore(e, heat) })
 }
 
-func (c *Cache) offer(set Set, admit func(*entry) bool) bool {
+func (c *Cache) offer(set Set, enter func(*entry) bool) bool {
 	hash := xxhash.Sum64String(set.Key)
 	e := c.core.entries.get(hash)
 	switch {
@@ -122,7 +122,7 @@ func (c *Cache) offer(set Set, admit func(*entry) bool) bool {
 		e.size = max(set.Size, 1)
 	}
 	e.key, e.pinned = set.Key, set.Pinned
-	return admit(e)
+	return enter(e)
 }
 
 // Contains reports whether a set is resident, without counting a visit.

@@ -22,9 +22,9 @@ const (
 type policy interface {
 	// missed tells why a missed set left, and how many cachefuls have left so since.
 	missed(why fate, since float64)
-	// admit adds a set that was just visited. insert adds one that was not, or
+	// enter adds a set that was just visited. insert adds one that was not, or
 	// puts one back where it was before a change of size.
-	admit(e *entry)
+	enter(e *entry)
 	insert(e *entry)
 	remove(e *entry)
 	// touch records hits, and returns how many visits they are worth.
@@ -187,7 +187,7 @@ func (c *core) miss(e *entry) bool {
 	past := c.ghosts.take(e.hash)
 	c.policy.missed(c.ghosts.since(past))
 	e.heat += float64(past.heat) + c.weight
-	resident := c.offer(e, c.policy.admit)
+	resident := c.offer(e, c.policy.enter)
 	c.tick(1)
 	return resident
 }

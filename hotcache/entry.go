@@ -77,7 +77,7 @@ type ranked struct {
 
 func (h *heap) push(e *entry, rank float64) {
 	*h = append(*h, ranked{})
-	h.settle(len(*h)-1, ranked{rank, e})
+	h.sift(len(*h)-1, ranked{rank, e})
 }
 
 func (h *heap) remove(e *entry) {
@@ -86,12 +86,12 @@ func (h *heap) remove(e *entry) {
 	(*h)[end] = ranked{}
 	*h = (*h)[:end]
 	if last.entry != e {
-		h.settle(int(e.slot), last)
+		h.sift(int(e.slot), last)
 	}
 }
 
-// settle puts item into the hole at i, moving the hole up or down as needed.
-func (h heap) settle(i int, item ranked) {
+// sift puts item into the hole at i, moving the hole up or down as needed.
+func (h heap) sift(i int, item ranked) {
 	const fanOut = 4
 	for i > 0 && item.rank < h[(i-1)/fanOut].rank {
 		h.set(i, h[(i-1)/fanOut])

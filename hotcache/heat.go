@@ -40,7 +40,7 @@ func (p *heatPolicy) missed(why fate, since float64) {
 	}
 }
 
-func (p *heatPolicy) admit(e *entry) {
+func (p *heatPolicy) enter(e *entry) {
 	// A set larger than the window would only flush it on its way through.
 	if e.size > p.windowLimit() {
 		p.leave(e)
@@ -52,7 +52,7 @@ func (p *heatPolicy) admit(e *entry) {
 
 func (p *heatPolicy) insert(e *entry) {
 	if e.place == inWindow {
-		p.admit(e)
+		p.enter(e)
 		return
 	}
 	e.place = inHeap
@@ -95,16 +95,16 @@ func (p *heatPolicy) shrink() {
 		p.leave(e)
 	}
 	for p.doorway.oldest != nil {
-		p.judge(p.doorway.oldest)
+		p.admit(p.doorway.oldest)
 	}
 	for p.overfull() {
 		p.evict(p.coldest().entry, replaced)
 	}
 }
 
-// judge lets a set into the heap if there is room or colder sets can make some.
+// admit lets a set into the heap if there is room or colder sets can make some.
 // Most are refused, and never disturb the heap.
-func (p *heatPolicy) judge(e *entry) {
+func (p *heatPolicy) admit(e *entry) {
 	rank := p.rank(e.heat, e.size)
 	// The sets behind it in the doorway must find their own room.
 	for p.used-(p.doorway.bytes-e.size) > p.config.Capacity {
@@ -126,7 +126,7 @@ func (p *heatPolicy) coldest() ranked {
 		if rank <= p.heap[0].rank {
 			return p.heap[0]
 		}
-		p.heap.settle(0, ranked{rank, e})
+		p.heap.sift(0, ranked{rank, e})
 	}
 }
 

@@ -42,7 +42,7 @@ func (p *periodicPolicy) period() int { return max(periodicTurns*p.entries.len, 
 
 func (p *periodicPolicy) touch(_ *entry, visits int) float64 { return float64(visits) }
 
-func (p *periodicPolicy) admit(e *entry) {
+func (p *periodicPolicy) enter(e *entry) {
 	p.insert(e)
 	if p.overfull() && !p.invited[e.hash] {
 		p.newcomer = e

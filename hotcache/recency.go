@@ -17,7 +17,7 @@ type lruPolicy struct {
 
 func newLRU(c *core) policy { return &lruPolicy{recency: recency{c}} }
 
-func (p *lruPolicy) admit(e *entry)  { p.insert(e) }
+func (p *lruPolicy) enter(e *entry)  { p.insert(e) }
 func (p *lruPolicy) remove(e *entry) { p.order.remove(e) }
 
 func (p *lruPolicy) insert(e *entry) {
@@ -50,7 +50,7 @@ type slruPolicy struct {
 func newSLRU(c *core) policy { return &slruPolicy{recency: recency{c}} }
 
 func (p *slruPolicy) class(e *entry) *queue { return &p.classes[e.place-inSingle] }
-func (p *slruPolicy) admit(e *entry)        { p.insert(e) }
+func (p *slruPolicy) enter(e *entry)        { p.insert(e) }
 func (p *slruPolicy) remove(e *entry)       { p.class(e).remove(e) }
 
 func (p *slruPolicy) insert(e *entry) {

@@ -43,15 +43,15 @@ func (m move) keys() [][]byte {
 	return append(slices.Clip(m.others), m.entry.Key)
 }
 
-// step is one row's part in a batch: its moves, and the conditional write that
+// rowWrite is one row's part in a batch: its moves, and the conditional write that
 // decides whether they happen.
-type step struct {
+type rowWrite struct {
 	guard store.Mutation
 	moves []move
 }
 
-// announcement is step 2's writes, and what step 3 must invalidate.
-type announcement struct {
+// pendingMarks is step 2's writes, and what step 3 must invalidate.
+type pendingMarks struct {
 	puts []store.Mutation
 	// touched holds the keys written in each index's table.
 	touched map[uint64][][]byte
@@ -59,13 +59,13 @@ type announcement struct {
 	listed map[string]struct{}
 }
 
-// announce runs steps 2 and 3. With an intent, it fails if the table has gained an
+// markPending runs steps 2 and 3. With an intent, it fails if the table has gained an
 // index that the steps do not keep up.
-func (w *Writer) announce(ctx context.Context, t *schema.Table, at *stamp, steps []step, intent *store.Mutation) error {
-	a := announcement{touched: map[uint64][][]byte{}, listed: map[string]struct{}{}}
-	for _, s := range steps {
+func (w *Writer) markPending(ctx context.Context, t *schema.Table, at *stamp, writes []rowWrite, intent *store.Mutation) error {
+	a := pendingMarks{touched: map[uint64][][]byte{}, listed: map[string]struct{}{}}
+	for _, s := range writes {
 		for _, m := range s.moves {
-			w.announceMove(&a, t, m, at.number)
+			w.markMove(&a, t, m, at.number)
 		}
 	}
 	if intent != nil {
@@ -97,7 +97,7 @@ func (w *Writer) announce(ctx context.Context, t *schema.Table, at *stamp, steps
 	return nil
 }
 
-func (w *Writer) announceMove(a *announcement, t *schema.Table, m move, version int64) {
+func (w *Writer) markMove(a *pendingMarks, t *schema.Table, m move, version int64) {
 	ix := m.index
 	put := func(key, value []byte) {
 		a.puts = append(a.puts, schema.Put(ix.Source, key, value, version))
@@ -186,23 +186,23 @@ func (w *Writer) invalidate(ctx context.Context, t *schema.Table, touched map[ui
 	return w.Cache.Invalidate(ctx, slices.Compact(ids))
 }
 
-func guards(steps []step) []store.Mutation {
-	mutations := make([]store.Mutation, len(steps))
-	for i, s := range steps {
+func guards(writes []rowWrite) []store.Mutation {
+	mutations := make([]store.Mutation, len(writes))
+	for i, s := range writes {
 		mutations[i] = s.guard
 	}
 	return mutations
 }
 
-// conclude runs step 5 for the steps whose guard was applied. If it fails, their
+// markVerified runs step 5 for the steps whose guard was applied. If it fails, their
 // entries stay pending, which is slower to read and just as true.
-func (w *Writer) conclude(ctx context.Context, at *stamp, steps []step, outcomes []store.Outcome) error {
+func (w *Writer) markVerified(ctx context.Context, at *stamp, writes []rowWrite, outcomes []store.Outcome) error {
 	if !lease.Holds(time.Now(), at.expires) {
 		return nil
 	}
 	var mutations []store.Mutation
 	added := map[*schema.Index]int64{}
-	for i, s := range steps {
+	for i, s := range writes {
 		if outcomes[i] != store.Applied {
 			continue
 		}

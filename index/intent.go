@@ -38,10 +38,10 @@ func (w *Writer) returnSlot(table uint64, s *slot) {
 	w.idleSlots[table] = append(w.idleSlots[table], s)
 }
 
-func (s *slot) record(at *stamp, steps []step) *store.Mutation {
+func (s *slot) record(at *stamp, writes []rowWrite) *store.Mutation {
 	intent := binary.AppendUvarint(nil, uint64(at.number))
-	for _, step := range steps {
-		intent = append(binary.AppendUvarint(intent, uint64(len(step.guard.Key))), step.guard.Key...)
+	for _, rowWrite := range writes {
+		intent = append(binary.AppendUvarint(intent, uint64(len(rowWrite.guard.Key))), rowWrite.guard.Key...)
 	}
 	s.timestamp = max(s.timestamp+1, time.Now().UnixMilli())
 	put := schema.Put(catalog.Table, s.key, intent, s.timestamp)
@@ -89,7 +89,7 @@ func (w *Writer) Fence(ctx context.Context, t *schema.Table, age time.Duration) 
 			return nil
 		}
 		version, keys := parseIntent(cell.Value)
-		err := w.persist(ctx, t.ID, func(t *schema.Table) (bool, error) { return w.raise(ctx, t, keys, version) })
+		err := w.retry(ctx, t.ID, func(t *schema.Table) (bool, error) { return w.raise(ctx, t, keys, version) })
 		if err == nil {
 			_, err = w.Store.Mutate(ctx, []store.Mutation{schema.Delete(catalog.Table, row.Key, cell.Timestamp)})
 		}

@@ -69,7 +69,7 @@ func (w *Writer) Sync(ctx context.Context, tableID uint64, keys [][]byte) (refus
 func (w *Writer) review(ctx context.Context, tableID, indexID uint64, reviews []review, floor int64) (refused []error, err error) {
 	// A key this long has no room for an entry or a record.
 	reviews = slices.DeleteFunc(reviews, func(r review) bool { return len(r.key) >= store.MaxKeySize })
-	err = w.persist(ctx, tableID, func(t *schema.Table) (bool, error) {
+	err = w.retry(ctx, tableID, func(t *schema.Table) (bool, error) {
 		ix := t.Index(indexID)
 		if ix == nil || len(reviews) == 0 {
 			return true, nil
@@ -79,20 +79,20 @@ func (w *Writer) review(ctx context.Context, tableID, indexID uint64, reviews []
 		}
 		at := w.newStamp()
 		at.raiseAbove(floor)
-		steps, tooLarge, err := w.planReviews(ctx, t, ix, reviews, at)
+		writes, tooLarge, err := w.planReviews(ctx, t, ix, reviews, at)
 		if refused = append(refused, tooLarge...); err != nil {
 			return false, err
 		}
-		for i, s := range steps {
+		for i, s := range writes {
 			for _, m := range s.moves {
 				reviews[i].claims, reviews[i].rewrite = m.keys(), true
 			}
 		}
 		floor = at.number
-		if err := w.announce(ctx, t, at, steps, nil); err != nil {
+		if err := w.markPending(ctx, t, at, writes, nil); err != nil {
 			return false, err
 		}
-		outcomes, err := w.Store.Mutate(ctx, guards(steps))
+		outcomes, err := w.Store.Mutate(ctx, guards(writes))
 		if err != nil && !slices.Contains(outcomes, store.Applied) {
 			return false, err
 		}
@@ -103,14 +103,14 @@ func (w *Writer) review(ctx context.Context, tableID, indexID uint64, reviews []
 			}
 		}
 		reviews = remaining
-		return len(reviews) == 0, w.conclude(ctx, at, steps, outcomes)
+		return len(reviews) == 0, w.markVerified(ctx, at, writes, outcomes)
 	})
 	return refused, err
 }
 
 // planReviews is step 1. It reads a record before its row, and always raises the
 // record's version: of two reviews, the one that read the older row then loses.
-func (w *Writer) planReviews(ctx context.Context, t *schema.Table, ix *schema.Index, reviews []review, at *stamp) (steps []step, refused []error, err error) {
+func (w *Writer) planReviews(ctx context.Context, t *schema.Table, ix *schema.Index, reviews []review, at *stamp) (writes []rowWrite, refused []error, err error) {
 	keys, recordKeys := make([][]byte, len(reviews)), make([][]byte, len(reviews))
 	for i, r := range reviews {
 		keys[i], recordKeys[i] = r.key, recordKey(r.key)
@@ -132,7 +132,7 @@ func (w *Writer) planReviews(ctx context.Context, t *schema.Table, ix *schema.In
 	for _, record := range records {
 		at.raiseAbove(schema.VersionOf(record).Number)
 	}
-	steps = make([]step, len(reviews))
+	writes = make([]rowWrite, len(reviews))
 	for i, r := range reviews {
 		entry, err := d.entry(rows[i])
 		if err != nil {
@@ -140,18 +140,18 @@ func (w *Writer) planReviews(ctx context.Context, t *schema.Table, ix *schema.In
 		}
 		old, claims := schema.VersionOf(records[i]), r.claims
 		if t.Attached == nil {
-			steps[i].guard = raised(t, r.key, old, at.number)
+			writes[i].guard = raised(t, r.key, old, at.number)
 		} else {
-			steps[i].guard = recordMutation(ix, r.key, old, entry, at.number, at.writer)
+			writes[i].guard = recordMutation(ix, r.key, old, entry, at.number, at.writer)
 			claims = append(slices.Clip(claims), recordedKey(old, r.key))
 		}
 		if r.rewrite || !isRecorded(old, entry, r.key) {
 			m := newMove(ix, entry, claims...)
 			m.relist = r.rewrite
-			steps[i].moves = []move{m}
+			writes[i].moves = []move{m}
 		}
 	}
-	return steps, refused, nil
+	return writes, refused, nil
 }
 
 // A record's value is a version, then for a row with an entry, 8 bytes of hash of

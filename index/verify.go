@@ -164,7 +164,7 @@ func (v *verifier) remove(ctx context.Context, row store.Row) error {
 }
 
 func (v *verifier) invalidateKeys(ctx context.Context, keys ...[]byte) error {
-	return v.persist(ctx, v.table.ID, func(t *schema.Table) (bool, error) {
+	return v.retry(ctx, v.table.ID, func(t *schema.Table) (bool, error) {
 		return true, v.invalidate(ctx, t, map[uint64][][]byte{v.index.ID: keys})
 	})
 }

@@ -57,7 +57,7 @@ func (w *Writer) Write(ctx context.Context, t *schema.Table, keys [][]byte, edit
 	if t.Attached != nil {
 		attempt = b.attemptAttached
 	}
-	err := w.persist(ctx, t.ID, func(t *schema.Table) (bool, error) {
+	err := w.retry(ctx, t.ID, func(t *schema.Table) (bool, error) {
 		err := attempt(ctx, t)
 		return len(b.tasks) == 0, err
 	})
@@ -75,7 +75,7 @@ type change struct {
 	task
 	stored   store.Row
 	old, row []value.Value
-	step
+	rowWrite
 	matched bool
 }
 
@@ -166,9 +166,9 @@ func (b *write) attempt(ctx context.Context, t *schema.Table) error {
 	if len(changes) == 0 {
 		return nil
 	}
-	steps, outcomes := make([]step, len(changes)), make([]store.Outcome, len(changes))
+	writes, outcomes := make([]rowWrite, len(changes)), make([]store.Outcome, len(changes))
 	for i, c := range changes {
-		steps[i] = c.step
+		writes[i] = c.rowWrite
 	}
 	defer func() {
 		for i, c := range changes {
@@ -180,17 +180,17 @@ func (b *write) attempt(ctx context.Context, t *schema.Table) error {
 		}
 	}()
 	slot := b.takeSlot(t.ID)
-	if err := b.announce(ctx, t, at, steps, slot.record(at, steps)); err != nil {
+	if err := b.markPending(ctx, t, at, writes, slot.record(at, writes)); err != nil {
 		b.returnSlot(t.ID, slot)
 		return err
 	}
-	if outcomes, err = b.Store.Mutate(ctx, guards(steps)); err != nil {
+	if outcomes, err = b.Store.Mutate(ctx, guards(writes)); err != nil {
 		err = b.resolve(ctx, t, at, changes, outcomes, err)
 	}
 	if err == nil {
 		b.returnSlot(t.ID, slot)
 	}
-	_ = b.conclude(ctx, at, steps, outcomes) // the rows are written either way
+	_ = b.markVerified(ctx, at, writes, outcomes) // the rows are written either way
 	return err
 }
 

@@ -67,8 +67,8 @@ const (
 // errCatalogMoved asks for another attempt with the latest catalog.
 var errCatalogMoved = errors.New("the table's indexes changed")
 
-// persist calls attempt with the current table until it reports that it is done.
-func (w *Writer) persist(ctx context.Context, tableID uint64, attempt func(*schema.Table) (done bool, err error)) error {
+// retry calls attempt with the current table until it reports that it is done.
+func (w *Writer) retry(ctx context.Context, tableID uint64, attempt func(*schema.Table) (done bool, err error)) error {
 	giveUp := time.Now().Add(contendFor)
 	for try := 0; ; try++ {
 		snapshot, err := w.Catalog.Current(ctx)

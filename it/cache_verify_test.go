@@ -26,7 +26,7 @@ func TestCacheDamageIsFoundAndRepaired(t *testing.T) {
 	bucket, _ := buckets.Holding(entryKey(definition, ix, 77))
 	id := buckets.ID(bucket)
 	owner := view.Members[view.Ring().Owner(id)]
-	server, key := openRedis(t, "redis-"+owner.Redis[len(owner.Redis)-1:]), setstore.Prefix(owner.Stay)+id
+	server, key := openRedis(t, "redis-"+owner.Redis[len(owner.Redis)-1:]), setstore.Prefix(owner.Incarnation)+id
 
 	ask := func(t *testing.T, want int64) reply {
 		t.Helper()

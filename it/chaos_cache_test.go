@@ -170,7 +170,7 @@ func restoreSnapshot(t *testing.T, w *traffic) {
 	var lease string
 	for _, member := range w.inspector.Registry.Last().Members {
 		if member.Redis == server.Options().Addr {
-			lease = setstore.Prefix(member.Stay)
+			lease = setstore.Prefix(member.Incarnation)
 		}
 	}
 	pipe := server.Pipeline()

@@ -178,8 +178,8 @@ func openEngine(t testing.TB, clockError time.Duration) engineClient {
 		Store: testcluster.HBase(t), Registry: registry,
 		Clock: func() time.Time { return time.Now().Add(clockError) },
 		Connect: func(m membership.Member) cacheclient.Connection {
-			node, sets := noderpc.NewClient(m.Name, noderpc.Access{}), setstore.ReadRedis(setstore.RedisAccess{}, m.Redis, m.RedisRun, m.Stay)
-			return cacheclient.Connection{Node: node, Shelf: sets, Close: func() {
+			node, sets := noderpc.NewClient(m.Name, noderpc.Access{}), setstore.ReadRedis(setstore.RedisAccess{}, m.Redis, m.RedisRun, m.Incarnation)
+			return cacheclient.Connection{Node: node, SetStore: sets, Close: func() {
 				node.Close()
 				sets.Close()
 			}}

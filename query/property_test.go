@@ -119,7 +119,7 @@ func TestRowsThatMoveDuringAQuery(t *testing.T) {
 			g.beforeCall = func() error {
 				for range min(3, 30-changes) {
 					key := g.change(pick(g, completes, completes, diesBeforeRow, diesAfterRow))
-					if r := g.rows[key]; r != nil && (judge{table: g.table}).truth(sel.Where, []row{r}) == yes {
+					if r := g.rows[key]; r != nil && (oracle{table: g.table}).truth(sel.Where, []row{r}) == yes {
 						forms[key] = append(forms[key], r)
 					}
 					changed[key], changes = true, changes+1

@@ -132,7 +132,7 @@ func (w *world) keys() []string { return slices.Sorted(maps.Keys(w.rows)) }
 
 func (w *world) matching(where *sql.Expr) []string {
 	return slices.DeleteFunc(w.keys(), func(key string) bool {
-		return judge{table: w.table}.truth(where, []row{w.rows[key]}) != yes
+		return oracle{table: w.table}.truth(where, []row{w.rows[key]}) != yes
 	})
 }
 

@@ -145,7 +145,7 @@ func (r Redrawing) advance(ctx context.Context, ix *schema.Index) error {
 	coming := ix.Shadow.Generation > ix.Layout.Generation
 	// Nobody has read an index that is still building, so none waits for its readers.
 	if coming || ix.State != schema.Building {
-		if err := r.Catalog.Spread(ctx); err != nil {
+		if err := r.Catalog.WaitOutLease(ctx); err != nil {
 			return err
 		}
 	}
@@ -195,7 +195,7 @@ func (r Redrawing) Reset(ctx context.Context, was *schema.Index) error {
 			return nil
 		})
 		if err == nil {
-			err = r.Catalog.Spread(ctx)
+			err = r.Catalog.WaitOutLease(ctx)
 		}
 		if err != nil {
 			return err

@@ -20,12 +20,12 @@ const (
 )
 
 // onDuty spreads chores over the nodes. Two nodes doing one is harmless.
-func (k *Keeper) onDuty(id uint64) bool {
+func (k *Maintainer) onDuty(id uint64) bool {
 	return k.Node == "" || k.engine.Cache.Owners([]string{strconv.FormatUint(id, 10)})[k.Node] > 0
 }
 
 // expire brings the indexes of attached tables up to date with their TTLs.
-func (k *Keeper) expire(ctx context.Context) {
+func (k *Maintainer) expire(ctx context.Context) {
 	for wait.Sleep(ctx, expireEvery) == nil {
 		for _, t := range k.engine.Catalog.Last().Tables {
 			for _, ix := range t.Indexes {
@@ -39,12 +39,12 @@ func (k *Keeper) expire(ctx context.Context) {
 
 // tidy finishes what crashed processes left half done. It takes up only what has
 // not moved since its last round.
-func (k *Keeper) tidy(ctx context.Context) {
+func (k *Maintainer) tidy(ctx context.Context) {
 	e := k.engine
 	for before := e.Catalog.Last(); wait.Sleep(ctx, tidyEvery) == nil; {
 		now := e.Catalog.Last()
-		k.warn(ctx, "unused tables not deleted", e.sweep(ctx, func(l catalog.Loose) bool {
-			return slices.Contains(before.Loose, l) && l.Expires < time.Now().Unix() && k.onDuty(l.ID)
+		k.warn(ctx, "unused tables not deleted", e.sweep(ctx, func(l catalog.Unpublished) bool {
+			return slices.Contains(before.Unpublished, l) && l.Expires < time.Now().Unix() && k.onDuty(l.ID)
 		}))
 		for _, t := range now.Tables {
 			if t.Attached == nil && k.onDuty(t.ID) {
@@ -60,7 +60,7 @@ func (k *Keeper) tidy(ctx context.Context) {
 	}
 }
 
-func (k *Keeper) resume(ctx context.Context, was, ix *schema.Index) (err error) {
+func (k *Maintainer) resume(ctx context.Context, was, ix *schema.Index) (err error) {
 	switch e := k.engine; {
 	case was.State == schema.Dropping:
 		err = e.finishDrop(ctx, ix.ID)

@@ -54,9 +54,9 @@ type Engine struct {
 	Writer  *index.Writer
 	Cache   *cacheclient.Client
 
-	layouts *valuetable.Layouts
-	clock   storeClock
-	keeper  *Keeper
+	layouts    *valuetable.Layouts
+	clock      storeClock
+	maintainer *Maintainer
 	// unbilled counts rows that planning has read, for the next index read's stats.
 	unbilled atomic.Int64
 	stop     context.CancelFunc
@@ -81,13 +81,13 @@ func Open(ctx context.Context, config Config) (*Engine, error) {
 		Store: config.Store, Catalog: tables, Layouts: e.layouts, Cache: e.Cache,
 		Clock: config.Clock, StoreClock: e.storeTime, OneLog: config.Alone,
 	})
-	e.keeper = newKeeper(e)
+	e.maintainer = newMaintainer(e)
 	background, stop := context.WithCancel(context.Background())
 	e.stop = stop
 	e.workers.Go(func() { e.followLayouts(background) })
 	if config.Alone {
 		// Whoever was making these has died.
-		if err := e.sweep(ctx, func(catalog.Loose) bool { return true }); err != nil {
+		if err := e.sweep(ctx, func(catalog.Unpublished) bool { return true }); err != nil {
 			e.Close()
 			return nil, err
 		}

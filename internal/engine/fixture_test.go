@@ -59,7 +59,7 @@ func withNodes(t *testing.T, nodes int, test func(f *fixture)) {
 		f.Engine, err = engine.Open(t.Context(), engine.Config{
 			Store: memstore.New(), Registry: membership.NewMemory(),
 			Connect: func(m membership.Member) cacheclient.Connection {
-				return cacheclient.Connection{Node: f.members[m.Name], Shelf: f.members[m.Name], Close: func() {}}
+				return cacheclient.Connection{Node: f.members[m.Name], SetStore: f.members[m.Name], Close: func() {}}
 			},
 		})
 		f.check(err)
@@ -68,8 +68,8 @@ func withNodes(t *testing.T, nodes int, test func(f *fixture)) {
 			m, name := &member{shelf: &setstore.Memory{}}, fmt.Sprint("node-", i)
 			m.Node, err = node.Start(t.Context(), node.Config{
 				Name: name, Weight: 1, Policy: hotcache.Config{Capacity: 64 << 20}, Store: f.Store, Registry: f.Registry,
-				Indexes: f.Keeper(), Logger: slog.New(slog.DiscardHandler),
-				OpenShelf: func(context.Context, uint64) (setstore.Shelf, error) { return m.shelf, nil },
+				Indexes: f.Maintainer(), Logger: slog.New(slog.DiscardHandler),
+				OpenSetStore: func(context.Context, uint64) (setstore.Store, error) { return m.shelf, nil },
 			})
 			f.check(err)
 			f.members[name] = m
@@ -77,7 +77,7 @@ func withNodes(t *testing.T, nodes int, test func(f *fixture)) {
 		}
 		ctx, stop := context.WithCancel(t.Context())
 		var chores sync.WaitGroup
-		chores.Go(func() { f.Keeper().Run(ctx) })
+		chores.Go(func() { f.Maintainer().Run(ctx) })
 		defer chores.Wait()
 		defer stop()
 		time.Sleep(time.Second)

@@ -124,11 +124,11 @@ func (e *Engine) addIndex(ctx context.Context, s *sql.CreateIndex) error {
 	}
 	spec := schema.Spec("", splits)
 	spec.Conditional = t.Attached != nil
-	loose, err := e.reserve(ctx, s.Name, false, spec)
+	unpublished, err := e.reserve(ctx, s.Name, false, spec)
 	if err != nil {
 		return err
 	}
-	ix.ID, ix.Source = loose.ID, loose.Source
+	ix.ID, ix.Source = unpublished.ID, unpublished.Source
 	_, err = e.Catalog.Change(ctx, func(snapshot *catalog.Snapshot) error {
 		latest := snapshot.TableByID(t.ID)
 		if latest == nil {
@@ -184,21 +184,21 @@ func (e *Engine) dropIndex(ctx context.Context, s *sql.DropIndex) error {
 
 // finishDrop stops an index's writers only after its readers have stopped.
 func (e *Engine) finishDrop(ctx context.Context, id uint64) error {
-	if err := e.Catalog.Spread(ctx); err != nil {
+	if err := e.Catalog.WaitOutLease(ctx); err != nil {
 		return err
 	}
-	var doomed []catalog.Loose
+	var doomed []catalog.Unpublished
 	_, err := e.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
 		t, ix := s.IndexByID(id)
 		if doomed = nil; ix != nil {
 			t.Indexes = slices.DeleteFunc(t.Indexes, func(other *schema.Index) bool { return other == ix })
-			doomed = []catalog.Loose{{ID: id, Source: ix.Source}}
-			s.Loose = append(s.Loose, doomed...)
+			doomed = []catalog.Unpublished{{ID: id, Source: ix.Source}}
+			s.Unpublished = append(s.Unpublished, doomed...)
 		}
 		return nil
 	})
 	if err == nil {
-		err = e.Catalog.Circulate(ctx) // a writer that has not heard tries again
+		err = e.Catalog.WaitForRenewal(ctx) // a writer that has not heard tries again
 	}
 	if err != nil {
 		return err

@@ -49,11 +49,11 @@ func (e *Engine) makeTable(ctx context.Context, t *schema.Table, fill func() err
 	}
 	spec := schema.Spec("", nil)
 	spec.Conditional = true
-	loose, err := e.reserve(ctx, t.Name, true, spec)
+	unpublished, err := e.reserve(ctx, t.Name, true, spec)
 	if err != nil {
 		return err
 	}
-	t.ID, t.Source = loose.ID, loose.Source
+	t.ID, t.Source = unpublished.ID, unpublished.Source
 	if err = fill(); err == nil {
 		err = e.publish(ctx, t, func(s *catalog.Snapshot) error { return claim(s, t.ID) })
 	}
@@ -62,19 +62,19 @@ func (e *Engine) makeTable(ctx context.Context, t *schema.Table, fill func() err
 		return err
 	}
 	// An interrupted import of this name can never finish now.
-	e.sweepQuietly(ctx, func(l catalog.Loose) bool { return strings.EqualFold(l.Table, t.Name) })
+	e.sweepQuietly(ctx, func(l catalog.Unpublished) bool { return strings.EqualFold(l.Table, t.Name) })
 	return nil
 }
 
 // publish adds a table to the catalog, in one change with prepare.
 func (e *Engine) publish(ctx context.Context, t *schema.Table, prepare func(*catalog.Snapshot) error) error {
-	dropped := func(l catalog.Loose) bool { return l.Expires == 0 && strings.EqualFold(l.Table, t.Name) }
+	dropped := func(l catalog.Unpublished) bool { return l.Expires == 0 && strings.EqualFold(l.Table, t.Name) }
 	for {
 		_, err := e.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
 			if err := checkTableName(s, t.Name); err != nil {
 				return err
 			}
-			if slices.ContainsFunc(s.Loose, dropped) {
+			if slices.ContainsFunc(s.Unpublished, dropped) {
 				return errNamesake
 			}
 			s.Tables = append(s.Tables, t)
@@ -94,7 +94,7 @@ func (e *Engine) dropTable(ctx context.Context, s *sql.DropTable) ([]string, err
 	switch {
 	case s.IfExists && errors.Is(err, fault.ErrInvalid):
 		// Another process may have just dropped it, and a third not have heard.
-		return nil, e.sweep(ctx, func(l catalog.Loose) bool { return l.Expires == 0 && strings.EqualFold(l.Table, s.Name) })
+		return nil, e.sweep(ctx, func(l catalog.Unpublished) bool { return l.Expires == 0 && strings.EqualFold(l.Table, s.Name) })
 	case err != nil:
 		return nil, err
 	case t.Attached == nil:
@@ -107,25 +107,25 @@ func (e *Engine) dropTable(ctx context.Context, s *sql.DropTable) ([]string, err
 // remove takes a table out of the catalog and deletes its indexes, and its rows if
 // HiBase created it. No process answers from it once remove has returned.
 func (e *Engine) remove(ctx context.Context, gone *schema.Table) error {
-	var doomed []catalog.Loose
+	var doomed []catalog.Unpublished
 	_, err := e.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
 		t := s.TableByID(gone.ID)
 		if doomed = nil; t == nil {
 			return nil
 		}
-		doomed = []catalog.Loose{{ID: t.ID, Table: t.Name}}
+		doomed = []catalog.Unpublished{{ID: t.ID, Table: t.Name}}
 		if t.Attached == nil {
 			doomed[0].Source = t.Source
 		}
 		for _, ix := range t.Indexes {
-			doomed = append(doomed, catalog.Loose{ID: ix.ID, Source: ix.Source})
+			doomed = append(doomed, catalog.Unpublished{ID: ix.ID, Source: ix.Source})
 		}
 		s.Tables = slices.DeleteFunc(s.Tables, func(other *schema.Table) bool { return other == t })
-		s.Loose = append(s.Loose, doomed...)
+		s.Unpublished = append(s.Unpublished, doomed...)
 		return nil
 	})
 	if err == nil {
-		err = e.Catalog.Spread(ctx)
+		err = e.Catalog.WaitOutLease(ctx)
 	}
 	if err != nil {
 		return err

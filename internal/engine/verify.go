@@ -66,7 +66,7 @@ func (e *Engine) verifyTTL(ctx context.Context, t *schema.Table, repair bool, v 
 		return nil
 	})
 	if err == nil {
-		err = e.Catalog.Spread(ctx)
+		err = e.Catalog.WaitOutLease(ctx)
 	}
 	if err != nil {
 		return nil, err

@@ -20,9 +20,9 @@ import (
 
 // Connection reaches one stay of a node.
 type Connection struct {
-	Node  noderpc.Node
-	Shelf setstore.Reader
-	Close func()
+	Node     noderpc.Node
+	SetStore setstore.Reader
+	Close    func()
 }
 
 // Config describes a client.
@@ -96,12 +96,12 @@ func (c *Client) route(view *membership.View) *routing {
 	}
 	unused := map[uint64]*link{}
 	for _, l := range old.links {
-		unused[l.member.Stay] = l
+		unused[l.member.Incarnation] = l
 	}
 	next := &routing{view: view}
 	for _, member := range view.Members {
-		l := unused[member.Stay]
-		if delete(unused, member.Stay); l == nil {
+		l := unused[member.Incarnation]
+		if delete(unused, member.Incarnation); l == nil {
 			l = c.connect(member)
 		}
 		next.links = append(next.links, l)

@@ -53,8 +53,8 @@ type holding struct {
 	until    time.Time
 	sequence uint64
 
-	// shelfHits are in the order of their sets' first hits, and places says where.
-	shelfHits []noderpc.Visits
+	// storeHits are in the order of their sets' first hits, and places says where.
+	storeHits []noderpc.Visits
 	places    map[string]int
 	localHits []*copied
 	want      []*copied
@@ -105,7 +105,7 @@ func (l *local) read(ids []string, blocks []sets.Packed) (found int) {
 	return found
 }
 
-func (l *local) noteShelfHits(owner *link, ids []string, blocks []sets.Packed) {
+func (l *local) noteStoreHits(owner *link, ids []string, blocks []sets.Packed) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if owner.places == nil {
@@ -117,10 +117,10 @@ func (l *local) noteShelfHits(owner *link, ids []string, blocks []sets.Packed) {
 		}
 		place, known := owner.places[ids[i]]
 		if !known {
-			place = len(owner.shelfHits)
-			owner.places[ids[i]], owner.shelfHits = place, append(owner.shelfHits, noderpc.Visits{ID: ids[i]})
+			place = len(owner.storeHits)
+			owner.places[ids[i]], owner.storeHits = place, append(owner.storeHits, noderpc.Visits{ID: ids[i]})
 		}
-		owner.shelfHits[place].Shelf++
+		owner.storeHits[place].Shelf++
 		if l.policy != nil && !block.Pending() {
 			l.consider(owner, ids[i], len(block))
 		}
@@ -166,13 +166,13 @@ func localCost(id string, size int) int64 {
 func (l *local) news(owner *link) (report noderpc.Report, asked []*copied, stranger bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	report.Visits = owner.shelfHits
+	report.Visits = owner.storeHits
 	for _, c := range owner.localHits {
 		report.Visits = append(report.Visits, noderpc.Visits{ID: c.id, Local: c.unreported})
 		c.unreported = 0
 	}
 	report.Release = owner.release
-	owner.shelfHits, owner.places, owner.localHits, owner.release = nil, nil, nil, nil
+	owner.storeHits, owner.places, owner.localHits, owner.release = nil, nil, nil, nil
 	if owner.holder == 0 {
 		return report, nil, len(owner.want) > 0
 	}

@@ -52,13 +52,13 @@ func (c *Client) readShare(ctx context.Context, s share, blocks []sets.Packed) (
 	if s.link.avoided() {
 		return tally
 	}
-	shelved, err := s.link.Shelf.Get(ctx, s.ids)
+	stored, err := s.link.SetStore.Get(ctx, s.ids)
 	if err != nil {
 		s.link.failed(ctx, err)
 		return tally
 	}
 	missed := share{link: s.link}
-	for i, block := range shelved {
+	for i, block := range stored {
 		switch {
 		case block == nil:
 			missed.ids, missed.places = append(missed.ids, s.ids[i]), append(missed.places, s.places[i])
@@ -67,7 +67,7 @@ func (c *Client) readShare(ctx context.Context, s share, blocks []sets.Packed) (
 			tally.Hits++
 		}
 	}
-	c.local.noteShelfHits(s.link, s.ids, shelved)
+	c.local.noteStoreHits(s.link, s.ids, stored)
 	if len(missed.ids) == 0 {
 		return tally
 	}

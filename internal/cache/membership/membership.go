@@ -23,8 +23,8 @@ var ErrExpired = errors.New("the session has expired")
 type Member struct {
 	// Name is the address of the node's RPC, and its place on the ring.
 	Name string `json:"name"`
-	// Stay is new each time the node joins, and prefixes its keys in Redis.
-	Stay uint64 `json:"stay"`
+	// Incarnation is new each time the node joins, and prefixes its keys in Redis.
+	Incarnation uint64 `json:"stay"`
 	// Redis is the address of the node's Redis, and RedisRun that process's run
 	// ID: a Redis that has restarted may hold an old snapshot.
 	Redis    string  `json:"redis"`

@@ -33,14 +33,14 @@ func (m *Memory) Join(_ context.Context, member Member) (Session, error) {
 	m.lock.Lock()
 	defer m.lock.Unlock()
 	view := m.Last()
-	m.acks[member.Stay] = 0
+	m.acks[member.Incarnation] = 0
 	m.Offer(view.Epoch+1, append(slices.Clone(view.Members), member))
-	return memorySession{m, member.Stay}, nil
+	return memorySession{m, member.Incarnation}, nil
 }
 
 type memorySession struct {
 	*Memory
-	stay uint64
+	incarnation uint64
 }
 
 func (s memorySession) Timeout() time.Duration { return time.Hour }
@@ -48,7 +48,7 @@ func (s memorySession) Timeout() time.Duration { return time.Hour }
 func (s memorySession) Prove(context.Context) error {
 	s.lock.Lock()
 	defer s.lock.Unlock()
-	if _, present := s.acks[s.stay]; !present {
+	if _, present := s.acks[s.incarnation]; !present {
 		return ErrExpired
 	}
 	return nil
@@ -57,26 +57,26 @@ func (s memorySession) Prove(context.Context) error {
 func (s memorySession) Ack(_ context.Context, epoch int64) error {
 	s.lock.Lock()
 	defer s.lock.Unlock()
-	if _, present := s.acks[s.stay]; !present {
+	if _, present := s.acks[s.incarnation]; !present {
 		return ErrExpired
 	}
-	s.acks[s.stay] = epoch
+	s.acks[s.incarnation] = epoch
 	return nil
 }
 
 func (s memorySession) Agreed(_ context.Context, v *View) (bool, error) {
 	s.lock.Lock()
 	defer s.lock.Unlock()
-	return !slices.ContainsFunc(v.Members, func(m Member) bool { return s.acks[m.Stay] != v.Epoch }), nil
+	return !slices.ContainsFunc(v.Members, func(m Member) bool { return s.acks[m.Incarnation] != v.Epoch }), nil
 }
 
 func (s memorySession) Leave() {
 	s.lock.Lock()
 	defer s.lock.Unlock()
-	if _, present := s.acks[s.stay]; !present {
+	if _, present := s.acks[s.incarnation]; !present {
 		return
 	}
-	delete(s.acks, s.stay)
+	delete(s.acks, s.incarnation)
 	view := s.Last()
-	s.Offer(view.Epoch+1, slices.DeleteFunc(slices.Clone(view.Members), func(m Member) bool { return m.Stay == s.stay }))
+	s.Offer(view.Epoch+1, slices.DeleteFunc(slices.Clone(view.Members), func(m Member) bool { return m.Incarnation == s.incarnation }))
 }

@@ -167,7 +167,7 @@ func CreatePath(conn *zookeeper.Conn, name string) error {
 }
 
 func (z *ZooKeeper) pathOf(m Member) string {
-	return path.Join(z.parent, strconv.FormatUint(m.Stay, 16))
+	return path.Join(z.parent, strconv.FormatUint(m.Incarnation, 16))
 }
 
 // Join implements Registry. The member gets a connection of its own, so that

@@ -16,7 +16,7 @@ import (
 // auditBatch times largestSet is what an audit may hold.
 const auditBatch = 16
 
-func (s *stay) audit(ctx context.Context, audit noderpc.Audit) (result noderpc.Audited, err error) {
+func (s *incarnation) audit(ctx context.Context, audit noderpc.Audit) (result noderpc.Audited, err error) {
 	table, _, err := s.node.Indexes.Locate(ctx, audit.Index)
 	if err != nil {
 		return result, err
@@ -24,7 +24,7 @@ func (s *stay) audit(ctx context.Context, audit noderpc.Audit) (result noderpc.A
 	var ids []string
 	s.mu.Lock()
 	for id, st := range s.sets {
-		if st.shelved && !st.oversized && sets.Index(id) == audit.Index {
+		if st.stored && !st.oversized && sets.Index(id) == audit.Index {
 			ids = append(ids, id)
 		}
 	}
@@ -44,14 +44,14 @@ func (s *stay) audit(ctx context.Context, audit noderpc.Audit) (result noderpc.A
 }
 
 // auditSets judges only the sets that no write or fill touched while it looked.
-func (s *stay) auditSets(ctx context.Context, table string, ids []string) (differ []string, err error) {
+func (s *incarnation) auditSets(ctx context.Context, table string, ids []string) (differ []string, err error) {
 	s.mu.Lock()
 	began, applied := time.Now().UnixNano(), s.queue.tail()
 	s.mu.Unlock()
 	if err := s.awaitAll(ctx, applied, nil); err != nil {
 		return nil, err
 	}
-	cached, err := s.shelf.Get(ctx, ids)
+	cached, err := s.setStore.Get(ctx, ids)
 	if err != nil {
 		return nil, err
 	}
@@ -61,7 +61,7 @@ func (s *stay) auditSets(ctx context.Context, table string, ids []string) (diffe
 	}
 	for i, id := range ids {
 		// A set that Redis lost is only a miss; one that it holds damaged is reported.
-		same := cached[i] == nil && !s.shelf.Holds(ctx, id)
+		same := cached[i] == nil && !s.setStore.Holds(ctx, id)
 		if cached[i] != nil {
 			if same, err = s.agree(ctx, table, cached[i], stored[i]); err != nil {
 				return nil, err
@@ -80,15 +80,15 @@ func (s *stay) auditSets(ctx context.Context, table string, ids []string) (diffe
 	return differ, nil
 }
 
-func (s *stay) untouchedSince(id string, moment int64) bool {
+func (s *incarnation) untouchedSince(id string, moment int64) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	st := s.sets[id]
-	return st != nil && st.shelved && st.written < moment && st.filled < moment && s.owns(id)
+	return st != nil && st.stored && st.written < moment && st.filled < moment && s.owns(id)
 }
 
 // agree reports whether a query would give the same answer from either block.
-func (s *stay) agree(ctx context.Context, table string, cached, stored sets.Packed) (bool, error) {
+func (s *incarnation) agree(ctx context.Context, table string, cached, stored sets.Packed) (bool, error) {
 	if stored == nil || stored.Oversized() || bytes.Equal(cached, stored) {
 		return true, nil
 	}
@@ -118,7 +118,7 @@ func (s *stay) agree(ctx context.Context, table string, cached, stored sets.Pack
 	return true, nil
 }
 
-func (s *stay) holdsVerified(ctx context.Context, table string, listing schema.Entry) (found bool, err error) {
+func (s *incarnation) holdsVerified(ctx context.Context, table string, listing schema.Entry) (found bool, err error) {
 	bucket, ok := valuetable.Listed(listing)
 	if !ok {
 		return false, nil

@@ -10,7 +10,7 @@ import (
 )
 
 // followRing moves the node from each epoch to the next.
-func (s *stay) followRing() {
+func (s *incarnation) followRing() {
 	for s.ctx.Err() == nil {
 		view := s.node.Registry.Last()
 		if self := slices.Index(view.Members, s.member); self >= 0 && s.enter(view, self) {
@@ -25,7 +25,7 @@ func (s *stay) followRing() {
 
 // enter lets go of the sets that are others' in this view, says so, and serves
 // the view once every member has said the same.
-func (s *stay) enter(view *membership.View, self int) bool {
+func (s *incarnation) enter(view *membership.View, self int) bool {
 	ring := view.Ring()
 	s.mu.Lock()
 	s.view = nil
@@ -66,7 +66,7 @@ func (s *stay) enter(view *membership.View, self int) bool {
 }
 
 // release drops the chosen sets from every level. The caller holds mu.
-func (s *stay) release(chosen func(id string) bool) (revoked []revocation) {
+func (s *incarnation) release(chosen func(id string) bool) (revoked []revocation) {
 	var ids []string
 	for id := range s.sets {
 		if chosen(id) {
@@ -76,7 +76,7 @@ func (s *stay) release(chosen func(id string) bool) (revoked []revocation) {
 	slices.Sort(ids) // what the policy remembers depends on the order
 	for _, id := range ids {
 		st := s.sets[id]
-		revoked = append(revoked, s.spoil(id, st)...)
+		revoked = append(revoked, s.discard(id, st)...)
 		s.policy.Remove(id)
 		delete(s.due, id)
 		s.forgetIfIdle(id, st)

@@ -30,13 +30,13 @@ type fill struct {
 	done  chan struct{}
 }
 
-func (s *stay) begin(id string, visit bool) *fill {
+func (s *incarnation) begin(id string, visit bool) *fill {
 	f := &fill{id: id, visit: visit, done: make(chan struct{})}
 	s.track(id).fill = f
 	return f
 }
 
-func (s *stay) fetch(ctx context.Context, ids []string) (noderpc.Fetched, error) {
+func (s *incarnation) fetch(ctx context.Context, ids []string) (noderpc.Fetched, error) {
 	if slices.ContainsFunc(ids, func(id string) bool { return sets.Index(id) == 0 }) {
 		return noderpc.Fetched{}, errors.New("malformed set name")
 	}
@@ -74,7 +74,7 @@ func (s *stay) fetch(ctx context.Context, ids []string) (noderpc.Fetched, error)
 }
 
 // read completes fills from the disk or the store. One that fails has no block.
-func (s *stay) read(fills []*fill) (tally noderpc.Fetched) {
+func (s *incarnation) read(fills []*fill) (tally noderpc.Fetched) {
 	slices.SortFunc(fills, func(a, b *fill) int { return sets.Compare(a.id, b.id) })
 	for len(fills) > 0 {
 		index, end := sets.Index(fills[0].id), 1
@@ -87,7 +87,7 @@ func (s *stay) read(fills []*fill) (tally noderpc.Fetched) {
 	return tally
 }
 
-func (s *stay) readIndex(index uint64, fills []*fill, tally *noderpc.Fetched) {
+func (s *incarnation) readIndex(index uint64, fills []*fill, tally *noderpc.Fetched) {
 	ctx, cancel := context.WithTimeout(s.ctx, fillTimeout)
 	defer cancel()
 	table, pinned, err := s.node.Indexes.Locate(ctx, index)
@@ -124,7 +124,7 @@ func (s *stay) readIndex(index uint64, fills []*fill, tally *noderpc.Fetched) {
 	}
 }
 
-func (s *stay) fromDisk(id string) sets.Packed {
+func (s *incarnation) fromDisk(id string) sets.Packed {
 	if s.node.Disk == nil {
 		return nil
 	}
@@ -135,7 +135,7 @@ func (s *stay) fromDisk(id string) sets.Packed {
 }
 
 // land offers what a fill read to the policy, and shelves it if it is kept.
-func (s *stay) land(f *fill, pinned bool) {
+func (s *incarnation) land(f *fill, pinned bool) {
 	st := s.sets[f.id]
 	if st == nil || st.fill != f {
 		return
@@ -157,13 +157,13 @@ func (s *stay) land(f *fill, pinned bool) {
 	}
 	delete(s.due, f.id)
 	if !s.policy.Contains(f.id) {
-		s.unshelve(f.id, st)
+		s.unstore(f.id, st)
 		if s.node.Disk != nil && f.block.Plain() {
 			s.node.Disk.Put(f.id, f.block)
 		}
 		return
 	}
-	st.shelved = true
+	st.stored = true
 	s.enqueue(f.id, f.block)
 	if !f.block.Pending() {
 		st.retries = 0

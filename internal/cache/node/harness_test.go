@@ -72,7 +72,7 @@ func (r *rig) Maintained(ctx context.Context, id string) (bool, error) { return 
 
 func (r *rig) Filled(string, sets.Packed) {}
 
-func (r *rig) Settle(_ context.Context, id string) error {
+func (r *rig) ResolvePending(_ context.Context, id string) error {
 	r.mu.Lock()
 	r.settled = append(r.settled, id)
 	r.mu.Unlock()

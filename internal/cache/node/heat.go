@@ -32,7 +32,7 @@ func (n *Node) traffic() (total int64) {
 	return total
 }
 
-func (s *stay) saveHeat() {
+func (s *incarnation) saveHeat() {
 	if !s.node.KeepHeat {
 		return
 	}
@@ -64,7 +64,7 @@ func (s *stay) saveHeat() {
 }
 
 // adoptHeat takes over the sets that were hot anywhere and are this node's now.
-func (s *stay) adoptHeat(view *membership.View, self int) {
+func (s *incarnation) adoptHeat(view *membership.View, self int) {
 	if !s.node.KeepHeat {
 		return
 	}

@@ -63,7 +63,7 @@ func (h *holder) revoke(id string) revocation {
 	return revocation{h, h.dropped + uint64(len(h.revoked)), h.expires}
 }
 
-func (s *stay) await(ctx context.Context, r revocation) error {
+func (s *incarnation) await(ctx context.Context, r revocation) error {
 	for {
 		s.mu.Lock()
 		over, changed := r.over(), r.holder.changed
@@ -81,7 +81,7 @@ func (s *stay) await(ctx context.Context, r revocation) error {
 }
 
 // dismissHolders ends all leases. The caller holds mu.
-func (s *stay) dismissHolders() (all []revocation) {
+func (s *incarnation) dismissHolders() (all []revocation) {
 	for _, h := range s.holders {
 		h.dismissed = true
 		h.announce()
@@ -90,7 +90,7 @@ func (s *stay) dismissHolders() (all []revocation) {
 	return all
 }
 
-func (s *stay) forgetAbsentHolders() {
+func (s *incarnation) forgetAbsentHolders() {
 	for id, h := range s.holders {
 		if time.Since(h.expires) > absentFor {
 			s.forgetHolder(id, h)
@@ -103,7 +103,7 @@ func (s *stay) forgetAbsentHolders() {
 	}
 }
 
-func (s *stay) forgetHolder(id uint64, h *holder) {
+func (s *incarnation) forgetHolder(id uint64, h *holder) {
 	delete(s.holders, id)
 	for set := range h.sets {
 		s.unhold(h, set)
@@ -112,7 +112,7 @@ func (s *stay) forgetHolder(id uint64, h *holder) {
 	h.announce()
 }
 
-func (s *stay) unhold(h *holder, id string) {
+func (s *incarnation) unhold(h *holder, id string) {
 	delete(h.sets, id)
 	if st := s.sets[id]; st != nil {
 		st.holders = slices.DeleteFunc(st.holders, func(other *holder) bool { return other == h })
@@ -120,7 +120,7 @@ func (s *stay) unhold(h *holder, id string) {
 	}
 }
 
-func (s *stay) renew(ctx context.Context, renewal noderpc.Renewal) noderpc.Renewed {
+func (s *incarnation) renew(ctx context.Context, renewal noderpc.Renewal) noderpc.Renewed {
 	received := time.Now()
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -153,7 +153,7 @@ func (s *stay) renew(ctx context.Context, renewal noderpc.Renewal) noderpc.Renew
 }
 
 // holdRenewal waits, without mu, until there is news for the holder.
-func (s *stay) holdRenewal(ctx context.Context, h *holder) {
+func (s *incarnation) holdRenewal(ctx context.Context, h *holder) {
 	timeout := time.NewTimer(renewalHold)
 	defer timeout.Stop()
 	for waiting := true; waiting && len(h.revoked) == 0 && !h.dismissed; {
@@ -172,7 +172,7 @@ func (s *stay) holdRenewal(ctx context.Context, h *holder) {
 
 // grant records the leases first and reads the sets after, so any write that the
 // blocks lack has yet to be acknowledged, and will revoke them.
-func (s *stay) grant(ctx context.Context, report noderpc.Report) (noderpc.Granted, error) {
+func (s *incarnation) grant(ctx context.Context, report noderpc.Report) (noderpc.Granted, error) {
 	s.mu.Lock()
 	h := s.holders[report.Holder]
 	if h == nil || h.dismissed || report.Sequence <= h.sequence {
@@ -201,7 +201,7 @@ func (s *stay) grant(ctx context.Context, report noderpc.Report) (noderpc.Grante
 	if err := s.awaitAll(ctx, applied, nil); err != nil {
 		return noderpc.Granted{}, err
 	}
-	blocks, err := s.shelf.Get(ctx, ids)
+	blocks, err := s.setStore.Get(ctx, ids)
 	granted := noderpc.Granted{Blocks: make([]sets.Packed, len(report.Want))}
 	for i, block := range blocks {
 		if block != nil && !block.Pending() && !block.Oversized() {
@@ -212,5 +212,5 @@ func (s *stay) grant(ctx context.Context, report noderpc.Report) (noderpc.Grante
 }
 
 func (st *set) leasable() bool {
-	return st.shelved && !st.oversized && st.retries == 0 && time.Now().UnixNano()-st.written >= int64(quietFor)
+	return st.stored && !st.oversized && st.retries == 0 && time.Now().UnixNano()-st.written >= int64(quietFor)
 }

@@ -50,8 +50,8 @@ type Indexes interface {
 	Maintained(ctx context.Context, id string) (bool, error)
 	// Filled hears of each set read from the store. It must not block.
 	Filled(id string, block sets.Packed)
-	// Settle decides the pending entries of a set that no write is busy with.
-	Settle(ctx context.Context, id string) error
+	// ResolvePending decides the pending entries of a set that no write is busy with.
+	ResolvePending(ctx context.Context, id string) error
 }
 
 // Config describes a node.
@@ -62,8 +62,8 @@ type Config struct {
 	Store    store.Store
 	Registry membership.Registry
 	Indexes  Indexes
-	// OpenShelf connects to the shelf for a new stay.
-	OpenShelf func(ctx context.Context, stay uint64) (setstore.Shelf, error)
+	// OpenSetStore connects to the shelf for a new stay.
+	OpenSetStore func(ctx context.Context, incarnation uint64) (setstore.Store, error)
 	// Disk, if set, takes the sets that the shelf has no room for.
 	Disk *diskcache.Cache
 	// KeepHeat saves heat in the store, and refills what was hot.
@@ -74,9 +74,9 @@ type Config struct {
 // Node implements noderpc.Node.
 type Node struct {
 	Config
-	stay atomic.Pointer[stay]
-	stop context.CancelFunc
-	done chan struct{}
+	incarnation atomic.Pointer[incarnation]
+	stop        context.CancelFunc
+	done        chan struct{}
 
 	countersMu sync.Mutex
 	counters   noderpc.Counters
@@ -105,9 +105,9 @@ func (n *Node) Close() {
 	<-n.done
 }
 
-func (n *Node) prepare(ctx context.Context) (*stay, error) {
-	member := membership.Member{Name: n.Name, Weight: n.Weight, Stay: rand.Uint64()}
-	own, err := n.OpenShelf(ctx, member.Stay)
+func (n *Node) prepare(ctx context.Context) (*incarnation, error) {
+	member := membership.Member{Name: n.Name, Weight: n.Weight, Incarnation: rand.Uint64()}
+	own, err := n.OpenSetStore(ctx, member.Incarnation)
 	if err != nil {
 		return nil, err
 	}
@@ -118,10 +118,10 @@ func (n *Node) prepare(ctx context.Context) (*stay, error) {
 			return nil, fmt.Errorf("the Redis at %s belongs to node %s; each node needs its own", member.Redis, other.Name)
 		}
 	}
-	return newStay(n, member, own), nil
+	return newIncarnation(n, member, own), nil
 }
 
-func (n *Node) run(ctx context.Context, s *stay) {
+func (n *Node) run(ctx context.Context, s *incarnation) {
 	defer close(n.done)
 	var err error
 	for failures := 0; ; failures++ {
@@ -150,7 +150,7 @@ func (n *Node) count(change func(*noderpc.Counters)) {
 
 // Serving reports whether the node owns its share of the ring.
 func (n *Node) Serving() bool {
-	s := n.stay.Load()
+	s := n.incarnation.Load()
 	if s == nil {
 		return false
 	}
@@ -161,7 +161,7 @@ func (n *Node) Serving() bool {
 
 // Fetch implements noderpc.Node.
 func (n *Node) Fetch(ctx context.Context, ids []string) (noderpc.Fetched, error) {
-	if s := n.stay.Load(); s != nil {
+	if s := n.incarnation.Load(); s != nil {
 		return s.fetch(ctx, ids)
 	}
 	return noderpc.Fetched{}, noderpc.ErrNotOwner
@@ -169,7 +169,7 @@ func (n *Node) Fetch(ctx context.Context, ids []string) (noderpc.Fetched, error)
 
 // Invalidate implements noderpc.Node.
 func (n *Node) Invalidate(ctx context.Context, ids []string) error {
-	if s := n.stay.Load(); s != nil {
+	if s := n.incarnation.Load(); s != nil {
 		return s.invalidate(ctx, ids)
 	}
 	return noderpc.ErrNotOwner
@@ -177,7 +177,7 @@ func (n *Node) Invalidate(ctx context.Context, ids []string) error {
 
 // Report implements noderpc.Node.
 func (n *Node) Report(ctx context.Context, report noderpc.Report) (noderpc.Granted, error) {
-	if s := n.stay.Load(); s != nil {
+	if s := n.incarnation.Load(); s != nil {
 		s.heat(report.Visits)
 		return s.grant(ctx, report)
 	}
@@ -186,7 +186,7 @@ func (n *Node) Report(ctx context.Context, report noderpc.Report) (noderpc.Grant
 
 // Renew implements noderpc.Node.
 func (n *Node) Renew(ctx context.Context, renewal noderpc.Renewal) (noderpc.Renewed, error) {
-	if s := n.stay.Load(); s != nil {
+	if s := n.incarnation.Load(); s != nil {
 		return s.renew(ctx, renewal), nil
 	}
 	return noderpc.Renewed{}, nil
@@ -194,7 +194,7 @@ func (n *Node) Renew(ctx context.Context, renewal noderpc.Renewal) (noderpc.Rene
 
 // Audit implements noderpc.Node.
 func (n *Node) Audit(ctx context.Context, audit noderpc.Audit) (noderpc.Audited, error) {
-	if s := n.stay.Load(); s != nil {
+	if s := n.incarnation.Load(); s != nil {
 		audited, err := s.audit(ctx, audit)
 		if !errors.Is(err, setstore.ErrNoLease) {
 			return audited, err
@@ -207,7 +207,7 @@ func (n *Node) Audit(ctx context.Context, audit noderpc.Audit) (noderpc.Audited,
 func (n *Node) Status(_ context.Context, hottest int) (noderpc.Status, error) {
 	status := noderpc.Status{Capacity: n.Policy.Capacity}
 	n.count(func(c *noderpc.Counters) { status.Counters = *c })
-	s := n.stay.Load()
+	s := n.incarnation.Load()
 	if s == nil {
 		return status, nil
 	}

@@ -60,13 +60,13 @@ func (q *queue) cancelSpill(id string) {
 	}
 }
 
-func (s *stay) enqueue(id string, block sets.Packed) {
+func (s *incarnation) enqueue(id string, block sets.Packed) {
 	b := s.queue.open()
 	b.changes = append(b.changes, setstore.Change{ID: id, Block: block})
 	wait.Signal(s.wakeQueue)
 }
 
-func (s *stay) applyQueue() {
+func (s *incarnation) applyQueue() {
 	for wait.For(s.ctx, s.wakeQueue) == nil {
 		s.mu.Lock()
 		b := s.queue.filling
@@ -76,7 +76,7 @@ func (s *stay) applyQueue() {
 			continue
 		}
 		s.spillToDisk(b)
-		err := s.shelf.Apply(context.WithoutCancel(s.ctx), b.changes)
+		err := s.setStore.Apply(context.WithoutCancel(s.ctx), b.changes)
 		if err != nil && !errors.Is(err, setstore.ErrFull) {
 			s.fail(err)
 			return
@@ -90,14 +90,14 @@ func (s *stay) applyQueue() {
 	}
 }
 
-func (s *stay) spillToDisk(b *batch) {
+func (s *incarnation) spillToDisk(b *batch) {
 	s.mu.Lock()
 	ids := slices.Sorted(maps.Keys(b.spills))
 	s.mu.Unlock()
 	if len(ids) == 0 {
 		return
 	}
-	blocks, _ := s.shelf.Get(s.ctx, ids) // a failure costs only hits
+	blocks, _ := s.setStore.Get(s.ctx, ids) // a failure costs only hits
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for i, block := range blocks {
@@ -109,7 +109,7 @@ func (s *stay) spillToDisk(b *batch) {
 
 // shrink makes room in a shelf that is fuller than the budget says. The budget
 // creeps back in tidy. The caller holds mu.
-func (s *stay) shrink() {
+func (s *incarnation) shrink() {
 	s.capacity = max(s.policy.Used()*3/4, s.node.Policy.Capacity/256, 1)
 	s.policy.SetCapacity(s.capacity)
 }

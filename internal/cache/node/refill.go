@@ -10,10 +10,10 @@ import (
 )
 
 const (
-	// settleAfter fills have found a set pending, about three seconds, the write
+	// resolveAfter fills have found a set pending, about three seconds, the write
 	// that left it so is taken for dead.
-	settleAfter = 9
-	maxRetries  = 12
+	resolveAfter = 9
+	maxRetries   = 12
 	// refillBatch and warmingRate keep refills from crowding out queries.
 	refillBatch = 1 << 20
 	warmingRate = 32 << 20
@@ -23,7 +23,7 @@ const (
 
 // refill reads again the resident sets that were written to, or are still
 // pending, and prefetches those whose heat was inherited.
-func (s *stay) refill() {
+func (s *incarnation) refill() {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	var warmFrom time.Time
@@ -46,7 +46,7 @@ func (s *stay) refill() {
 		s.mu.Unlock()
 		timer.Reset(next)
 		for _, id := range stuck {
-			s.settle(id)
+			s.resolvePending(id)
 		}
 		s.readAgain(ids)
 	}
@@ -54,7 +54,7 @@ func (s *stay) refill() {
 
 // takeDue returns the sets to read now, those of them to settle first, and how
 // long until the next is due.
-func (s *stay) takeDue() (ids, stuck []string, next time.Duration) {
+func (s *incarnation) takeDue() (ids, stuck []string, next time.Duration) {
 	now, size := time.Now(), int64(0)
 	next = time.Second
 	if !s.owns() {
@@ -69,7 +69,7 @@ func (s *stay) takeDue() (ids, stuck []string, next time.Duration) {
 		if delete(s.due, id); st == nil {
 			continue
 		}
-		if ids, size = append(ids, id), size+st.size; st.retries >= settleAfter {
+		if ids, size = append(ids, id), size+st.size; st.retries >= resolveAfter {
 			stuck = append(stuck, id)
 		}
 	}
@@ -77,26 +77,26 @@ func (s *stay) takeDue() (ids, stuck []string, next time.Duration) {
 	return ids, stuck, next
 }
 
-func (s *stay) takeWarming() (ids []string, size int64) {
+func (s *incarnation) takeWarming() (ids []string, size int64) {
 	for len(s.warming) > 0 && size < refillBatch {
 		id := s.warming[0]
 		s.warming = s.warming[1:]
-		if st := s.sets[id]; st != nil && !st.shelved {
+		if st := s.sets[id]; st != nil && !st.stored {
 			ids, size = append(ids, id), size+st.size
 		}
 	}
 	return ids, size
 }
 
-func (s *stay) settle(id string) {
+func (s *incarnation) resolvePending(id string) {
 	ctx, cancel := context.WithTimeout(s.ctx, fillTimeout)
 	defer cancel()
-	if err := s.node.Indexes.Settle(ctx, id); err != nil && s.ctx.Err() == nil {
+	if err := s.node.Indexes.ResolvePending(ctx, id); err != nil && s.ctx.Err() == nil {
 		s.node.Logger.Warn("pending entries not settled", "cause", err)
 	}
 }
 
-func (s *stay) readAgain(ids []string) {
+func (s *incarnation) readAgain(ids []string) {
 	var fills []*fill
 	s.mu.Lock()
 	for _, id := range ids {
@@ -110,7 +110,7 @@ func (s *stay) readAgain(ids []string) {
 
 // tidy does what can wait: it drops the sets of indexes and layouts that are
 // gone, forgets absent holders, regains lost budget and saves heat.
-func (s *stay) tidy() {
+func (s *incarnation) tidy() {
 	var saved time.Time
 	var savedAt int64
 	for wait.Sleep(s.ctx, tidyPeriod) == nil {
@@ -133,9 +133,9 @@ func (s *stay) tidy() {
 	}
 }
 
-func (s *stay) regrow() {
+func (s *incarnation) regrow() {
 	full := s.node.Policy.Capacity
-	if room := s.shelf.Room(); room > 0 {
+	if room := s.setStore.Room(); room > 0 {
 		full = min(full, room)
 	}
 	if s.capacity < full {
@@ -144,7 +144,7 @@ func (s *stay) regrow() {
 	}
 }
 
-func (s *stay) dropUnused() {
+func (s *incarnation) dropUnused() {
 	s.mu.Lock()
 	ids := slices.Collect(maps.Keys(s.sets))
 	s.mu.Unlock()

@@ -41,8 +41,8 @@ type set struct {
 	reads, writes int32
 	// retries counts the fills in a row that found pending entries.
 	retries uint8
-	// shelved says that the shelf has the set, once the queue has been applied.
-	shelved, oversized, pinned bool
+	// stored says that the shelf has the set, once the queue has been applied.
+	stored, oversized, pinned bool
 	// unread says that no query has asked for the set since its last write.
 	unread bool
 }
@@ -54,7 +54,7 @@ func cost(id string, block sets.Packed) int64 {
 	return int64(len(block) + len(block)/16 + 3*len(id) + bookkeeping)
 }
 
-func (s *stay) track(id string) *set {
+func (s *incarnation) track(id string) *set {
 	st := s.sets[id]
 	if st == nil {
 		st = &set{}
@@ -63,7 +63,7 @@ func (s *stay) track(id string) *set {
 	return st
 }
 
-func (s *stay) forgetIfIdle(id string, st *set) {
+func (s *incarnation) forgetIfIdle(id string, st *set) {
 	st.revoked = slices.DeleteFunc(st.revoked, revocation.over)
 	if st.fill == nil && len(st.holders) == 0 && len(st.revoked) == 0 && !s.policy.Contains(id) && s.sets[id] == st {
 		delete(s.sets, id)
@@ -79,12 +79,12 @@ func (st *set) note(reads, writes int) {
 	}
 }
 
-// spoil takes the set off the shelf, cancels its fill and revokes its leases. It
+// discard takes the set off the shelf, cancels its fill and revokes its leases. It
 // returns every revocation still open, since an earlier write may be waiting for
 // the very holder that this one must wait for.
-func (s *stay) spoil(id string, st *set) []revocation {
+func (s *incarnation) discard(id string, st *set) []revocation {
 	st.fill = nil
-	s.unshelve(id, st)
+	s.unstore(id, st)
 	for _, h := range st.holders {
 		st.revoked = append(st.revoked, h.revoke(id))
 	}
@@ -93,29 +93,29 @@ func (s *stay) spoil(id string, st *set) []revocation {
 	return st.revoked
 }
 
-func (s *stay) unshelve(id string, st *set) {
-	if st.shelved {
-		st.shelved = false
+func (s *incarnation) unstore(id string, st *set) {
+	if st.stored {
+		st.stored = false
 		s.enqueue(id, nil)
 	}
 }
 
 // evicted is the policy's callback.
-func (s *stay) evicted(id string) {
+func (s *incarnation) evicted(id string) {
 	s.node.count(func(c *noderpc.Counters) { c.Evictions++ })
 	delete(s.due, id)
 	st := s.sets[id]
 	if st == nil {
 		return
 	}
-	if s.node.Disk != nil && st.shelved && !st.oversized && st.retries == 0 {
+	if s.node.Disk != nil && st.stored && !st.oversized && st.retries == 0 {
 		s.queue.spill(id)
 	}
-	s.unshelve(id, st)
+	s.unstore(id, st)
 	s.forgetIfIdle(id, st)
 }
 
-func (s *stay) invalidate(ctx context.Context, ids []string) error {
+func (s *incarnation) invalidate(ctx context.Context, ids []string) error {
 	s.mu.Lock()
 	if !s.owns(ids...) {
 		s.mu.Unlock()
@@ -134,7 +134,7 @@ func (s *stay) invalidate(ctx context.Context, ids []string) error {
 	return s.awaitAll(ctx, applied, revoked)
 }
 
-func (s *stay) written(id string, now, finished time.Time) []revocation {
+func (s *incarnation) written(id string, now, finished time.Time) []revocation {
 	if s.node.Disk != nil {
 		s.queue.cancelSpill(id)
 		s.node.Disk.Remove(id)
@@ -143,7 +143,7 @@ func (s *stay) written(id string, now, finished time.Time) []revocation {
 	if st == nil || st.oversized && st.fill == nil && len(st.holders)+len(st.revoked) == 0 && now.UnixNano()-st.filled < int64(oversizedFor) {
 		return nil // the mark on an oversized set holds no entry to go stale
 	}
-	revoked := s.spoil(id, st)
+	revoked := s.discard(id, st)
 	// Refills would only slow a burst of writes that nobody reads.
 	burst := st.unread && now.UnixNano()-st.written > int64(reportLag)
 	st.written, st.retries = now.UnixNano(), 0
@@ -158,7 +158,7 @@ func (s *stay) written(id string, now, finished time.Time) []revocation {
 }
 
 // awaitAll waits for the shelf to catch up, and for holders to let go.
-func (s *stay) awaitAll(ctx context.Context, applied *batch, revoked []revocation) error {
+func (s *incarnation) awaitAll(ctx context.Context, applied *batch, revoked []revocation) error {
 	if applied != nil {
 		select {
 		case <-applied.done:
@@ -177,12 +177,12 @@ func (s *stay) awaitAll(ctx context.Context, applied *batch, revoked []revocatio
 }
 
 // heat records a client's hits.
-func (s *stay) heat(visits []noderpc.Visits) {
-	var shelfHits, localHits int64
+func (s *incarnation) heat(visits []noderpc.Visits) {
+	var storeHits, localHits int64
 	s.mu.Lock()
 	for _, v := range visits {
 		count := max(v.Shelf, 0) + max(v.Local, 0)
-		shelfHits, localHits = shelfHits+int64(v.Shelf), localHits+int64(v.Local)
+		storeHits, localHits = storeHits+int64(v.Shelf), localHits+int64(v.Local)
 		st := s.sets[v.ID]
 		if st == nil || count <= 0 {
 			continue
@@ -196,10 +196,10 @@ func (s *stay) heat(visits []noderpc.Visits) {
 		}
 	}
 	s.mu.Unlock()
-	s.node.count(func(c *noderpc.Counters) { c.Hits, c.LocalHits = c.Hits+shelfHits, c.LocalHits+localHits })
+	s.node.count(func(c *noderpc.Counters) { c.Hits, c.LocalHits = c.Hits+storeHits, c.LocalHits+localHits })
 }
 
-func (s *stay) schedule(id string, when time.Time) {
+func (s *incarnation) schedule(id string, when time.Time) {
 	s.due[id] = when
 	wait.Signal(s.wakeRefill)
 }

@@ -44,13 +44,13 @@ func init() { logging.Disable() } // errors reach the caller; stderr is the prog
 
 // ReadRedis returns a reader of a stay's sets, which refuses any other run of
 // the server.
-func ReadRedis(access RedisAccess, address, run string, stay uint64) *Redis {
-	return newRedis(access, address, run, stay, readerTimeout)
+func ReadRedis(access RedisAccess, address, run string, incarnation uint64) *Redis {
+	return newRedis(access, address, run, incarnation, readerTimeout)
 }
 
 // OwnRedis connects a node to its Redis for one stay.
-func OwnRedis(ctx context.Context, access RedisAccess, address string, stay uint64) (*Redis, error) {
-	probe := newRedis(access, address, "", stay, ownerTimeout)
+func OwnRedis(ctx context.Context, access RedisAccess, address string, incarnation uint64) (*Redis, error) {
+	probe := newRedis(access, address, "", incarnation, ownerTimeout)
 	defer probe.Close()
 	info, err := probe.client.Info(ctx).Result()
 	if err != nil {
@@ -60,7 +60,7 @@ func OwnRedis(ctx context.Context, access RedisAccess, address string, stay uint
 	if run == "" {
 		return nil, probe.explain(errors.New("INFO shows no run_id, so a restart could not be noticed"))
 	}
-	r := newRedis(access, address, run, stay, ownerTimeout)
+	r := newRedis(access, address, run, incarnation, ownerTimeout)
 	if limit, _ := strconv.ParseInt(infoField(info, "maxmemory"), 10, 64); limit > 0 {
 		const idleServer = 2 << 20
 		r.room = max((limit-idleServer)*3/4, 1)
@@ -68,7 +68,7 @@ func OwnRedis(ctx context.Context, access RedisAccess, address string, stay uint
 	return r, nil
 }
 
-func newRedis(access RedisAccess, address, run string, stay uint64, timeout time.Duration) *Redis {
+func newRedis(access RedisAccess, address, run string, incarnation uint64, timeout time.Duration) *Redis {
 	options := &redis.Options{
 		Addr: address, Password: access.Password, TLSConfig: access.TLS,
 		Protocol: 2, DisableIdentity: true, MaxRetries: -1, DialerRetries: 1, PoolSize: 64,
@@ -83,11 +83,11 @@ func newRedis(access RedisAccess, address, run string, stay uint64, timeout time
 			return err
 		}
 	}
-	return &Redis{client: redis.NewClient(options), address: address, run: run, prefix: Prefix(stay)}
+	return &Redis{client: redis.NewClient(options), address: address, run: run, prefix: Prefix(incarnation)}
 }
 
 // Prefix returns what a stay's keys begin with; alone, it is the lease's key.
-func Prefix(stay uint64) string { return keyPrefix + strconv.FormatUint(stay, 16) + ":" }
+func Prefix(incarnation uint64) string { return keyPrefix + strconv.FormatUint(incarnation, 16) + ":" }
 
 func infoField(info, name string) string {
 	_, rest, _ := strings.Cut(info, "\n"+name+":")

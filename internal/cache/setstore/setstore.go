@@ -35,9 +35,9 @@ type Change struct {
 	Block sets.Packed
 }
 
-// Shelf is a node's view of its own shelf, for one stay. After any error but
+// Store is a node's view of its own shelf, for one stay. After any error but
 // ErrFull or ErrNoLease, a call may still take effect, and the stay must end.
-type Shelf interface {
+type Store interface {
 	Reader
 	// Apply makes the changes in order.
 	Apply(ctx context.Context, changes []Change) error

@@ -172,17 +172,17 @@ func (c *Catalog) hold(s *Snapshot, until time.Time) *Snapshot {
 	}
 }
 
-// Spread waits until every process has the changes stored before the call.
-func (c *Catalog) Spread(ctx context.Context) error {
+// WaitOutLease waits until every process has the changes stored before the call.
+func (c *Catalog) WaitOutLease(ctx context.Context) error {
 	if c.alone {
 		return nil
 	}
 	return wait.Sleep(ctx, lease.Outlast(Lease))
 }
 
-// Circulate waits until every healthy process will have heard of the changes
+// WaitForRenewal waits until every healthy process will have heard of the changes
 // stored before the call. It promises nothing; Spread does.
-func (c *Catalog) Circulate(ctx context.Context) error {
+func (c *Catalog) WaitForRenewal(ctx context.Context) error {
 	if c.alone {
 		return nil
 	}

@@ -66,7 +66,7 @@ func TestRivalChangesAllHappen(t *testing.T) {
 			rivals.Go(func() { b.takeID(t) })
 		}
 		rivals.Wait()
-		_ = a.Spread(t.Context())
+		_ = a.WaitOutLease(t.Context())
 		a.expectIDs(t, 20)
 		b.expectIDs(t, 20)
 	})
@@ -91,7 +91,7 @@ func TestSpreadOutwaitsALateRenewal(t *testing.T) {
 		renewal.Caught()
 		a.takeID(t)
 		b.expectIDs(t, 0)
-		_ = a.Spread(t.Context())
+		_ = a.WaitOutLease(t.Context())
 		renewal.Release()
 		synctest.Wait()
 		b.expectIDs(t, 1)

@@ -19,9 +19,9 @@ type Snapshot struct {
 	Revision int64           `json:"revision"`
 	LastID   uint64          `json:"last_id"`
 	Tables   []*schema.Table `json:"tables"`
-	// Loose lists the store's tables that are not yet, or no longer, in Tables, so
+	// Unpublished lists the store's tables that are not yet, or no longer, in Tables, so
 	// that a crash leaves none behind for ever.
-	Loose []Loose `json:"loose,omitempty"`
+	Unpublished []Unpublished `json:"loose,omitempty"`
 	// Changes names the latest changes, newest last, so that one whose reply was
 	// lost can find out whether it happened.
 	Changes []uint64 `json:"changes"`
@@ -30,8 +30,8 @@ type Snapshot struct {
 	document []byte
 }
 
-// Loose is a table or an index that is being made, or has been dropped.
-type Loose struct {
+// Unpublished is a table or an index that is being made, or has been dropped.
+type Unpublished struct {
 	ID uint64 `json:"id"`
 	// Table is the name of the table, or empty for an index.
 	Table string `json:"table,omitempty"`

@@ -113,7 +113,7 @@ func (a *applier) applyTable(ctx context.Context, started time.Time, t *schema.T
 	var puts []store.Mutation
 	for i, failure := range failures {
 		if failure != nil {
-			puts = append(puts, newParcel(t.ID, failure).put(chunks[i]))
+			puts = append(puts, newParkedBatch(t.ID, failure).put(chunks[i]))
 		}
 	}
 	if len(puts) == 0 {

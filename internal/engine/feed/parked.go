@@ -26,20 +26,20 @@ var (
 	keysColumn   = store.Column{Family: schema.Family, Qualifier: []byte("keys")}
 )
 
-// parcel is a parked row, without its keys.
-type parcel struct {
+// parkedBatch is a parked row, without its keys.
+type parkedBatch struct {
 	key    []byte
 	reason string
 }
 
-func (p parcel) tableID() uint64 { return binary.BigEndian.Uint64(p.key[1:]) }
+func (p parkedBatch) tableID() uint64 { return binary.BigEndian.Uint64(p.key[1:]) }
 
-func newParcel(tableID uint64, reason error) parcel {
-	return parcel{binary.BigEndian.AppendUint64(parkedKind.Prefix(tableID), rand.Uint64()), reason.Error()}
+func newParkedBatch(tableID uint64, reason error) parkedBatch {
+	return parkedBatch{binary.BigEndian.AppendUint64(parkedKind.Prefix(tableID), rand.Uint64()), reason.Error()}
 }
 
 // put has a fixed timestamp, so that it cannot bring back a parcel that is done.
-func (p parcel) put(keys [][]byte) store.Mutation {
+func (p parkedBatch) put(keys [][]byte) store.Mutation {
 	var list wire.Builder
 	for _, key := range keys {
 		list.Bytes(1, key)
@@ -49,43 +49,43 @@ func (p parcel) put(keys [][]byte) store.Mutation {
 	return m
 }
 
-func (p parcel) remove() store.Mutation {
+func (p parkedBatch) remove() store.Mutation {
 	all := store.Tombstone{Column: store.Column{Family: schema.Family, WholeFamily: true}, Timestamp: 1}
 	return store.Mutation{Table: catalog.Table, Key: p.key, Deletes: []store.Tombstone{all}}
 }
 
-func (f *Feed) parcels(ctx context.Context) (parcels []parcel, err error) {
+func (f *Feed) parkedBatches(ctx context.Context) (parkedBatches []parkedBatch, err error) {
 	scan := store.Scan{Ranges: []store.Range{store.PrefixRange([]byte{byte(parkedKind)})}, Columns: []store.Column{reasonColumn}}
 	err = store.EachBatch(ctx, f.hbase, catalog.Table, scan, func(rows []store.Row) error {
 		for _, row := range rows {
-			if len(row.Key) >= parcelKeySize {
-				parcels = append(parcels, parcel{row.Key, string(row.Cells[0].Value)})
+			if len(row.Key) >= parkedKeySize {
+				parkedBatches = append(parkedBatches, parkedBatch{row.Key, string(row.Cells[0].Value)})
 			}
 		}
 		return nil
 	})
-	return parcels, err
+	return parkedBatches, err
 }
 
 // parcelKeySize is that of a new parcel's key. Its halves add a byte to it.
-const parcelKeySize = 17
+const parkedKeySize = 17
 
 // awaitParked waits for the parcels that these tables, or all, have now, and for
 // their halves.
 func (f *Feed) awaitParked(ctx context.Context, tables ...*schema.Table) error {
-	first, err := f.parcels(ctx)
-	first = slices.DeleteFunc(first, func(p parcel) bool {
+	first, err := f.parkedBatches(ctx)
+	first = slices.DeleteFunc(first, func(p parkedBatch) bool {
 		return len(tables) > 0 && !slices.ContainsFunc(tables, func(t *schema.Table) bool { return t.ID == p.tableID() })
 	})
 	awaited := map[string]bool{}
 	for _, p := range first {
-		awaited[string(p.key[:parcelKeySize])] = true
+		awaited[string(p.key[:parkedKeySize])] = true
 	}
 	for left := first; err == nil && len(left) > 0; {
 		reason := left[0].reason
 		if err = wait.Sleep(ctx, retryEvery); err == nil {
-			left, err = f.parcels(ctx)
-			left = slices.DeleteFunc(left, func(p parcel) bool { return !awaited[string(p.key[:parcelKeySize])] })
+			left, err = f.parkedBatches(ctx)
+			left = slices.DeleteFunc(left, func(p parkedBatch) bool { return !awaited[string(p.key[:parkedKeySize])] })
 		}
 		if err != nil && ctx.Err() != nil {
 			return fmt.Errorf("some rows still wait to be indexed: %s", reason)
@@ -97,20 +97,20 @@ func (f *Feed) awaitParked(ctx context.Context, tables ...*schema.Table) error {
 // unpark tries every parcel once. Tables do not wait for each other, and nodes go
 // in different orders, so that they share the work.
 func (a *applier) unpark(ctx context.Context) {
-	parcels, _ := a.parcels(ctx) // the next round tries again
-	rand.Shuffle(len(parcels), func(i, j int) { parcels[i], parcels[j] = parcels[j], parcels[i] })
-	byTable := map[uint64][]parcel{}
-	for _, p := range parcels {
+	parkedBatches, _ := a.parkedBatches(ctx) // the next round tries again
+	rand.Shuffle(len(parkedBatches), func(i, j int) { parkedBatches[i], parkedBatches[j] = parkedBatches[j], parkedBatches[i] })
+	byTable := map[uint64][]parkedBatch{}
+	for _, p := range parkedBatches {
 		byTable[p.tableID()] = append(byTable[p.tableID()], p)
 	}
 	var tables sync.WaitGroup
-	for id, parcels := range byTable {
+	for id, parkedBatches := range byTable {
 		if _, busy := a.unparking.LoadOrStore(id, true); busy {
 			continue
 		}
 		tables.Go(func() {
 			defer a.unparking.Delete(id)
-			for _, p := range parcels {
+			for _, p := range parkedBatches {
 				if err := a.open(ctx, p); err != nil && ctx.Err() == nil {
 					a.log.Warn("parked rows cannot be indexed yet", "error", err)
 					_ = wait.Sleep(ctx, retryEvery)
@@ -123,7 +123,7 @@ func (a *applier) unpark(ctx context.Context) {
 
 // open syncs a parcel's rows. If that fails it halves the parcel, so that a row
 // that cannot be read ends up holding back no other.
-func (a *applier) open(ctx context.Context, p parcel) error {
+func (a *applier) open(ctx context.Context, p parkedBatch) error {
 	ctx, cancel := context.WithTimeout(ctx, 2*a.limits.syncFor)
 	defer cancel()
 	rows, err := a.hbase.Get(ctx, catalog.Table, [][]byte{p.key}, []store.Column{keysColumn})
@@ -139,9 +139,9 @@ func (a *applier) open(ctx context.Context, p parcel) error {
 	defer cancel()
 	failure := a.syncRows(syncing, p.tableID(), keys)
 	if failure != nil {
-		parts := []store.Mutation{parcel{p.key, failure.Error()}.put(keys)}
+		parts := []store.Mutation{parkedBatch{p.key, failure.Error()}.put(keys)}
 		if len(keys) > 1 {
-			half := func(n byte) parcel { return parcel{append(bytes.Clone(p.key), n), failure.Error()} }
+			half := func(n byte) parkedBatch { return parkedBatch{append(bytes.Clone(p.key), n), failure.Error()} }
 			parts = []store.Mutation{half(0).put(keys[:len(keys)/2]), half(1).put(keys[len(keys)/2:])}
 		}
 		if _, err := a.hbase.Mutate(ctx, parts); err != nil || len(parts) == 1 {

@@ -155,8 +155,8 @@ func TestUnreadableRowHoldsBackNoOther(t *testing.T) {
 	w.check(dial(t, node, usualHello).replicate("users a b c d e f g"))
 	eventually(t, "the other rows are synced", func() bool {
 		node.unpark(t.Context())
-		parcels, _ := w.feed.parcels(t.Context())
-		return len(synced.list()) == 6 && len(parcels) == 1 && parcels[0].reason == "corrupt block"
+		parkedBatches, _ := w.feed.parkedBatches(t.Context())
+		return len(synced.list()) == 6 && len(parkedBatches) == 1 && parkedBatches[0].reason == "corrupt block"
 	})
 }
 

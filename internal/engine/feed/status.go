@@ -142,8 +142,8 @@ func (f *Feed) explainLag(ctx context.Context, s Status) error {
 	reason := "HBase is holding edits: there is a backlog, or it cannot reach the nodes' feed addresses"
 	if _, err := f.liveQueues(ctx); err != nil {
 		reason = err.Error()
-	} else if parcels, _ := f.parcels(ctx); len(parcels) > 0 {
-		reason = "some rows wait to be indexed: " + parcels[0].reason
+	} else if parkedBatches, _ := f.parkedBatches(ctx); len(parkedBatches) > 0 {
+		reason = "some rows wait to be indexed: " + parkedBatches[0].reason
 	}
 	return fmt.Errorf("the feed is %v behind: %s", s.Lag.Round(time.Second), reason)
 }

@@ -32,8 +32,8 @@ var (
 	}
 )
 
-// settleColumns turns the tallies into columns.
-func (f *File) settleColumns() error {
+// inferTypes turns the tallies into columns.
+func (f *File) inferTypes() error {
 	if err := errors.Join(f.dropUnnamed(), f.checkTypeNames()); err != nil {
 		return err
 	}

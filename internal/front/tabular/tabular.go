@@ -108,7 +108,7 @@ func (f *File) study(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := f.settleColumns(); err != nil {
+	if err := f.inferTypes(); err != nil {
 		return err
 	}
 	return f.findProblems(ctx)

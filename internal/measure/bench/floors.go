@@ -101,7 +101,7 @@ func (r *run) againstBareRedis(ctx context.Context, db *hibase.DB, s shape) ([]t
 
 func bareGet(ctx context.Context, view *membership.View, clients []*goredis.Client, id string) (sets.Packed, error) {
 	owner := view.Ring().Owner(id)
-	values, err := clients[owner].MGet(ctx, setstore.Prefix(view.Members[owner].Stay)+id).Result()
+	values, err := clients[owner].MGet(ctx, setstore.Prefix(view.Members[owner].Incarnation)+id).Result()
 	if err != nil || values[0] == nil {
 		return nil, err
 	}

@@ -43,7 +43,7 @@ func (r *run) reads(ctx context.Context) error {
 		}
 	}
 	r.showReads(shapes, times)
-	r.judgeReads(times)
+	r.checkReadTargets(times)
 	return r.plotReads(shapes, times)
 }
 
@@ -90,7 +90,7 @@ func (r *run) showReads(shapes []shape, times readTimes) {
 	r.show("Reads: median / 99th percentile", header, rows...)
 }
 
-func (r *run) judgeReads(times readTimes) {
+func (r *run) checkReadTargets(times readTimes) {
 	_, small, large, spread, _, uncovered := r.table.shapes()
 	ours := times.ours[large]
 	fasterScan := ours[scan]

@@ -38,14 +38,14 @@ func (r *report) show(title string, header []string, rows ...[]string) {
 }
 
 func (r *report) atLeast(what string, ratio, target float64) {
-	r.judge(what, ratio, "at least", target, ratio >= target)
+	r.checkTarget(what, ratio, "at least", target, ratio >= target)
 }
 
 func (r *report) atMost(what string, ratio, target float64) {
-	r.judge(what, ratio, "at most", target, ratio <= target)
+	r.checkTarget(what, ratio, "at most", target, ratio <= target)
 }
 
-func (r *report) judge(what string, ratio float64, bound string, target float64, met bool) {
+func (r *report) checkTarget(what string, ratio float64, bound string, target float64, met bool) {
 	verdict := "met"
 	if !met {
 		verdict, r.missed = "MISSED", r.missed+1

@@ -112,8 +112,8 @@ func (w *writer) shape(a *action) shape {
 	return plain
 }
 
-// settle records a verdict on actions.
-func (w *writer) settle(actions []action, applied bool) {
+// recordOutcome records a verdict on actions.
+func (w *writer) recordOutcome(actions []action, applied bool) {
 	outcome := store.Rejected
 	if applied {
 		outcome = store.Applied
@@ -181,7 +181,7 @@ func (w *writer) sendOne(ctx context.Context, one []action) {
 	var d wire.Decoder
 	applied := m.If == nil || d.Uint(body.Message, 2) != 0
 	if a.err = cmp.Or(err, d.Err); a.err == nil {
-		w.settle(one, applied)
+		w.recordOutcome(one, applied)
 	}
 }
 
@@ -198,7 +198,7 @@ func (w *writer) evaluate(ctx context.Context, actions []action) {
 			}
 			holds = bytes.Equal(columnValue(row, column), c.Value)
 		}
-		w.settle(actions[i:i+1], holds)
+		w.recordOutcome(actions[i:i+1], holds)
 	}
 }
 
@@ -279,6 +279,6 @@ func (w *writer) decodeAtomic(d *wire.Decoder, result []byte, group []action) {
 	}
 	processed, told := d.Find(result, 3)
 	if unconditional := w.shape(&group[0]) == mixed; d.Err == nil && (told || unconditional) {
-		w.settle(group, unconditional || processed.Uint != 0)
+		w.recordOutcome(group, unconditional || processed.Uint != 0)
 	}
 }

@@ -65,7 +65,7 @@ func (w *writer) sendToEndpoint(ctx context.Context, group []action) bool {
 	case processed.Uint == 0:
 		return false
 	default:
-		w.settle(group, true)
+		w.recordOutcome(group, true)
 	}
 	return true
 }

@@ -43,7 +43,7 @@ type Outcome struct {
 type history struct {
 	*World
 	setting
-	judge *judge
+	oracle *oracle
 	// servers has one more machine than the history starts nodes on.
 	clients, servers []*machine
 	// storm ends when the faults do, and actors are those who act until then.
@@ -77,7 +77,7 @@ func History(seed uint64, log io.Writer) Outcome {
 	time.Sleep(stormLasts)
 	calm()
 	if err := h.recover(d); err != nil {
-		h.judge.complain("after the faults: %v", err)
+		h.oracle.complain("after the faults: %v", err)
 	}
 	return h.outcome()
 }
@@ -98,9 +98,9 @@ func (h *history) prepare(d *dice) error {
 	if _, err := p.Run(create); err != nil {
 		return err
 	}
-	h.judge = newJudge(h.World, p.Engine.Catalog.Last().Named("t"), h.rows)
-	h.judge.edited = h.replicate
-	h.observer.Store(h.judge)
+	h.oracle = newOracle(h.World, p.Engine.Catalog.Last().Named("t"), h.rows)
+	h.oracle.edited = h.replicate
+	h.observer.Store(h.oracle)
 	rows := &write{verb: insert, columns: allColumns[colA:]}
 	for id := range h.rows * 3 / 4 {
 		rows.rows = append(rows.rows, h.drawForm(d, id))
@@ -212,9 +212,9 @@ func (h *history) outcome() Outcome {
 	h.mu.Lock()
 	o.Calls, o.Trace = h.calls, h.trace
 	h.mu.Unlock()
-	h.judge.mu.Lock()
-	defer h.judge.mu.Unlock()
-	o.Violations = slices.Clone(h.judge.violations)
+	h.oracle.mu.Lock()
+	defer h.oracle.mu.Unlock()
+	o.Violations = slices.Clone(h.oracle.violations)
 	return o
 }
 

@@ -18,7 +18,9 @@ func RedisOf(node string) string { return node + "-redis" }
 func (p *Process) RunNode(config node.Config, diskBytes int64) (*node.Node, error) {
 	redis := p.world.Redis(RedisOf(p.Name))
 	config.Name, config.Store, config.Logger = p.Name, p.Store(), p.logger()
-	config.OpenShelf = func(ctx context.Context, stay uint64) (setstore.Shelf, error) { return p.ownShelf(ctx, redis, stay) }
+	config.OpenSetStore = func(ctx context.Context, incarnation uint64) (setstore.Store, error) {
+		return p.ownSetStore(ctx, redis, incarnation)
+	}
 	if config.Registry == nil {
 		config.Registry = p.Registry()
 	}

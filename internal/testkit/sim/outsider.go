@@ -25,7 +25,7 @@ func (h *history) keepWritingOutside(d *dice) {
 		m := store.Mutation{Table: outsideTable.Name, Key: fmt.Append(nil, f.values[colID])}
 		whole := d.chance(0.15)
 		for _, column := range []int{colA, colB, colTag} {
-			c := h.judge.table.Columns[column]
+			c := h.oracle.table.Columns[column]
 			switch {
 			case whole || f.values[column] == null:
 				m.Deletes = append(m.Deletes, store.Tombstone{Column: store.Column{Family: c.Family, Qualifier: c.Qualifier}, Timestamp: timestamp})
@@ -34,7 +34,7 @@ func (h *history) keepWritingOutside(d *dice) {
 			}
 		}
 		if _, err := h.apply(m, nil); err != nil {
-			h.judge.complain("the outsider's write failed: %v", err)
+			h.oracle.complain("the outsider's write failed: %v", err)
 		}
 	}
 }
@@ -58,16 +58,16 @@ func (h *history) deliver(d *dice, id int, key []byte) bool {
 	if p == nil || !p.awake(d) {
 		return h.ctx.Err() != nil
 	}
-	position := h.judge.newest(id)
-	refused, err := p.Engine.Writer.Sync(withTask(p.life, strconv.FormatUint(d.next(), 36)), h.judge.table.ID, [][]byte{slices.Clone(key)})
+	position := h.oracle.newest(id)
+	refused, err := p.Engine.Writer.Sync(withTask(p.life, strconv.FormatUint(d.next(), 36)), h.oracle.table.ID, [][]byte{slices.Clone(key)})
 	h.Logf("%s: the edit of row %d ends with %v", p.Name, id, err)
 	if len(refused) > 0 {
-		h.judge.complain("row %d was left out of an index: %v", id, refused)
+		h.oracle.complain("row %d was left out of an index: %v", id, refused)
 	}
 	if err != nil || p.Dead() {
 		return false
 	}
-	if h.count(func(t *Tally) { t.Edits++ }); h.judge.follow(id, position) {
+	if h.count(func(t *Tally) { t.Edits++ }); h.oracle.follow(id, position) {
 		h.probe(id)
 	}
 	return true

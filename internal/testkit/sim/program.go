@@ -39,15 +39,15 @@ func (w *World) StartServer(name string, config engine.Config, cache node.Config
 	if err != nil {
 		return nil, err
 	}
-	keeper := p.Engine.Keeper()
-	keeper.Node, cache.Indexes, cache.Registry = name, keeper, p.Engine.Registry
+	maintainer := p.Engine.Maintainer()
+	maintainer.Node, cache.Indexes, cache.Registry = name, maintainer, p.Engine.Registry
 	if p.Node, err = p.RunNode(cache, diskBytes); err != nil {
 		p.Kill()
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(p.life)
 	var chores sync.WaitGroup
-	chores.Go(func() { keeper.Run(ctx) })
+	chores.Go(func() { maintainer.Run(ctx) })
 	p.OnExit(func() {
 		stop()
 		chores.Wait()

@@ -37,8 +37,8 @@ type Redis struct {
 
 // redisKey is a stay's lease if it names no set.
 type redisKey struct {
-	stay uint64
-	set  string
+	incarnation uint64
+	set         string
 }
 
 type redisValue struct {
@@ -109,21 +109,23 @@ func (r *Redis) Sets() (ids []string) {
 
 func (r *Redis) now() time.Time { return time.Now().Add(r.offset) }
 
-func (r *Redis) leased(stay uint64) bool { return r.now().Before(r.keys[redisKey{stay: stay}].expires) }
+func (r *Redis) leased(incarnation uint64) bool {
+	return r.now().Before(r.keys[redisKey{incarnation: incarnation}].expires)
+}
 
 func (r *Redis) full() bool { return time.Now().Before(r.fullFor) }
 
-// remoteShelf is a process's connection to one run of a server.
-type remoteShelf struct {
-	from    *Process
-	redis   *Redis
-	run     string
-	stay    uint64
-	timeout time.Duration
+// remoteSetStore is a process's connection to one run of a server.
+type remoteSetStore struct {
+	from        *Process
+	redis       *Redis
+	run         string
+	incarnation uint64
+	timeout     time.Duration
 }
 
-func (p *Process) ownShelf(ctx context.Context, r *Redis, stay uint64) (setstore.Shelf, error) {
-	s := &remoteShelf{from: p, redis: r, stay: stay, timeout: ownerTimeout}
+func (p *Process) ownSetStore(ctx context.Context, r *Redis, incarnation uint64) (setstore.Store, error) {
+	s := &remoteSetStore{from: p, redis: r, incarnation: incarnation, timeout: ownerTimeout}
 	run, err := command(ctx, s, "Info", func() (string, error) { return r.runID(), nil })
 	if err != nil {
 		return nil, err
@@ -135,7 +137,7 @@ func (p *Process) ownShelf(ctx context.Context, r *Redis, stay uint64) (setstore
 func (r *Redis) runID() string { return r.Name + "/" + strconv.Itoa(r.run) }
 
 // command ignores ctx once it is sent, as go-redis does.
-func command[T any](ctx context.Context, s *remoteShelf, method string, serve func() (T, error)) (none T, err error) {
+func command[T any](ctx context.Context, s *remoteSetStore, method string, serve func() (T, error)) (none T, err error) {
 	if err := ctx.Err(); err != nil {
 		return none, err
 	}
@@ -151,15 +153,15 @@ func command[T any](ctx context.Context, s *remoteShelf, method string, serve fu
 	})
 }
 
-func (s *remoteShelf) Get(ctx context.Context, ids []string) ([]sets.Packed, error) {
+func (s *remoteSetStore) Get(ctx context.Context, ids []string) ([]sets.Packed, error) {
 	ids = slices.Clone(ids)
 	return command(ctx, s, "Get", func() ([]sets.Packed, error) {
-		if !s.redis.leased(s.stay) {
+		if !s.redis.leased(s.incarnation) {
 			return nil, setstore.ErrNoLease
 		}
 		blocks := make([]sets.Packed, len(ids))
 		for i, id := range ids {
-			if block := s.redis.keys[redisKey{s.stay, id}].block; block.Valid(id) {
+			if block := s.redis.keys[redisKey{s.incarnation, id}].block; block.Valid(id) {
 				blocks[i] = block
 			}
 		}
@@ -167,11 +169,11 @@ func (s *remoteShelf) Get(ctx context.Context, ids []string) ([]sets.Packed, err
 	})
 }
 
-func (s *remoteShelf) Apply(ctx context.Context, changes []setstore.Change) error {
+func (s *remoteSetStore) Apply(ctx context.Context, changes []setstore.Change) error {
 	changes = slices.Clone(changes)
 	_, err := command(ctx, s, "Apply", func() (_ bool, err error) {
 		for _, c := range changes {
-			switch key := (redisKey{s.stay, c.ID}); {
+			switch key := (redisKey{s.incarnation, c.ID}); {
 			case c.Block == nil:
 				delete(s.redis.keys, key)
 			case s.redis.full():
@@ -185,36 +187,36 @@ func (s *remoteShelf) Apply(ctx context.Context, changes []setstore.Change) erro
 	return err
 }
 
-func (s *remoteShelf) Holds(ctx context.Context, id string) bool {
-	held, _ := command(ctx, s, "Holds", func() (bool, error) { return s.redis.keys[redisKey{s.stay, id}].block != nil, nil })
+func (s *remoteSetStore) Holds(ctx context.Context, id string) bool {
+	held, _ := command(ctx, s, "Holds", func() (bool, error) { return s.redis.keys[redisKey{s.incarnation, id}].block != nil, nil })
 	return held
 }
 
-func (s *remoteShelf) Now(ctx context.Context) (time.Time, error) {
+func (s *remoteSetStore) Now(ctx context.Context) (time.Time, error) {
 	return command(ctx, s, "Now", func() (time.Time, error) { return s.redis.now(), nil })
 }
 
-func (s *remoteShelf) Lease(ctx context.Context, until time.Time) error {
+func (s *remoteSetStore) Lease(ctx context.Context, until time.Time) error {
 	_, err := command(ctx, s, "Lease", func() (bool, error) {
-		if s.redis.full() && !s.redis.leased(s.stay) {
+		if s.redis.full() && !s.redis.leased(s.incarnation) {
 			return false, setstore.ErrFull
 		}
-		s.redis.keys[redisKey{stay: s.stay}] = redisValue{expires: until}
+		s.redis.keys[redisKey{incarnation: s.incarnation}] = redisValue{expires: until}
 		return true, nil
 	})
 	return err
 }
 
-func (s *remoteShelf) Sweep(ctx context.Context) error {
+func (s *remoteSetStore) Sweep(ctx context.Context) error {
 	_, err := command(ctx, s, "Sweep", func() (bool, error) {
-		maps.DeleteFunc(s.redis.keys, func(key redisKey, _ redisValue) bool { return key.stay != s.stay })
+		maps.DeleteFunc(s.redis.keys, func(key redisKey, _ redisValue) bool { return key.incarnation != s.incarnation })
 		return true, nil
 	})
 	return err
 }
 
-func (s *remoteShelf) Identity() (address, run string) { return s.redis.Name, s.run }
+func (s *remoteSetStore) Identity() (address, run string) { return s.redis.Name, s.run }
 
-func (s *remoteShelf) Room() int64 { return 0 }
+func (s *remoteSetStore) Room() int64 { return 0 }
 
-func (s *remoteShelf) Close() {}
+func (s *remoteSetStore) Close() {}

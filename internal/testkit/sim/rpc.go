@@ -13,9 +13,9 @@ import (
 // Connect returns the process's connection to a member.
 func (p *Process) Connect(m membership.Member) cacheclient.Connection {
 	return cacheclient.Connection{
-		Node:  remoteNode{p, m.Name},
-		Shelf: &remoteShelf{from: p, redis: p.world.Redis(m.Redis), run: m.RedisRun, stay: m.Stay, timeout: readerTimeout},
-		Close: func() {},
+		Node:     remoteNode{p, m.Name},
+		SetStore: &remoteSetStore{from: p, redis: p.world.Redis(m.Redis), run: m.RedisRun, incarnation: m.Incarnation, timeout: readerTimeout},
+		Close:    func() {},
 	}
 }
 

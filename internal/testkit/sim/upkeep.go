@@ -135,7 +135,7 @@ func (h *history) keepVerifying(d *dice) {
 			found, err := p.Engine.Verify(p.life, "t", d.chance(0.5))
 			h.Logf("%s: verify ends with %v", p.Name, err)
 			if found.Differences > 0 && !h.attached && !h.damaged.Load() && !p.Dead() {
-				h.judge.complain("amid the faults, verify found %q", found.Examples)
+				h.oracle.complain("amid the faults, verify found %q", found.Examples)
 			}
 		}
 	}

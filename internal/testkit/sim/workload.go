@@ -85,7 +85,7 @@ func (h *history) probe(id int) {
 	if h.storm.Err() != nil {
 		return
 	}
-	d, forms := h.diceNow("probe"), h.judge.lastTwo(id)
+	d, forms := h.diceNow("probe"), h.oracle.lastTwo(id)
 	for _, m := range h.clients {
 		d := &dice{d.next()}
 		h.actors.Go(func() {
@@ -109,7 +109,7 @@ func (h *history) seek(m *machine, d *dice, sought form) {
 }
 
 func (h *history) read(p *Program, r read) (Answer, error) {
-	oldest, began := h.judge.begin(), time.Now()
+	oldest, began := h.oracle.begin(), time.Now()
 	var delays atomic.Int64
 	answer, err := p.run(context.WithValue(p.life, delaysKey{}, &delays), r.String())
 	if p.Dead() {
@@ -120,7 +120,7 @@ func (h *history) read(p *Program, r read) (Answer, error) {
 	slowest := 200*time.Millisecond + patience*time.Duration(delays.Load())
 	// A query may outlast the index that it reads.
 	if h.setting.weather.SpareStore && !p.frozenSince(began) && (err != nil && !h.changesIndexes || took > slowest) {
-		h.judge.complain("%s: with the store well, %v took %v and ended with %v", p.Name, r, took, err)
+		h.oracle.complain("%s: with the store well, %v took %v and ended with %v", p.Name, r, took, err)
 	}
 	if err != nil {
 		h.count(func(t *Tally) { t.FailedReads++ })
@@ -137,7 +137,7 @@ func (h *history) read(p *Program, r read) (Answer, error) {
 	for i, row := range answer.Rows {
 		forms[i] = formOf(r.columns, row)
 	}
-	h.judge.checkRead(p.Name, r, oldest, sorted, forms)
+	h.oracle.checkRead(p.Name, r, oldest, sorted, forms)
 	return answer, nil
 }
 
@@ -168,7 +168,7 @@ func (h *history) writeAfter(d *dice, pause time.Duration) {
 
 func (h *history) write(p *Program, w *write) error {
 	w.changed = map[int]int{}
-	oldest := h.judge.begin()
+	oldest := h.oracle.begin()
 	h.Logf("%s begins %v", p.Name, w)
 	answer, err := p.run(withAuthor(p.life, w), w.String())
 	h.Logf("%s: %v affects %d, %v", p.Name, w, answer.Affected, err)
@@ -176,13 +176,13 @@ func (h *history) write(p *Program, w *write) error {
 	case p.Dead() || errors.Is(err, index.ErrUnknownOutcome):
 		h.count(func(t *Tally) { t.DoubtfulWrites++ })
 	case err == nil:
-		h.judge.checkAcknowledged(w, oldest, answer.Affected)
+		h.oracle.checkAcknowledged(w, oldest, answer.Affected)
 		h.count(func(t *Tally) { t.Writes++ })
-		for _, id := range h.judge.changedBy(w) {
+		for _, id := range h.oracle.changedBy(w) {
 			h.probe(id)
 		}
 	case !h.attached:
-		h.judge.checkRefused(w, oldest, errors.Is(err, fault.ErrInvalid), err)
+		h.oracle.checkRefused(w, oldest, errors.Is(err, fault.ErrInvalid), err)
 	}
 	return err
 }
@@ -196,7 +196,7 @@ func (h *history) sweepReads(p *Program) {
 		}
 		for t := range slices.Chunk(terms, 1) {
 			if _, err := h.read(p, read{columns: allColumns, where: condition{terms: t}}); err != nil {
-				h.judge.complain("after the faults, a query failed: %v", err)
+				h.oracle.complain("after the faults, a query failed: %v", err)
 			}
 		}
 	}

@@ -42,7 +42,7 @@ type World struct {
 	running sync.WaitGroup
 	zoo     *zooKeeper
 	// observer, if set, sees every mutation as it is applied.
-	observer atomic.Pointer[judge]
+	observer atomic.Pointer[oracle]
 
 	mu        sync.Mutex
 	weather   Weather

@@ -23,7 +23,7 @@ import (
 // ZooKeeper is the cluster's address.
 const ZooKeeper = "127.0.0.1:2181"
 
-const settleTimeout = 2 * time.Minute
+const stableTimeout = 2 * time.Minute
 
 // Process is a line of "scripts/cluster status".
 type Process struct {
@@ -186,12 +186,12 @@ func restore(t testing.TB, before []Process) {
 	// A thawed server may only now learn that its session has expired, and exit.
 	Eventually(t, "the cluster is whole again", func() bool {
 		Script(t, start...)
-		return settled(t)
+		return stable(t)
 	})
 }
 
-// settled reports whether the master counts exactly the running region servers.
-func settled(t testing.TB) bool {
+// stable reports whether the master counts exactly the running region servers.
+func stable(t testing.TB) bool {
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 	defer cancel()
 	client, err := hbase.Open(ctx, HBaseConfig())
@@ -212,9 +212,9 @@ func settled(t testing.TB) bool {
 // Eventually fails the test unless holds comes true within two minutes.
 func Eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(settleTimeout); !holds(); time.Sleep(50 * time.Millisecond) {
+	for deadline := time.Now().Add(stableTimeout); !holds(); time.Sleep(50 * time.Millisecond) {
 		if time.Now().After(deadline) {
-			t.Fatalf("waited %v in vain until %s", settleTimeout, what)
+			t.Fatalf("waited %v in vain until %s", stableTimeout, what)
 		}
 	}
 }

@@ -11,10 +11,10 @@ import (
 
 // examine reports and mends the doubts that a closer look confirms.
 func (v *verifier) examine(ctx context.Context) error {
-	verdicts, err := v.judge(ctx, v.doubts)
+	verdicts, err := v.recheck(ctx, v.doubts)
 	if v.doubts = nil; err == nil && v.table.Attached != nil && len(verdicts) > 0 {
 		v.catchUp(ctx)
-		verdicts, err = v.judgeAgain(ctx, verdicts)
+		verdicts, err = v.recheckAfterLag(ctx, verdicts)
 	}
 	var suspects []Suspect
 	for _, verdict := range verdicts {
@@ -38,19 +38,19 @@ type verdict struct {
 	row store.Row
 }
 
-// judgeAgain keeps the faults that outlived the feed's lag on a row that stood still.
-func (v *verifier) judgeAgain(ctx context.Context, first []verdict) ([]verdict, error) {
+// recheckAfterLag keeps the faults that outlived the feed's lag on a row that stood still.
+func (v *verifier) recheckAfterLag(ctx context.Context, first []verdict) ([]verdict, error) {
 	doubts, rows := make([]Suspect, len(first)), map[string]store.Row{}
 	for i, verdict := range first {
 		doubts[i], rows[string(verdict.RowKey)] = verdict.Suspect, verdict.row
 	}
-	second, err := v.judge(ctx, doubts)
+	second, err := v.recheck(ctx, doubts)
 	return slices.DeleteFunc(second, func(again verdict) bool { return !sameCells(again.row, rows[string(again.RowKey)]) }), err
 }
 
-// judge reads each entry between two reads of its row. If the row stood still,
+// recheck reads each entry between two reads of its row. If the row stood still,
 // the entry must agree with it or be pending.
-func (v *verifier) judge(ctx context.Context, doubts []Suspect) (verdicts []verdict, err error) {
+func (v *verifier) recheck(ctx context.Context, doubts []Suspect) (verdicts []verdict, err error) {
 	if len(doubts) == 0 {
 		return nil, nil
 	}

@@ -13,8 +13,8 @@ import (
 	"github.com/hibase-db/hibase/internal/store"
 )
 
-// judge holds statements to the promises, by what the store did to the rows.
-type judge struct {
+// oracle holds statements to the promises, by what the store did to the rows.
+type oracle struct {
 	world *World
 	table *schema.Table
 	// edited, if set, hears of each mutation of the table.
@@ -30,8 +30,8 @@ type judge struct {
 	violations []string
 }
 
-func newJudge(w *World, t *schema.Table, rows int) *judge {
-	j := &judge{world: w, table: t, forms: make([][]form, rows), followed: make([]int, rows)}
+func newOracle(w *World, t *schema.Table, rows int) *oracle {
+	j := &oracle{world: w, table: t, forms: make([][]form, rows), followed: make([]int, rows)}
 	for id := range j.forms {
 		j.forms[id] = []form{emptyForm(id)}
 	}
@@ -51,13 +51,13 @@ func authorOf(ctx context.Context) *write {
 }
 
 // object records a broken promise. The caller holds mu.
-func (j *judge) object(format string, args ...any) {
+func (j *oracle) object(format string, args ...any) {
 	text := fmt.Sprintf(format, args...)
 	j.world.Logf("VIOLATION: %s", text)
 	j.violations = append(j.violations, fmt.Sprintf("at %v: %s", time.Since(j.world.began), text))
 }
 
-func (j *judge) complain(format string, args ...any) {
+func (j *oracle) complain(format string, args ...any) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.object(format, args...)
@@ -77,7 +77,7 @@ func formOf(columns []int, row []value.Value) form {
 var allColumns = []int{colID, colA, colB, colTag}
 
 // observe notes what a mutation has made of its row. The caller holds mu.
-func (j *judge) observe(m store.Mutation, author *write) {
+func (j *oracle) observe(m store.Mutation, author *write) {
 	if m.Table != j.table.Source {
 		return
 	}
@@ -124,7 +124,7 @@ func (j *judge) observe(m store.Mutation, author *write) {
 	author.changed[id]++
 }
 
-func (j *judge) checkCells(id int, stored store.Row) {
+func (j *oracle) checkCells(id int, stored store.Row) {
 	for _, cell := range stored.Cells {
 		if !slices.Contains(columnNames[colA:], string(cell.Qualifier)) {
 			j.object("row %d of the attached table has gained the cell %s:%q", id, cell.Family, cell.Qualifier)
@@ -134,14 +134,14 @@ func (j *judge) checkCells(id int, stored store.Row) {
 
 // begin returns, for a statement about to start, the oldest form of each row that
 // it may see.
-func (j *judge) begin() []int {
+func (j *oracle) begin() []int {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	return slices.Clone(j.followed)
 }
 
 // newest returns the position of a row's present form.
-func (j *judge) newest(id int) int {
+func (j *oracle) newest(id int) int {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	return len(j.forms[id]) - 1
@@ -149,7 +149,7 @@ func (j *judge) newest(id int) int {
 
 // follow notes that the indexes claim to have followed a row up to a form, and
 // reports whether that is news.
-func (j *judge) follow(id, position int) bool {
+func (j *oracle) follow(id, position int) bool {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	news := position > j.followed[id]
@@ -157,13 +157,13 @@ func (j *judge) follow(id, position int) bool {
 	return news
 }
 
-func (j *judge) lastTwo(id int) []form {
+func (j *oracle) lastTwo(id int) []form {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	return slices.Clone(j.forms[id][max(len(j.forms[id])-2, 0):])
 }
 
-func (j *judge) changedBy(w *write) []int {
+func (j *oracle) changedBy(w *write) []int {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	return slices.Sorted(maps.Keys(w.changed))
@@ -178,7 +178,7 @@ func stayed(forms []form, where condition, columns []int) bool {
 }
 
 // checkRead judges the answer of a read that walked an index on the sorted columns.
-func (j *judge) checkRead(who string, r read, oldest []int, sorted []int, answer []form) {
+func (j *oracle) checkRead(who string, r read, oldest []int, sorted []int, answer []form) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	object := func(id int64, fault string) {
@@ -212,7 +212,7 @@ func (j *judge) checkRead(who string, r read, oldest []int, sorted []int, answer
 }
 
 // checkAcknowledged judges a write that reported success.
-func (j *judge) checkAcknowledged(w *write, oldest []int, affected int64) {
+func (j *oracle) checkAcknowledged(w *write, oldest []int, affected int64) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if j.table.Attached != nil {
@@ -237,7 +237,7 @@ func (j *judge) checkAcknowledged(w *write, oldest []int, affected int64) {
 
 // checkRefused judges a write that failed with a known outcome, and with duplicate,
 // one that was refused as the user's mistake.
-func (j *judge) checkRefused(w *write, oldest []int, duplicate bool, cause error) {
+func (j *oracle) checkRefused(w *write, oldest []int, duplicate bool, cause error) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	w.closed = true

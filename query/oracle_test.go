@@ -12,9 +12,9 @@ import (
 	"github.com/hibase-db/hibase/internal/sql"
 )
 
-// judge answers a valid SELECT the slow, plain way. It shares no code with the
+// oracle answers a valid SELECT the slow, plain way. It shares no code with the
 // planner. Terms are over a group of rows; an ungrouped row is a group of one.
-type judge struct {
+type oracle struct {
 	table *schema.Table
 	items []sql.Item
 }
@@ -95,7 +95,7 @@ func like(text, pattern, escape string) bool {
 	return likeExpressions[key].MatchString(text)
 }
 
-func (j judge) truth(e *sql.Expr, group []row) truth {
+func (j oracle) truth(e *sql.Expr, group []row) truth {
 	if e == nil {
 		return yes
 	}
@@ -137,7 +137,7 @@ func (j judge) truth(e *sql.Expr, group []row) truth {
 	return compareBy(e.Op, left, right)
 }
 
-func (j judge) term(t *sql.Term, group []row) value.Value {
+func (j oracle) term(t *sql.Term, group []row) value.Value {
 	if t.Kind == sql.Column && j.table.Column(t.Name) < 0 {
 		t = j.key(t)
 	}
@@ -187,7 +187,7 @@ func total(kind sql.Kind, values []value.Value) value.Value {
 }
 
 // key resolves a position or an alias.
-func (j judge) key(t *sql.Term) *sql.Term {
+func (j oracle) key(t *sql.Term) *sql.Term {
 	for i, item := range j.items {
 		if t.Kind == sql.Constant && t.Value == value.NewInt(int64(i+1)) || t.Kind == sql.Column && strings.EqualFold(t.Name, item.Alias) {
 			return &j.items[i].Term
@@ -196,7 +196,7 @@ func (j judge) key(t *sql.Term) *sql.Term {
 	return t
 }
 
-func (j judge) groups(sel *sql.Select, rows []row) [][]row {
+func (j oracle) groups(sel *sql.Select, rows []row) [][]row {
 	aggregates := sel.Having != nil || slices.ContainsFunc(j.items, func(item sql.Item) bool { return item.Aggregate() })
 	if len(sel.GroupBy) == 0 && aggregates {
 		return [][]row{rows}
@@ -220,7 +220,7 @@ func (j judge) groups(sel *sql.Select, rows []row) [][]row {
 type verdict struct{ outputs, keys row }
 
 func (w *world) verdicts(sel *sql.Select) []verdict {
-	j := judge{table: w.table}
+	j := oracle{table: w.table}
 	for _, item := range sel.Items {
 		if item.Kind != sql.Star {
 			j.items = append(j.items, item)

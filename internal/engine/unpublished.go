@@ -25,32 +25,32 @@ const (
 var errSwept = errors.New("another process has removed the unfinished table; try again")
 
 // reserve makes a table in the store for a table or an index that is not yet in use.
-func (e *Engine) reserve(ctx context.Context, name string, isTable bool, spec store.TableSpec) (catalog.Loose, error) {
-	var loose catalog.Loose
+func (e *Engine) reserve(ctx context.Context, name string, isTable bool, spec store.TableSpec) (catalog.Unpublished, error) {
+	var unpublished catalog.Unpublished
 	_, err := e.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
 		id := s.NewID()
-		loose = catalog.Loose{ID: id, Source: schema.SourceName(name, id), Expires: time.Now().Add(abandonedAfter).Unix()}
+		unpublished = catalog.Unpublished{ID: id, Source: schema.SourceName(name, id), Expires: time.Now().Add(abandonedAfter).Unix()}
 		if isTable {
-			loose.Table = name
+			unpublished.Table = name
 		}
-		s.Loose = append(s.Loose, loose)
+		s.Unpublished = append(s.Unpublished, unpublished)
 		return nil
 	})
 	if err != nil {
-		return loose, err
+		return unpublished, err
 	}
-	spec.Name = loose.Source
+	spec.Name = unpublished.Source
 	// The name is this call's alone, so a table that exists is a resent request's.
 	if err := e.Store.CreateTable(ctx, spec); err != nil && !errors.Is(err, store.ErrTableExists) {
-		e.abandon(ctx, loose.ID)
-		return loose, err
+		e.abandon(ctx, unpublished.ID)
+		return unpublished, err
 	}
-	return loose, nil
+	return unpublished, nil
 }
 
 // reserved returns the position of a reservation that still stands.
 func reserved(s *catalog.Snapshot, id uint64) (int, error) {
-	at := slices.IndexFunc(s.Loose, func(l catalog.Loose) bool { return l.ID == id && l.Expires != 0 })
+	at := slices.IndexFunc(s.Unpublished, func(l catalog.Unpublished) bool { return l.ID == id && l.Expires != 0 })
 	if at < 0 {
 		return 0, errSwept
 	}
@@ -61,7 +61,7 @@ func reserved(s *catalog.Snapshot, id uint64) (int, error) {
 func claim(s *catalog.Snapshot, id uint64) error {
 	at, err := reserved(s, id)
 	if err == nil {
-		s.Loose = slices.Delete(s.Loose, at, at+1)
+		s.Unpublished = slices.Delete(s.Unpublished, at, at+1)
 	}
 	return err
 }
@@ -70,7 +70,7 @@ func (e *Engine) prolong(ctx context.Context, id uint64) error {
 	_, err := e.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
 		at, err := reserved(s, id)
 		if err == nil {
-			s.Loose[at].Expires = time.Now().Add(abandonedAfter).Unix()
+			s.Unpublished[at].Expires = time.Now().Add(abandonedAfter).Unix()
 		}
 		return err
 	})
@@ -81,33 +81,33 @@ func (e *Engine) prolong(ctx context.Context, id uint64) error {
 func (e *Engine) abandon(ctx context.Context, id uint64) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpFor)
 	defer cancel()
-	e.sweepQuietly(ctx, func(l catalog.Loose) bool { return l.ID == id })
+	e.sweepQuietly(ctx, func(l catalog.Unpublished) bool { return l.ID == id })
 }
 
-func (e *Engine) sweepQuietly(ctx context.Context, chosen func(catalog.Loose) bool) {
+func (e *Engine) sweepQuietly(ctx context.Context, chosen func(catalog.Unpublished) bool) {
 	if err := e.sweep(ctx, chosen); err != nil && ctx.Err() == nil {
 		e.Logger.Warn("an unused table is left in the store for now", "cause", err)
 	}
 }
 
 // sweep deletes the chosen loose tables, once no process can be using them.
-func (e *Engine) sweep(ctx context.Context, chosen func(catalog.Loose) bool) error {
+func (e *Engine) sweep(ctx context.Context, chosen func(catalog.Unpublished) bool) error {
 	snapshot, err := e.Catalog.Refresh(ctx)
-	if err != nil || !slices.ContainsFunc(snapshot.Loose, chosen) {
+	if err != nil || !slices.ContainsFunc(snapshot.Unpublished, chosen) {
 		return err
 	}
-	var doomed []catalog.Loose
+	var doomed []catalog.Unpublished
 	_, err = e.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
 		doomed = nil
-		for i, l := range s.Loose {
+		for i, l := range s.Unpublished {
 			if chosen(l) {
-				s.Loose[i].Expires, doomed = 0, append(doomed, l)
+				s.Unpublished[i].Expires, doomed = 0, append(doomed, l)
 			}
 		}
 		return nil
 	})
-	if err == nil && slices.ContainsFunc(doomed, func(l catalog.Loose) bool { return l.Expires == 0 }) {
-		err = e.Catalog.Spread(ctx)
+	if err == nil && slices.ContainsFunc(doomed, func(l catalog.Unpublished) bool { return l.Expires == 0 }) {
+		err = e.Catalog.WaitOutLease(ctx)
 	}
 	if err != nil {
 		return err
@@ -116,7 +116,7 @@ func (e *Engine) sweep(ctx context.Context, chosen func(catalog.Loose) bool) err
 }
 
 // erase deletes dropped tables that nobody uses any more, with all that is theirs.
-func (e *Engine) erase(ctx context.Context, doomed []catalog.Loose) error {
+func (e *Engine) erase(ctx context.Context, doomed []catalog.Unpublished) error {
 	var group errgroup.Group
 	group.SetLimit(8)
 	for _, l := range doomed {
@@ -126,15 +126,15 @@ func (e *Engine) erase(ctx context.Context, doomed []catalog.Loose) error {
 		return err
 	}
 	_, err := e.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
-		s.Loose = slices.DeleteFunc(s.Loose, func(l catalog.Loose) bool {
-			return slices.ContainsFunc(doomed, func(d catalog.Loose) bool { return d.ID == l.ID })
+		s.Unpublished = slices.DeleteFunc(s.Unpublished, func(l catalog.Unpublished) bool {
+			return slices.ContainsFunc(doomed, func(d catalog.Unpublished) bool { return d.ID == l.ID })
 		})
 		return nil
 	})
 	return err
 }
 
-func (e *Engine) eraseOne(ctx context.Context, l catalog.Loose) error {
+func (e *Engine) eraseOne(ctx context.Context, l catalog.Unpublished) error {
 	if l.Source != "" {
 		if err := e.Store.DropTable(ctx, l.Source); err != nil && !errors.Is(err, store.ErrNoTable) {
 			return err

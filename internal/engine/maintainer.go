@@ -10,8 +10,8 @@ import (
 	"github.com/hibase-db/hibase/internal/data/sets"
 )
 
-// Keeper is the engine as a cache node sees it, and does a node's chores.
-type Keeper struct {
+// Maintainer is the engine as a cache node sees it, and does a node's chores.
+type Maintainer struct {
 	engine *Engine
 	// Node, if set before Run, names the node, which then does only the chores of
 	// the tables and indexes that the ring gives it.
@@ -24,23 +24,23 @@ type Keeper struct {
 	wake        chan struct{}
 }
 
-func newKeeper(e *Engine) *Keeper {
-	return &Keeper{engine: e, filled: map[string]sets.Packed{}, wake: make(chan struct{}, 1)}
+func newMaintainer(e *Engine) *Maintainer {
+	return &Maintainer{engine: e, filled: map[string]sets.Packed{}, wake: make(chan struct{}, 1)}
 }
 
-// Keeper returns the engine's one keeper.
-func (e *Engine) Keeper() *Keeper { return e.keeper }
+// Maintainer returns the engine's one keeper.
+func (e *Engine) Maintainer() *Maintainer { return e.maintainer }
 
 // Run does the chores until ctx ends.
-func (k *Keeper) Run(ctx context.Context) {
+func (k *Maintainer) Run(ctx context.Context) {
 	var loops sync.WaitGroup
-	for _, loop := range []func(context.Context){k.redraw, k.expire, k.tidy} {
+	for _, loop := range []func(context.Context){k.repartition, k.expire, k.tidy} {
 		loops.Go(func() { loop(ctx) })
 	}
 	loops.Wait()
 }
 
-func (k *Keeper) index(ctx context.Context, id uint64) (*schema.Table, *schema.Index, error) {
+func (k *Maintainer) index(ctx context.Context, id uint64) (*schema.Table, *schema.Index, error) {
 	if t, ix := k.engine.Catalog.Last().IndexByID(id); ix != nil {
 		return t, ix, nil
 	}
@@ -56,7 +56,7 @@ func (k *Keeper) index(ctx context.Context, id uint64) (*schema.Table, *schema.I
 }
 
 // Locate implements node.Indexes.
-func (k *Keeper) Locate(ctx context.Context, id uint64) (table string, pinned bool, err error) {
+func (k *Maintainer) Locate(ctx context.Context, id uint64) (table string, pinned bool, err error) {
 	_, ix, err := k.index(ctx, id)
 	if err != nil {
 		return "", false, err
@@ -65,13 +65,13 @@ func (k *Keeper) Locate(ctx context.Context, id uint64) (table string, pinned bo
 }
 
 // InUse implements node.Indexes. It says yes when it cannot tell.
-func (k *Keeper) InUse(ctx context.Context, id string) bool {
+func (k *Maintainer) InUse(ctx context.Context, id string) bool {
 	named, err := k.names(ctx, k.engine.Catalog.Last(), id)
 	return named || err != nil
 }
 
 // Maintained implements node.Indexes.
-func (k *Keeper) Maintained(ctx context.Context, id string) (bool, error) {
+func (k *Maintainer) Maintained(ctx context.Context, id string) (bool, error) {
 	latest, err := k.engine.Catalog.Refresh(ctx)
 	if err != nil {
 		return false, err
@@ -80,7 +80,7 @@ func (k *Keeper) Maintained(ctx context.Context, id string) (bool, error) {
 }
 
 // names reports whether a set belongs to one of a snapshot's layouts, or to a later one.
-func (k *Keeper) names(ctx context.Context, snapshot *catalog.Snapshot, id string) (bool, error) {
+func (k *Maintainer) names(ctx context.Context, snapshot *catalog.Snapshot, id string) (bool, error) {
 	index, born, _ := sets.Parse(id)
 	_, ix := snapshot.IndexByID(index)
 	if ix == nil || ix.Cache == schema.CacheOff {
@@ -99,8 +99,8 @@ func (k *Keeper) names(ctx context.Context, snapshot *catalog.Snapshot, id strin
 	return false, nil
 }
 
-// Settle implements node.Indexes.
-func (k *Keeper) Settle(ctx context.Context, id string) error {
+// ResolvePending implements node.Indexes.
+func (k *Maintainer) ResolvePending(ctx context.Context, id string) error {
 	t, ix, err := k.index(ctx, sets.Index(id))
 	if err != nil {
 		return err
@@ -108,7 +108,7 @@ func (k *Keeper) Settle(ctx context.Context, id string) error {
 	return k.engine.Writer.Settle(ctx, t, ix, sets.Range(id))
 }
 
-func (k *Keeper) warn(ctx context.Context, what string, err error) {
+func (k *Maintainer) warn(ctx context.Context, what string, err error) {
 	if err != nil && ctx.Err() == nil {
 		k.engine.Logger.Warn(what, "cause", err)
 	}

@@ -14,8 +14,8 @@ import (
 const (
 	// mostFilled bounds the blocks that wait to be judged.
 	mostFilled = 16 << 20
-	// judgeEvery lets a burst of fills end in one redrawing.
-	judgeEvery = 50 * time.Millisecond
+	// checkSizesEvery lets a burst of fills end in one redrawing.
+	checkSizesEvery = 50 * time.Millisecond
 	// fewestMerges makes a redrawing worth every process reading the layout again.
 	fewestMerges = 4
 	// measureAgainAfter spares the store a small set that redrawing could not merge.
@@ -23,7 +23,7 @@ const (
 )
 
 // Filled implements node.Indexes.
-func (k *Keeper) Filled(id string, block sets.Packed) {
+func (k *Maintainer) Filled(id string, block sets.Packed) {
 	if _, born, _ := sets.Parse(id); born == 0 {
 		return // a bucket, whose boundaries the user chose
 	}
@@ -40,10 +40,10 @@ type misfits struct {
 	large, small map[string]bool
 }
 
-// redraw splits and merges the sets that queries ask for, as they grow and shrink.
-func (k *Keeper) redraw(ctx context.Context) {
+// repartition splits and merges the sets that queries ask for, as they grow and shrink.
+func (k *Maintainer) repartition(ctx context.Context) {
 	waiting, measured := map[uint64]misfits{}, map[string]time.Time{}
-	for wait.For(ctx, k.wake) == nil && wait.Sleep(ctx, judgeEvery) == nil {
+	for wait.For(ctx, k.wake) == nil && wait.Sleep(ctx, checkSizesEvery) == nil {
 		k.mu.Lock()
 		filled := k.filled
 		k.filled, k.filledBytes = map[string]sets.Packed{}, 0
@@ -52,7 +52,7 @@ func (k *Keeper) redraw(ctx context.Context) {
 		for id, block := range filled {
 			// A pending block is smaller than its set, and will be read again.
 			_, recent := measured[id]
-			k.judge(ctx, waiting, id, block, !recent && !block.Pending())
+			k.checkSize(ctx, waiting, id, block, !recent && !block.Pending())
 		}
 		for _, index := range slices.Sorted(maps.Keys(waiting)) {
 			m := waiting[index]
@@ -72,7 +72,7 @@ func (k *Keeper) redraw(ctx context.Context) {
 	}
 }
 
-func (k *Keeper) judge(ctx context.Context, waiting map[uint64]misfits, id string, block sets.Packed, mayMerge bool) {
+func (k *Maintainer) checkSize(ctx context.Context, waiting map[uint64]misfits, id string, block sets.Packed, mayMerge bool) {
 	_, ix := k.engine.Catalog.Last().IndexByID(sets.Index(id))
 	if ix == nil {
 		return
@@ -111,7 +111,7 @@ func (k *Keeper) judge(ctx context.Context, waiting map[uint64]misfits, id strin
 
 // prefill caches what replaces sets that queries have just asked for, so that a
 // hot query stays hot through a redrawing.
-func (k *Keeper) prefill(ctx context.Context, next *valuetable.Layout, replaced []string) {
+func (k *Maintainer) prefill(ctx context.Context, next *valuetable.Layout, replaced []string) {
 	var ids []string
 	var size int64
 	for _, old := range replaced {

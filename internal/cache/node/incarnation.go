@@ -23,12 +23,12 @@ const (
 	callTimeout = 2 * time.Second
 )
 
-// stay is a node's time in the ring under one session and one shelf lease.
-type stay struct {
-	node    *Node
-	member  membership.Member
-	shelf   setstore.Shelf
-	session membership.Session
+// incarnation is a node's time in the ring under one session and one shelf lease.
+type incarnation struct {
+	node     *Node
+	member   membership.Member
+	setStore setstore.Store
+	session  membership.Session
 	// ctx ends with the stay, and fail ends it.
 	ctx     context.Context
 	fail    context.CancelCauseFunc
@@ -36,8 +36,8 @@ type stay struct {
 
 	// wakeQueue and wakeRefill tell those loops that there is work.
 	wakeQueue, wakeRefill chan struct{}
-	// shelfLeaseEnd is the latest that the shelf's lease can end, by our clock.
-	shelfLeaseEnd time.Time
+	// storeLeaseEnd is the latest that the shelf's lease can end, by our clock.
+	storeLeaseEnd time.Time
 	// renewalInDoubt says that a renewal may still be on its way to the shelf.
 	renewalInDoubt bool
 
@@ -58,9 +58,9 @@ type stay struct {
 	queue   queue
 }
 
-func newStay(n *Node, member membership.Member, own setstore.Shelf) *stay {
-	s := &stay{
-		node: n, member: member, shelf: own, capacity: n.Policy.Capacity,
+func newIncarnation(n *Node, member membership.Member, own setstore.Store) *incarnation {
+	s := &incarnation{
+		node: n, member: member, setStore: own, capacity: n.Policy.Capacity,
 		wakeQueue: make(chan struct{}, 1), wakeRefill: make(chan struct{}, 1),
 		sets: map[string]*set{}, due: map[string]time.Time{}, holders: map[uint64]*holder{},
 	}
@@ -77,13 +77,13 @@ func newStay(n *Node, member membership.Member, own setstore.Shelf) *stay {
 }
 
 // run serves until the stay fails or ctx ends, and returns why.
-func (s *stay) run(ctx context.Context) error {
-	defer s.shelf.Close()
+func (s *incarnation) run(ctx context.Context) error {
+	defer s.setStore.Close()
 	defer s.fail(nil)
 	if err := s.join(ctx); err != nil {
 		return err
 	}
-	s.node.stay.Store(s)
+	s.node.incarnation.Store(s)
 	for _, loop := range []func(){s.keepLease, s.followRing, s.applyQueue, s.refill, s.tidy} {
 		s.workers.Go(loop)
 	}
@@ -96,7 +96,7 @@ func (s *stay) run(ctx context.Context) error {
 	return context.Cause(s.ctx)
 }
 
-func (s *stay) join(ctx context.Context) error {
+func (s *incarnation) join(ctx context.Context) error {
 	// An earlier run of this node may still hold its place, and its lease.
 	for {
 		view, err := s.node.Registry.Read(ctx)
@@ -110,7 +110,7 @@ func (s *stay) join(ctx context.Context) error {
 			return err
 		}
 	}
-	err := s.shelf.Sweep(ctx)
+	err := s.setStore.Sweep(ctx)
 	if err == nil {
 		s.session, err = s.node.Registry.Join(ctx, s.member)
 	}
@@ -118,7 +118,7 @@ func (s *stay) join(ctx context.Context) error {
 }
 
 // leave gives up the session only once nothing is served in this stay's name.
-func (s *stay) leave() {
+func (s *incarnation) leave() {
 	s.mu.Lock()
 	s.view = nil
 	s.fail(nil)
@@ -126,15 +126,15 @@ func (s *stay) leave() {
 	s.mu.Unlock()
 	s.workers.Wait()
 
-	ctx, cancel := context.WithDeadline(context.Background(), s.shelfLeaseEnd)
+	ctx, cancel := context.WithDeadline(context.Background(), s.storeLeaseEnd)
 	defer cancel()
-	if s.renewalInDoubt || s.shelf.Lease(ctx, time.Time{}) != nil {
+	if s.renewalInDoubt || s.setStore.Lease(ctx, time.Time{}) != nil {
 		<-ctx.Done()
 	}
 	for _, r := range holders {
 		_ = s.await(context.Background(), r)
 	}
-	s.node.stay.Store(nil)
+	s.node.incarnation.Store(nil)
 	if s.node.Disk != nil {
 		s.node.Disk.RemoveIf(func(string) bool { return true })
 	}
@@ -142,7 +142,7 @@ func (s *stay) leave() {
 }
 
 // owns reports whether the node may act for all these sets. The caller holds mu.
-func (s *stay) owns(ids ...string) bool {
+func (s *incarnation) owns(ids ...string) bool {
 	if s.view == nil || s.ctx.Err() != nil || !lease.Holds(time.Now(), s.leaseEnd) {
 		return false
 	}
@@ -150,7 +150,7 @@ func (s *stay) owns(ids ...string) bool {
 	return !slices.ContainsFunc(ids, func(id string) bool { return ring.Owner(id) != s.self })
 }
 
-func (s *stay) keepLease() {
+func (s *incarnation) keepLease() {
 	term := min(longestLease, s.session.Timeout()/2)
 	for {
 		if err := s.extendLease(term); err != nil {
@@ -164,11 +164,11 @@ func (s *stay) keepLease() {
 
 // extendLease reads both clocks before it proves the session alive, so however
 // late the rest happens, the lease ends before the session can.
-func (s *stay) extendLease(term time.Duration) error {
+func (s *incarnation) extendLease(term time.Duration) error {
 	// A call to the shelf is never abandoned: its outcome must be known.
 	patient := context.WithoutCancel(s.ctx)
 	asked := time.Now()
-	shelfNow, err := s.shelf.Now(patient)
+	storeNow, err := s.setStore.Now(patient)
 	if err != nil {
 		return err
 	}
@@ -182,8 +182,8 @@ func (s *stay) extendLease(term time.Duration) error {
 		s.node.Logger.Debug("lease not renewed", "cause", err)
 		return nil // the lease lapses by itself, and the session may yet be alive
 	}
-	s.shelfLeaseEnd = answered.Add(lease.Outlast(term))
-	err = s.shelf.Lease(patient, shelfNow.Add(term))
+	s.storeLeaseEnd = answered.Add(lease.Outlast(term))
+	err = s.setStore.Lease(patient, storeNow.Add(term))
 	if err != nil && !errors.Is(err, setstore.ErrFull) {
 		s.renewalInDoubt = true
 		return err
