@@ -85,7 +85,8 @@ func loadOf(cells ...any) hibase.Load {
 		Rows: func(yield func([][]hibase.Value, []int64) error) error {
 			var batch [][]hibase.Value
 			for i := 0; i < len(values); i += 2 {
-				if batch = append(batch, values[i:i+2]); len(batch) == 2 || i+2 == len(values) {
+				batch = append(batch, values[i:i+2])
+				if len(batch) == 2 || i+2 == len(values) {
 					if err := yield(batch, nil); err != nil {
 						return err
 					}
@@ -248,7 +249,7 @@ func TestAnswersEndWithAnErrorWhenCancelledOrClosed(t *testing.T) {
 		for rows.Next() {
 			read++
 		}
-		if err := rows.Err(); read == total || err == nil || c.want != nil && !errors.Is(err, c.want) {
+		if err := rows.Err(); read == total || err == nil || (c.want != nil && !errors.Is(err, c.want)) {
 			t.Errorf("read %d of %d rows and then got %v", read, total, err)
 		}
 	}
@@ -265,7 +266,8 @@ func TestCloseFreesEverything(t *testing.T) {
 	must(t, errors.Join(db.Close(), db.Close()))
 	goleak.VerifyNone(t, before)
 
-	ctx, second := t.Context(), func(_ any, err error) error { return err }
+	ctx := t.Context()
+	second := func(_ any, err error) error { return err }
 	for call, err := range map[string]error{
 		"Exec": second(db.Exec(ctx, "SHOW TABLES")), "Tables": second(db.Tables(ctx)), "Status": second(db.Status(ctx)),
 		"Load": second(db.Load(ctx, loadOf())), "Verify": second(db.Verify(ctx, "t", false)), "Warm": second(db.Warm(ctx, "by_age", "", nil)),
@@ -285,11 +287,13 @@ func TestAHotAnswerAllocatesNothingPerValue(t *testing.T) {
 	db.query("CREATE INDEX by_word ON words (word)")
 	var stats hibase.Stats
 	allocations := testing.AllocsPerRun(100, func() {
-		rows, letters := db.query("SELECT id, word FROM words WHERE word = 'same'"), 0
+		rows := db.query("SELECT id, word FROM words WHERE word = 'same'")
+		letters := 0
 		for rows.Next() {
 			letters += len(rows.Values()[1].Text())
 		}
-		if stats = rows.Stats(); letters != total*len("same") {
+		stats = rows.Stats()
+		if letters != total*len("same") {
 			t.Fatalf("read %d letters, %v", letters, rows.Err())
 		}
 	})

@@ -152,7 +152,8 @@ func (n *Node) listen(o NodeOptions) (net.Listener, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the node's address: %w", err)
 	}
-	if n.name = cmp.Or(o.Advertise, listener.Addr().String()); o.TLS != nil {
+	n.name = cmp.Or(o.Advertise, listener.Addr().String())
+	if o.TLS != nil {
 		return tls.NewListener(listener, o.TLS), nil
 	}
 	return listener, nil
@@ -169,7 +170,8 @@ func (n *Node) Status() NodeStatus {
 	view := n.node.Registry.Last()
 	for i, member := range view.Members {
 		if member.Name == n.name {
-			status.Redis, status.Share = member.Redis, view.Ring().Share(i)
+			status.Redis = member.Redis
+			status.Share = view.Ring().Share(i)
 		}
 	}
 	return status

@@ -41,7 +41,8 @@ func (r *Rows) Columns() []string { return r.result.Columns }
 // and returns false; see [Rows.Err].
 func (r *Rows) Next() bool {
 	if len(r.unread) == 0 {
-		if r.row = nil; r.result.Cursor != nil {
+		r.row = nil
+		if r.result.Cursor != nil {
 			r.fetch(time.Now())
 		}
 		if len(r.unread) == 0 {
@@ -79,7 +80,9 @@ func (r *Rows) Close() error {
 		r.stats = cursor.Stats()
 		cursor.Close()
 	}
-	r.result.Cursor, r.row, r.unread = nil, nil, nil
+	r.result.Cursor = nil
+	r.row = nil
+	r.unread = nil
 	return nil
 }
 

@@ -52,7 +52,8 @@ func assign(dest any, v Value) error {
 }
 
 func assignByKind(target reflect.Value, v Value) error {
-	kind, typ := target.Kind(), v.Type()
+	kind := target.Kind()
+	typ := v.Type()
 	isBytes := kind == reflect.Slice && target.Type().Elem().Kind() == reflect.Uint8
 	switch {
 	case v.IsNull() && (isBytes || kind == reflect.Pointer):

@@ -85,7 +85,8 @@ func (s *Stmt) run(ctx context.Context, start time.Time, args []any) (*Rows, err
 	}
 	rows := &Rows{result: result}
 	// Reading the first rows now lets Query itself report most failures.
-	if rows.fetch(start); rows.err != nil {
+	rows.fetch(start)
+	if rows.err != nil {
 		return nil, rows.err
 	}
 	return rows, nil

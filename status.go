@@ -116,7 +116,8 @@ func (db *DB) Status(ctx context.Context) (Status, error) {
 		Nodes: []NodeStatus{}, Indexes: []IndexStatus{}, Hottest: []HotSet{}, Warnings: []string{},
 	}
 	if db.options.Dir != "" {
-		s.Store, s.Location = "embedded", db.options.Dir
+		s.Store = "embedded"
+		s.Location = db.options.Dir
 	}
 	tables, err := db.engine.Tables(ctx)
 	if err == nil {
@@ -154,15 +155,21 @@ func (db *DB) addNodes(ctx context.Context, s *Status) {
 		member := view.Members[i]
 		answer, err := node.Status(ctx, hottestShown)
 		status := nodeStatus(answer)
-		status.Name, status.Redis, status.Share = member.Name, member.Redis, view.Ring().Share(i)
+		status.Name = member.Name
+		status.Redis = member.Redis
+		status.Share = view.Ring().Share(i)
 		mu.Lock()
 		defer mu.Unlock()
 		if err != nil {
-			status.State, s.Warnings = "unreachable", append(s.Warnings, fmt.Sprintf("no answer from %v", err))
+			status.State = "unreachable"
+			s.Warnings = append(s.Warnings, fmt.Sprintf("no answer from %v", err))
 		}
-		s.Nodes, s.Hottest = append(s.Nodes, status), append(s.Hottest, db.hotSets(member.Name, answer.Hottest)...)
-		all.LocalHits, all.Hits = all.LocalHits+answer.LocalHits, all.Hits+answer.Hits
-		all.DiskHits, all.Misses = all.DiskHits+answer.DiskHits, all.Misses+answer.Misses
+		s.Nodes = append(s.Nodes, status)
+		s.Hottest = append(s.Hottest, db.hotSets(member.Name, answer.Hottest)...)
+		all.LocalHits += answer.LocalHits
+		all.Hits += answer.Hits
+		all.DiskHits += answer.DiskHits
+		all.Misses += answer.Misses
 	})
 	if len(s.Nodes) == 0 {
 		s.Warnings = append(s.Warnings, "no cache node is running, so every query reads HBase")
@@ -189,7 +196,8 @@ func nodeStatus(s noderpc.Status) NodeStatus {
 		Fills: s.Fills, Invalidations: s.Invalidations, Evictions: s.Evictions,
 		Sizing: Sizing{s.Sizing[0], s.Sizing[1], s.Sizing[2]},
 	}
-	if _, status.HitRatio = hitRatios(s.Counters); s.Serving {
+	_, status.HitRatio = hitRatios(s.Counters)
+	if s.Serving {
 		status.State = "serving"
 	}
 	return status

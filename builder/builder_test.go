@@ -85,7 +85,9 @@ func newFixture(t *testing.T, v variant, rows int) *fixture {
 	var attached *schema.Attachment
 	if v.attached {
 		attached = new(schema.Attachment)
-		columns[1].Family, columns[1].Qualifier, columns[1].Encoding = schema.Family, []byte("v"), schema.AsInt64
+		columns[1].Family = schema.Family
+		columns[1].Qualifier = []byte("v")
+		columns[1].Encoding = schema.AsInt64
 	}
 	var err error
 	f.Table, err = schema.NewTable("t", columns, []string{"id"}, attached)
@@ -94,7 +96,9 @@ func newFixture(t *testing.T, v variant, rows int) *fixture {
 		ID: 2, Name: "by_v", Source: "by_v", State: schema.Building, Columns: []schema.IndexColumn{{Column: 1}},
 		Granularity: v.granularity, Layout: schema.LayoutRef{Generation: 1},
 	}
-	f.Table.ID, f.Table.Source, f.Table.Indexes = 1, "t", []*schema.Index{f.Index}
+	f.Table.ID = 1
+	f.Table.Source = "t"
+	f.Table.Indexes = []*schema.Index{f.Index}
 	f.check(f.store.CreateTable(t.Context(), schema.Spec("t", [][]byte{f.key(rows / 3), f.key(2*rows/3 + 1)})))
 	f.check(f.store.CreateTable(t.Context(), schema.Spec("by_v", nil)))
 	for i := range rows {
@@ -103,7 +107,8 @@ func newFixture(t *testing.T, v variant, rows int) *fixture {
 	tables, err := catalog.Open(t.Context(), f.store, true)
 	f.check(err)
 	_, err = tables.Change(t.Context(), func(s *catalog.Snapshot) error {
-		s.Tables, s.LastID = []*schema.Table{f.Table}, 2
+		s.Tables = []*schema.Table{f.Table}
+		s.LastID = 2
 		return nil
 	})
 	f.check(err)
@@ -165,7 +170,8 @@ func TestBuild(t *testing.T) {
 			last = p
 		}})
 		want := Progress{Splits: 3, SplitsDone: 3, Rows: 3000, Fraction: 1, Unreadable: 1, UnreadableKeys: [][]byte{f.key(7)}, Ready: true}
-		if f.check(err); fmt.Sprint(progress) != fmt.Sprint(want) {
+		f.check(err)
+		if fmt.Sprint(progress) != fmt.Sprint(want) {
 			t.Errorf("got %+v, want %+v", progress, want)
 		}
 		if f.store.unsparing.Load() {
@@ -197,12 +203,14 @@ func TestKilledAtEveryWrite(t *testing.T) {
 				ctx, cancel := context.WithTimeout(t.Context(), time.Second) // a record is tried for a minute
 				_, err := f.Build.Run(ctx, Options{})
 				cancel()
-				if died = writes.Load() >= deathAt; err == nil || f.ready() {
+				died = writes.Load() >= deathAt
+				if err == nil || f.ready() {
 					f.expectBuilt()
 				}
 				f.store.onMutate = nil
 				progress, err := f.Build.Run(t.Context(), Options{})
-				if f.check(err); progress.Rows != 300 {
+				f.check(err)
+				if progress.Rows != 300 {
 					t.Errorf("death at write %d: %+v", deathAt, progress)
 				}
 				f.expectBuilt()
@@ -233,7 +241,8 @@ func TestRateLimitAndResumption(t *testing.T) {
 			t.Errorf("half way: %+v, %v", p, err)
 		}
 		_, err := f.Build.Run(t.Context(), Options{})
-		if f.check(err); written.Load() > 6000+200 {
+		f.check(err)
+		if written.Load() > 6000+200 {
 			t.Errorf("%d rows were written again, which is over two seconds' work", written.Load()-6000)
 		}
 		f.expectBuilt()
@@ -246,7 +255,8 @@ func TestSlowBuildReopensItsScanner(t *testing.T) {
 		f := newFixture(t, variant{}, 12000)
 		started := time.Now()
 		_, err := f.Build.Run(t.Context(), Options{RowsPerSecond: 1})
-		if f.check(err); time.Since(started) < 2*schema.MaxDelay {
+		f.check(err)
+		if time.Since(started) < 2*schema.MaxDelay {
 			t.Errorf("the build took only %v", time.Since(started))
 		}
 		f.expectBuilt()
@@ -257,12 +267,14 @@ func TestSplitsTwiceAndTwiceAtOnce(t *testing.T) {
 	eachVariant(t, func(t *testing.T, v variant) {
 		f := newFixture(t, v, 3000)
 		lines, err := f.Plan(t.Context())
-		if f.check(err); len(lines) != 3 {
+		f.check(err)
+		if len(lines) != 3 {
 			t.Fatalf("plan: %q", lines)
 		}
 		for _, wantRows := range []int64{1000, 0} {
 			p, err := f.Build.Run(t.Context(), Options{Splits: []string{"0\t" + lines[0], "", lines[0] + "\r"}})
-			if f.check(err); p.Rows != wantRows || p.SplitsDone != 1 || p.Ready || f.ready() {
+			f.check(err)
+			if p.Rows != wantRows || p.SplitsDone != 1 || p.Ready || f.ready() {
 				t.Errorf("after one split: %+v", p)
 			}
 		}
@@ -295,7 +307,8 @@ func TestBuildLosesToLiveWrites(t *testing.T) {
 		live := *f
 		live.Writer = index.NewWriter(f.Writer.Config)
 		live.Writer.Store = f.store.Store
-		random, clock := rand.New(rand.NewPCG(seed, 0)), int64(10)
+		random := rand.New(rand.NewPCG(seed, 0))
+		clock := int64(10)
 		var mu sync.Mutex
 		change := func() {
 			mu.Lock()

@@ -84,7 +84,8 @@ const worthRecording = 1 << 20
 // survey feeds the drawer the index's entries, or writes the listings of their
 // buckets and feeds it those.
 func (b Build) survey(ctx context.Context, d *valuetable.Drawer, alive func()) (size schema.LayoutRef, err error) {
-	ix, buckets := b.Index, valuetable.BucketsOf(b.Table, b.Index)
+	ix := b.Index
+	buckets := valuetable.BucketsOf(b.Table, b.Index)
 	var bucket store.Range
 	scan := store.Scan{Ranges: []store.Range{store.PrefixRange([]byte{schema.EntrySection})}, Bulk: true}
 	err = store.EachBatch(ctx, b.Writer.Store, ix.Source, scan, func(rows []store.Row) error {
@@ -92,7 +93,8 @@ func (b Build) survey(ctx context.Context, d *valuetable.Drawer, alive func()) (
 		var listings []store.Mutation
 		for _, row := range rows {
 			entry := schema.EntryOf(row)
-			size.Rows, size.Bytes = size.Rows+1, size.Bytes+int64(sets.EntrySize(entry))
+			size.Rows++
+			size.Bytes += int64(sets.EntrySize(entry))
 			if ix.Granularity.Auto() {
 				d.Add(entry)
 			} else if bucket.Stop == nil || !bucket.Contains(row.Key) {

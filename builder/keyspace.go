@@ -48,7 +48,8 @@ func newKeyspace(first, last []byte) *keyspace {
 			}
 		}
 	}
-	k.first, k.last = k.number(first), k.number(last)
+	k.first = k.number(first)
+	k.last = k.number(last)
 	return k
 }
 
@@ -68,10 +69,12 @@ func (k *keyspace) position(key []byte) float64 {
 }
 
 func (k *keyspace) key(position float64) []byte {
-	n, key := k.first+position*(k.last-k.first), append([]byte(nil), k.prefix...)
+	n := k.first + position*(k.last-k.first)
+	key := append([]byte(nil), k.prefix...)
 	for range keyspaceDigits {
 		digit, rest := math.Modf(n * k.base)
-		key, n = append(key, byte(k.lowest+digit)), rest
+		key = append(key, byte(k.lowest+digit))
+		n = rest
 	}
 	return key
 }

@@ -53,7 +53,9 @@ type Progress struct {
 
 func summarize(splits []split) (p Progress) {
 	for _, s := range splits {
-		p.Splits, p.Rows, p.Unreadable = p.Splits+1, p.Rows+s.Rows, p.Unreadable+s.Unreadable
+		p.Splits++
+		p.Rows += s.Rows
+		p.Unreadable += s.Unreadable
 		p.UnreadableKeys = append(p.UnreadableKeys, s.UnreadableKeys[:min(len(s.UnreadableKeys), shownKeys-len(p.UnreadableKeys))]...)
 		p.Fraction += s.Fraction / float64(len(splits))
 		if s.Done {
@@ -97,7 +99,8 @@ func (b Build) Run(ctx context.Context, options Options) (Progress, error) {
 		r.before = summarize(splits)
 	}
 	group, working := errgroup.WithContext(ctx)
-	if group.SetLimit(defaultWorkers); options.Workers > 0 {
+	group.SetLimit(defaultWorkers)
+	if options.Workers > 0 {
 		group.SetLimit(options.Workers)
 	}
 	for _, number := range chosen {
@@ -123,7 +126,8 @@ func (r *run) report() Progress {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	p := summarize(r.splits)
-	p.Rows, p.Unreadable = p.Rows-r.before.Rows, p.Unreadable-r.before.Unreadable
+	p.Rows -= r.before.Rows
+	p.Unreadable -= r.before.Unreadable
 	if r.Options.Progress != nil {
 		r.Options.Progress(p)
 	}
@@ -166,8 +170,10 @@ func (r *run) buildSplit(ctx context.Context, s split) error {
 				continue
 			}
 			s.advance(f, space)
-			if r.update(s); time.Since(saved) >= checkpointEvery {
-				_, saved = r.save(ctx, s), time.Now() // the next one makes up for it
+			r.update(s)
+			if time.Since(saved) >= checkpointEvery {
+				_ = r.save(ctx, s)
+				saved = time.Now() // the next one makes up for it
 			}
 		}
 		return err
@@ -181,8 +187,10 @@ func (r *run) buildSplit(ctx context.Context, s split) error {
 }
 
 func (s *split) advance(f flight, space *keyspace) {
-	s.Next, s.Fraction = f.next, max(s.Fraction, space.position(f.next))
-	s.Rows, s.Unreadable = s.Rows+f.batch.Rows, s.Unreadable+int64(len(f.batch.Unreadable))
+	s.Next = f.next
+	s.Fraction = max(s.Fraction, space.position(f.next))
+	s.Rows += f.batch.Rows
+	s.Unreadable += int64(len(f.batch.Unreadable))
 	for _, key := range f.batch.Unreadable {
 		if n := len(s.UnreadableKeys); n < shownKeys && (n == 0 || !bytes.Equal(s.UnreadableKeys[n-1], key)) {
 			s.UnreadableKeys = append(s.UnreadableKeys, bytes.Clone(key))
@@ -232,7 +240,8 @@ func (r *run) scan(ctx context.Context, backfill *index.Backfill, keys store.Ran
 					return err
 				}
 				keys.Start = store.After(rows[len(rows)-1].Key)
-				if send(batch, keys.Start); time.Since(opened) > schema.MaxDelay/10 {
+				send(batch, keys.Start)
+				if time.Since(opened) > schema.MaxDelay/10 {
 					return errReopen
 				}
 			}

@@ -34,7 +34,8 @@ func Presplit(ctx context.Context, s store.Store, t *schema.Table, ix *schema.In
 		if err != nil {
 			return nil, err
 		}
-		if sample = append(sample, keys...); t.Attached != nil && i > 0 && n%2 == 0 {
+		sample = append(sample, keys...)
+		if t.Attached != nil && i > 0 && n%2 == 0 {
 			splits = append(splits, append([]byte{schema.RecordSection}, bounds[i]...))
 		}
 	}
@@ -52,7 +53,8 @@ func Presplit(ctx context.Context, s store.Store, t *schema.Table, ix *schema.In
 
 // sampleRegion returns the entry keys of a few rows from each of some places.
 func sampleRegion(ctx context.Context, s store.Store, t *schema.Table, ix *schema.Index, r store.Range, probes int) (keys [][]byte, err error) {
-	reader, row := t.NewReader(ix.Needs(t)), t.NewRow()
+	reader := t.NewReader(ix.Needs(t))
+	row := t.NewRow()
 	space, err := measureKeyspace(ctx, s, t.Source, r, reader.Fetch)
 	for probe := 0; space != nil && err == nil && probe < probes; probe++ {
 		from := r.Intersect(store.Range{Start: space.key(float64(probe) / float64(probes))})

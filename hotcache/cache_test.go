@@ -59,7 +59,8 @@ func (m *mirror) hit(t *rapid.T) {
 }
 
 func (m *mirror) resize(t *rapid.T) {
-	key, size := anyKey(t), anySize(t)
+	key := anyKey(t)
+	size := anySize(t)
 	if m.sizes[key] > 0 {
 		m.sizes[key] = size
 	}
@@ -78,7 +79,8 @@ func (m *mirror) setCapacity(t *rapid.T) {
 }
 
 func (m *mirror) check(t *rapid.T) {
-	sets, used := m.cache.Hottest(0), int64(0)
+	sets := m.cache.Hottest(0)
+	used := int64(0)
 	for _, set := range sets {
 		used += set.Size
 		if set.Size != m.sizes[set.Key] || !m.cache.Contains(set.Key) || !(set.Heat >= 0) || math.IsInf(set.Heat, 0) {
@@ -166,7 +168,7 @@ func TestPinnedSetsStayWithinTheirShare(t *testing.T) {
 		play(c, zipf(1000, 30_000, 0.7), unit)
 		pinned := slices.DeleteFunc(c.Hottest(0), func(s Set) bool { return !s.Pinned })
 		// slru has a class of its own for the excess.
-		if n := len(pinned); n < 50 || n > 50 && policy != "slru" || n > 63 {
+		if n := len(pinned); n < 50 || (n > 50 && policy != "slru") || n > 63 {
 			t.Errorf("%d pinned sets are left", n)
 		}
 	})
@@ -195,7 +197,8 @@ func TestHeatOutlivesRemoval(t *testing.T) {
 
 func TestRestoredCacheIsAsWarm(t *testing.T) {
 	trace := zipf(10_000, 105_000, 0.7)
-	old, restored := mustNew(t, Config{Capacity: 1000}), mustNew(t, Config{Capacity: 1000})
+	old := mustNew(t, Config{Capacity: 1000})
+	restored := mustNew(t, Config{Capacity: 1000})
 	play(old, trace[:100_000], unit)
 	for _, set := range old.Hottest(0) {
 		restored.Restore(set)
@@ -203,7 +206,9 @@ func TestRestoredCacheIsAsWarm(t *testing.T) {
 	if !slices.Equal(old.Hottest(0), restored.Hottest(0)) {
 		t.Error("heat changed on the way")
 	}
-	if got, want := play(restored, trace[100_000:], unit), play(old, trace[100_000:], unit); got < want-0.01 {
+	got := play(restored, trace[100_000:], unit)
+	want := play(old, trace[100_000:], unit)
+	if got < want-0.01 {
 		t.Errorf("hit ratio %.3f after a restart, %.3f without", got, want)
 	}
 }
@@ -238,7 +243,8 @@ func TestOverheadCoversTheBookkeeping(t *testing.T) {
 		c := mustNew(t, Config{Capacity: sets})
 		play(c, trace, unit)
 		perSet := (liveBytes() - before) / int64(c.Len())
-		if t.Logf("%d sets: %d bytes each", c.Len(), perSet); perSet > Overhead {
+		t.Logf("%d sets: %d bytes each", c.Len(), perSet)
+		if perSet > Overhead {
 			t.Errorf("Overhead is only %d", Overhead)
 		}
 	}

@@ -108,7 +108,8 @@ func (c *core) expectedLen() int {
 // tick counts visits towards the end of the period. A batch of visits ends at
 // most one period, so that a burst on one set cannot cool all the others.
 func (c *core) tick(visits int) {
-	if c.remaining -= visits; c.remaining > 0 {
+	c.remaining -= visits
+	if c.remaining > 0 {
 		return
 	}
 	c.policy.endPeriod()
@@ -116,7 +117,8 @@ func (c *core) tick(visits int) {
 		c.tuner.endPeriod()
 	}
 	c.remaining = c.period()
-	if c.weight *= c.growth; c.weight > maxWeight {
+	c.weight *= c.growth
+	if c.weight > maxWeight {
 		factor := 1 / c.weight
 		for e := range c.entries.all {
 			e.heat *= factor
@@ -137,7 +139,8 @@ func (c *core) rank(heat float64, size int64) float64 {
 
 func (c *core) newEntry(hash uint64, size int64) *entry {
 	e := c.spare
-	if c.spare = nil; e == nil {
+	c.spare = nil
+	if e == nil {
 		e = new(entry)
 	}
 	*e = entry{hash: hash, size: max(size, 1)}

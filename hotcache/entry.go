@@ -34,7 +34,8 @@ type queue struct {
 }
 
 func (q *queue) push(e *entry) {
-	e.prev, e.next = q.newest, nil
+	e.prev = q.newest
+	e.next = nil
 	if q.newest != nil {
 		q.newest.next = e
 	} else {
@@ -98,10 +99,12 @@ func (h heap) sift(i int, item ranked) {
 		i = (i - 1) / fanOut
 	}
 	for {
-		least, rank := i, item.rank
+		least := i
+		rank := item.rank
 		for child := fanOut*i + 1; child <= fanOut*i+fanOut && child < len(h); child++ {
 			if h[child].rank < rank {
-				least, rank = child, h[child].rank
+				least = child
+				rank = h[child].rank
 			}
 		}
 		if least == i {

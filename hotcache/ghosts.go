@@ -43,7 +43,7 @@ func (t *ghosts) bucket(tag uint32) *[ghostWays]ghost {
 func (t *ghosts) add(e *entry, why fate, resident int, capacity int64) {
 	// The table shrinks reluctantly: a cache that was emptied by invalidations
 	// will want its heat back.
-	if want := resident*ghostsPerSet/ghostWays + 1; want > len(t.buckets) || why != removed && want < len(t.buckets)/2 {
+	if want := resident*ghostsPerSet/ghostWays + 1; want > len(t.buckets) || (why != removed && want < len(t.buckets)/2) {
 		t.resize(want + want/8)
 	}
 	t.put(ghost{tagOf(e.hash), float32(e.heat), t.stamp(why)})
@@ -82,7 +82,8 @@ func (t *ghosts) find(hash uint64) *ghost {
 // take forgets a set and returns its ghost, or the zero ghost.
 func (t *ghosts) take(hash uint64) (past ghost) {
 	if g := t.find(hash); g != nil {
-		past, *g = *g, ghost{}
+		past = *g
+		*g = ghost{}
 	}
 	return past
 }

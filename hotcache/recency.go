@@ -77,7 +77,8 @@ func (p *slruPolicy) shrink() {
 		for i, class := range p.classes {
 			excess := float64(class.bytes) - classShares[i]*room
 			if class.oldest != nil && (victim == nil || excess > worst) {
-				victim, worst = class.oldest, excess
+				victim = class.oldest
+				worst = excess
 			}
 		}
 		p.evict(victim, replaced)

@@ -68,7 +68,8 @@ func (m *model) record(hash uint64, size int64, visits int) {
 			m.scale(m.full, 2*m.step)
 		}
 	}
-	if m.remaining -= visits; m.remaining <= 0 {
+	m.remaining -= visits
+	if m.remaining <= 0 {
 		m.decay()
 	}
 }

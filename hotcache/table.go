@@ -60,18 +60,21 @@ func (t *table) delete(hash uint64) {
 	}
 	for i := t.wrap(hole + 1); t.slots[i].entry != nil; i = t.wrap(i + 1) {
 		if t.wrap(i-t.home(t.slots[i].hash)) >= t.wrap(i-hole) {
-			t.slots[hole], hole = t.slots[i], i
+			t.slots[hole] = t.slots[i]
+			hole = i
 		}
 	}
 	t.slots[hole] = slot{}
-	if t.len--; 8*t.len < len(t.slots) && len(t.slots) > minSlots {
+	t.len--
+	if 8*t.len < len(t.slots) && len(t.slots) > minSlots {
 		t.resize(len(t.slots) / 2)
 	}
 }
 
 func (t *table) resize(slots int) {
 	old := t.slots
-	t.slots, t.shift = make([]slot, slots), 64-bits.TrailingZeros(uint(slots))
+	t.slots = make([]slot, slots)
+	t.shift = 64 - bits.TrailingZeros(uint(slots))
 	for _, s := range old {
 		if s.entry != nil {
 			t.slots[t.probe(s.hash)] = s

@@ -34,7 +34,8 @@ func (s *sample) sees(hash uint64) bool { return uint32(hash) <= s.limit }
 
 // scale makes s a model of a cache with the given configuration.
 func (s *sample) scale(full Config, step float64) {
-	s.step, s.limit = step, uint32(math.MaxUint32/step)
+	s.step = step
+	s.limit = uint32(math.MaxUint32 / step)
 	for _, e := range slices.Collect(s.entries.all) {
 		if !s.sees(e.hash) {
 			s.detach(e)
@@ -80,7 +81,8 @@ func (t *tuner) endPeriod() {
 	leader := &t.shadows[0]
 	for i := range t.shadows {
 		s := &t.shadows[i]
-		if s.misses *= missDecay; s.misses < leader.misses {
+		s.misses *= missDecay
+		if s.misses < leader.misses {
 			leader = s
 		}
 	}

@@ -58,7 +58,8 @@ func TestHeatAgainstLRU(t *testing.T) {
 	} {
 		heat := play(mustNew(t, Config{Capacity: c.capacity}), c.trace, c.size)
 		lru := play(mustNew(t, Config{Policy: "lru", Capacity: c.capacity}), c.trace, c.size)
-		if t.Logf("%s: heat %.3f, lru %.3f", c.name, heat, lru); heat < c.factor*lru {
+		t.Logf("%s: heat %.3f, lru %.3f", c.name, heat, lru)
+		if heat < c.factor*lru {
 			t.Errorf("%s: want %v times lru's hit ratio", c.name, c.factor)
 		}
 	}
@@ -82,7 +83,8 @@ func TestHotSetsSurviveASweep(t *testing.T) {
 					kept++
 				}
 			}
-			if t.Logf("%s kept %d of the %d hottest", policy, kept, hot); (kept >= hot*99/100) != (policy == "heat") {
+			t.Logf("%s kept %d of the %d hottest", policy, kept, hot)
+			if (kept >= hot*99/100) != (policy == "heat") {
 				t.Error("heat should keep them, and lru should not")
 			}
 		}
@@ -126,7 +128,8 @@ func TestSLRUProtectsSetsUsedTwice(t *testing.T) {
 func TestDecisionsAreRepeatable(t *testing.T) {
 	trace := shifting(10_000, 3, 20_000)
 	eachPolicy(t, func(t *testing.T, policy string) {
-		a, b := mustNew(t, Config{Policy: policy, Capacity: 50 << 20}), mustNew(t, Config{Policy: policy, Capacity: 50 << 20})
+		a := mustNew(t, Config{Policy: policy, Capacity: 50 << 20})
+		b := mustNew(t, Config{Policy: policy, Capacity: 50 << 20})
 		if play(a, trace, mixed) != play(b, trace, mixed) || !slices.Equal(a.Hottest(0), b.Hottest(0)) {
 			t.Error("two runs differ")
 		}
@@ -154,7 +157,8 @@ func TestSizerAgreesWithReplay(t *testing.T) {
 			cache := mustNew(t, Config{Capacity: int64(sizerFactors[i] * float64(c.capacity))})
 			play(cache, c.trace[:recent], c.size)
 			want := play(cache, c.trace[recent:], c.size)
-			if t.Logf("%s, %v times: estimated %.3f, replayed %.3f", c.name, sizerFactors[i], got, want); math.Abs(got-want) > 0.03 {
+			t.Logf("%s, %v times: estimated %.3f, replayed %.3f", c.name, sizerFactors[i], got, want)
+			if math.Abs(got-want) > 0.03 {
 				t.Error("more than 3 points apart")
 			}
 			if n := sizer.models[i].entries.len; n > maxSampleSets {

@@ -37,7 +37,8 @@ func (b *write) attemptAttached(ctx context.Context, t *schema.Table) error {
 	for i, task := range b.tasks {
 		keys[i] = b.keys[task.place]
 	}
-	b.matched, b.tasks = b.matched+unchanged, nil
+	b.matched += unchanged
+	b.tasks = nil
 	var outcomes []store.Outcome
 	if len(mutations) > 0 {
 		if outcomes, err = b.Store.Mutate(ctx, mutations); err != nil {
@@ -62,7 +63,8 @@ func (b *write) attemptAttached(ctx context.Context, t *schema.Table) error {
 
 // plainMutation turns a change's guard into an ordinary HBase write.
 func (c *change) plainMutation(t *schema.Table, now int64) (store.Mutation, error) {
-	m, timestamp := c.guard, int64(store.ServerTime)
+	m := c.guard
+	timestamp := int64(store.ServerTime)
 	for _, cell := range c.stored.Cells {
 		if cell.Timestamp > now && (timestamp == store.ServerTime || cell.Timestamp >= timestamp) {
 			timestamp = cell.Timestamp + 1 // the server's time would lie beneath it

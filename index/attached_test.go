@@ -55,12 +55,14 @@ func TestOvertakenEditLoses(t *testing.T) {
 			t.Run(name+" to "+last, func(t *testing.T) {
 				sim.Play(t, func(s *sim.Stage) {
 					s.Server("node", roomy)
-					slow, quick := skewed(s, "slow", time.Hour), client(s, "quick")
+					slow := skewed(s, "slow", time.Hour)
+					quick := client(s, "quick")
 					attach(s, quick, 0)
 					quick.Do("INSERT INTO t VALUES (1, 1, 'x')", createIndex)
 					quick.Expect(everyRow, "1 1 'x'")
 					putOutside(s, "a", "2", store.ServerTime)
-					stalled, followed := s.Trap(stall(slow)), make(chan []error, 1)
+					stalled := s.Trap(stall(slow))
+					followed := make(chan []error, 1)
 					go func() { followed <- follow(s, slow) }()
 					s.Await(stalled)
 					putOutside(s, "a", last, store.ServerTime)

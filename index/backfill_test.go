@@ -15,7 +15,8 @@ func eachKind(t *testing.T, scene func(s *sim.Stage, admin, writer sim.Actor)) {
 	for _, kind := range []string{"own", "attached"} {
 		t.Run(kind, func(t *testing.T) {
 			sim.Play(t, func(s *sim.Stage) {
-				admin, writer := client(s, "admin"), client(s, "writer")
+				admin := client(s, "admin")
+				writer := client(s, "writer")
 				if kind == "own" {
 					admin.Do(createTable)
 				} else {
@@ -66,7 +67,8 @@ func TestWriteThatSleptThroughABuildKeepsUpItsIndex(t *testing.T) {
 	for name, rowWrite := range map[string]int{"before its intent": 2, "after its intent": 4} {
 		t.Run(name, func(t *testing.T) {
 			sim.Play(t, func(s *sim.Stage) {
-				admin, writer := client(s, "admin"), client(s, "writer")
+				admin := client(s, "admin")
+				writer := client(s, "writer")
 				writer.Do(createTable, "INSERT INTO t VALUES (1, 1, 'x')")
 				asleep := s.Trap(sim.StallBefore, writer.AtStep(rowWrite))
 				written := writer.Begin("UPSERT INTO t VALUES (1, 2, 'y'), (2, 2, 'y')")
@@ -82,7 +84,8 @@ func TestWriteThatSleptThroughABuildKeepsUpItsIndex(t *testing.T) {
 
 func TestBuildFencesAWriteOfUnknownOutcome(t *testing.T) {
 	sim.Play(t, func(s *sim.Stage) {
-		admin, writer := client(s, "admin"), client(s, "writer")
+		admin := client(s, "admin")
+		writer := client(s, "writer")
 		writer.Do(createTable)
 		late := s.Trap(sim.LandLate, writer.AtStep(4))
 		written := writer.Begin("INSERT INTO t VALUES (1, 1, 'late')")

@@ -87,7 +87,7 @@ func (w *Writer) markPending(ctx context.Context, t *schema.Table, at *stamp, wr
 		return err
 	}
 	latest := snapshot.TableByID(t.ID)
-	if latest == nil || intent != nil && slices.ContainsFunc(latest.Indexes, func(ix *schema.Index) bool { return t.Index(ix.ID) == nil }) {
+	if latest == nil || (intent != nil && slices.ContainsFunc(latest.Indexes, func(ix *schema.Index) bool { return t.Index(ix.ID) == nil })) {
 		return errCatalogMoved
 	}
 	if err := w.invalidate(ctx, latest, a.touched); err != nil {
@@ -159,7 +159,8 @@ func (w *Writer) invalidate(ctx context.Context, t *schema.Table, touched map[ui
 		if len(keys) == 0 || ix.Cache == schema.CacheOff {
 			continue
 		}
-		section, buckets := valuetable.Section(ix), valuetable.BucketsOf(t, ix)
+		section := valuetable.Section(ix)
+		buckets := valuetable.BucketsOf(t, ix)
 		for _, key := range keys {
 			if key[0] == schema.EntrySection && !section.Contains(key) {
 				if bucket, ok := buckets.Holding(key); ok {

@@ -29,7 +29,8 @@ func getDense(ctx context.Context, s store.Store, table string, keys [][]byte, c
 	defer cancel()
 	rows := make([]store.Row, 0, len(keys))
 	for limit := probeRows; len(rows) < len(keys); limit = min(8*limit, denseSpan*len(keys)) {
-		before, scanned := len(rows), 0
+		before := len(rows)
+		scanned := 0
 		span := store.Range{Start: keys[before], Stop: store.After(keys[len(keys)-1])}
 		scan := store.Scan{Ranges: []store.Range{span}, Columns: columns, Limit: min(limit, denseSpan*(len(keys)-before))}
 		err := store.EachBatch(scanning, s, table, scan, func(batch []store.Row) error {

@@ -11,7 +11,9 @@ import (
 func eachRedrawing(t *testing.T, scene func(s *sim.Stage, reader, writer, admin sim.Actor)) {
 	sim.Play(t, func(s *sim.Stage) {
 		s.Server("node", roomy)
-		reader, writer, admin := client(s, "reader"), client(s, "writer"), client(s, "admin")
+		reader := client(s, "reader")
+		writer := client(s, "writer")
+		admin := client(s, "admin")
 		admin.Do(createTable, createIndex, "INSERT INTO t VALUES (1, 1, 'x'), (2, 2, 'x')")
 		scene(s, reader, writer, admin)
 		if generation := admin.Table().Indexes[0].Layout.Generation; generation != 2 {
@@ -40,7 +42,8 @@ func TestRedrawingOutwaitsThoseWhoHearLate(t *testing.T) {
 			eachRedrawing(t, func(s *sim.Stage, reader, writer, admin sim.Actor) {
 				deafen(s, map[string]sim.Actor{"reader": reader, "writer": writer}[late])
 				time.Sleep(300 * time.Millisecond)
-				id, redrawn := admin.Table().Indexes[0].ID, make(chan error, 1)
+				id := admin.Table().Indexes[0].ID
+				redrawn := make(chan error, 1)
 				go func() { redrawn <- admin.Split(id) }()
 				for i := range 60 {
 					writer.Do(fmt.Sprintf("UPDATE t SET c = '%d' WHERE id = 1", i))
@@ -55,7 +58,8 @@ func TestRedrawingOutwaitsThoseWhoHearLate(t *testing.T) {
 
 func TestVerifyDoesNotBlameARetiredSet(t *testing.T) {
 	sim.Play(t, func(s *sim.Stage) {
-		node, admin := s.Server("node", roomy), client(s, "admin")
+		node := s.Server("node", roomy)
+		admin := client(s, "admin")
 		admin.Do(createTable, createIndex, "INSERT INTO t VALUES (1, 1, 'x'), (2, 2, 'x')")
 		admin.Expect(everyRow, "1 1 'x'; 2 2 'x'")
 		// The node does not hear of the new layout, and keeps the old one's set.

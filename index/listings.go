@@ -18,14 +18,16 @@ func (v *verifier) checkListings(ctx context.Context) error {
 	var current store.Range
 	var wanted []store.Range
 	err := v.eachIn(ctx, schema.EntrySection, func(row store.Row) error {
-		if schema.EntryOf(row).Pending() || current.Stop != nil && current.Contains(row.Key) {
+		if schema.EntryOf(row).Pending() || (current.Stop != nil && current.Contains(row.Key)) {
 			return nil
 		}
 		bucket, ok := buckets.Holding(row.Key)
 		if !ok {
 			return nil
 		}
-		if current, wanted = bucket, append(wanted, bucket); len(wanted) < verifyBatch {
+		current = bucket
+		wanted = append(wanted, bucket)
+		if len(wanted) < verifyBatch {
 			return nil
 		}
 		defer func() { wanted = nil }()
@@ -91,10 +93,12 @@ func (v *verifier) relist(ctx context.Context, buckets []store.Range, above int6
 	}
 	at := v.newStamp()
 	at.raiseAbove(max(above, v.began))
-	puts, keys := make([]store.Mutation, len(buckets)), make([][]byte, len(buckets))
+	puts := make([]store.Mutation, len(buckets))
+	keys := make([][]byte, len(buckets))
 	for i, bucket := range buckets {
 		listing := valuetable.Listing(bucket)
-		puts[i], keys[i] = schema.Put(v.index.Source, listing.Key, listing.Value, at.number), listing.Key
+		puts[i] = schema.Put(v.index.Source, listing.Key, listing.Value, at.number)
+		keys[i] = listing.Key
 	}
 	if _, err := v.Store.Mutate(ctx, puts); err != nil {
 		return err

@@ -32,14 +32,17 @@ type review struct {
 // Mend rewrites the suspects' entries from their rows, beside live writes.
 func (w *Writer) Mend(ctx context.Context, t *schema.Table, ix *schema.Index, suspects []Suspect) error {
 	var reviews []review
-	places, floor := map[string]int{}, int64(0)
+	places := map[string]int{}
+	floor := int64(0)
 	for _, s := range suspects {
 		place, known := places[string(s.RowKey)]
 		if !known {
-			place, places[string(s.RowKey)] = len(reviews), len(reviews)
+			place = len(reviews)
+			places[string(s.RowKey)] = len(reviews)
 			reviews = append(reviews, review{key: s.RowKey, rewrite: true})
 		}
-		reviews[place].claims, floor = append(reviews[place].claims, s.EntryKey), max(floor, s.Timestamp)
+		reviews[place].claims = append(reviews[place].claims, s.EntryKey)
+		floor = max(floor, s.Timestamp)
 	}
 	_, err := w.review(ctx, t.ID, ix.ID, reviews, floor)
 	return err
@@ -59,7 +62,8 @@ func (w *Writer) Sync(ctx context.Context, tableID uint64, keys [][]byte) (refus
 			reviews[i].key = key
 		}
 		left, err := w.review(ctx, tableID, ix.ID, reviews, 0)
-		if refused = append(refused, left...); err != nil {
+		refused = append(refused, left...)
+		if err != nil {
 			return refused, err
 		}
 	}
@@ -80,12 +84,14 @@ func (w *Writer) review(ctx context.Context, tableID, indexID uint64, reviews []
 		at := w.newStamp()
 		at.raiseAbove(floor)
 		writes, tooLarge, err := w.planReviews(ctx, t, ix, reviews, at)
-		if refused = append(refused, tooLarge...); err != nil {
+		refused = append(refused, tooLarge...)
+		if err != nil {
 			return false, err
 		}
 		for i, s := range writes {
 			for _, m := range s.moves {
-				reviews[i].claims, reviews[i].rewrite = m.keys(), true
+				reviews[i].claims = m.keys()
+				reviews[i].rewrite = true
 			}
 		}
 		floor = at.number
@@ -111,9 +117,11 @@ func (w *Writer) review(ctx context.Context, tableID, indexID uint64, reviews []
 // planReviews is step 1. It reads a record before its row, and always raises the
 // record's version: of two reviews, the one that read the older row then loses.
 func (w *Writer) planReviews(ctx context.Context, t *schema.Table, ix *schema.Index, reviews []review, at *stamp) (writes []rowWrite, refused []error, err error) {
-	keys, recordKeys := make([][]byte, len(reviews)), make([][]byte, len(reviews))
+	keys := make([][]byte, len(reviews))
+	recordKeys := make([][]byte, len(reviews))
 	for i, r := range reviews {
-		keys[i], recordKeys[i] = r.key, recordKey(r.key)
+		keys[i] = r.key
+		recordKeys[i] = recordKey(r.key)
 	}
 	var records []store.Row
 	if t.Attached != nil {
@@ -138,7 +146,8 @@ func (w *Writer) planReviews(ctx context.Context, t *schema.Table, ix *schema.In
 		if err != nil {
 			refused = append(refused, err)
 		}
-		old, claims := schema.VersionOf(records[i]), r.claims
+		old := schema.VersionOf(records[i])
+		claims := r.claims
 		if t.Attached == nil {
 			writes[i].guard = raised(t, r.key, old, at.number)
 		} else {

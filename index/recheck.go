@@ -12,14 +12,16 @@ import (
 // examine reports and mends the doubts that a closer look confirms.
 func (v *verifier) examine(ctx context.Context) error {
 	verdicts, err := v.recheck(ctx, v.doubts)
-	if v.doubts = nil; err == nil && v.table.Attached != nil && len(verdicts) > 0 {
+	v.doubts = nil
+	if err == nil && v.table.Attached != nil && len(verdicts) > 0 {
 		v.catchUp(ctx)
 		verdicts, err = v.recheckAfterLag(ctx, verdicts)
 	}
 	var suspects []Suspect
 	for _, verdict := range verdicts {
 		verdict.Timestamp = max(verdict.Timestamp, v.began)
-		if suspects = append(suspects, verdict.Suspect); verdict.fault != "" {
+		suspects = append(suspects, verdict.Suspect)
+		if verdict.fault != "" {
 			v.table.DecodeKey(verdict.RowKey, v.row)
 			v.Note("%s %s the row with %s", v.index.Name, verdict.fault, v.table.DescribeKey(v.row))
 		}
@@ -40,7 +42,8 @@ type verdict struct {
 
 // recheckAfterLag keeps the faults that outlived the feed's lag on a row that stood still.
 func (v *verifier) recheckAfterLag(ctx context.Context, first []verdict) ([]verdict, error) {
-	doubts, rows := make([]Suspect, len(first)), map[string]store.Row{}
+	doubts := make([]Suspect, len(first))
+	rows := map[string]store.Row{}
 	for i, verdict := range first {
 		doubts[i], rows[string(verdict.RowKey)] = verdict.Suspect, verdict.row
 	}
@@ -63,10 +66,12 @@ func (v *verifier) recheck(ctx context.Context, doubts []Suspect) (verdicts []ve
 		return nil, err
 	}
 	// Each doubt's entry, then its record; a key that has no row stands in for none.
-	wanted, keys := make([]schema.Entry, len(doubts)), make([][]byte, 0, 2*len(doubts))
+	wanted := make([]schema.Entry, len(doubts))
+	keys := make([][]byte, 0, 2*len(doubts))
 	for i, d := range doubts {
 		wanted[i], _ = v.entry(before[i])
-		entryKey, record := firstKey(d.EntryKey, wanted[i].Key), firstKey()
+		entryKey := firstKey(d.EntryKey, wanted[i].Key)
+		record := firstKey()
 		if v.table.Attached != nil && wanted[i].Key != nil {
 			record = recordKey(d.RowKey)
 		}

@@ -130,7 +130,8 @@ func (d *deriver) expiry(stored store.Row) int64 {
 	if d.table.Attached == nil {
 		return 0
 	}
-	first, last := int64(math.MaxInt64), int64(0)
+	first := int64(math.MaxInt64)
+	last := int64(0)
 	for i := range stored.Cells {
 		last = max(last, d.cellExpiry(&stored.Cells[i]))
 	}

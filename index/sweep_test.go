@@ -50,7 +50,8 @@ func TestNodeSettlesWhatACrashLeftPending(t *testing.T) {
 func TestPendingEntryThatNoNodeCachesCostsOneRow(t *testing.T) {
 	const query = "SELECT c FROM t WHERE a = 1"
 	sim.Play(t, func(s *sim.Stage) {
-		node, reader := s.Server("node", roomy), client(s, "reader")
+		node := s.Server("node", roomy)
+		reader := client(s, "reader")
 		reader.Do(createTable, createIndex+" WITH (cache = 'off')", "INSERT INTO t VALUES (1, 1, 'x')")
 		expectRowsRead(s, reader.Expect(query, "'x'"), 1)
 		crash(s, 5, "UPDATE t SET c = 'y' WHERE id = 1")

@@ -24,7 +24,8 @@ type Findings struct {
 // Note records a difference.
 func (f *Findings) Note(format string, args ...any) {
 	const shown = 20
-	if f.Differences++; len(f.Examples) < shown {
+	f.Differences++
+	if len(f.Examples) < shown {
 		f.Examples = append(f.Examples, fmt.Sprintf(format, args...))
 	}
 }
@@ -126,8 +127,10 @@ func (v *verifier) sumTable(ctx context.Context) error {
 
 func (v *verifier) sumIndex(ctx context.Context) error {
 	return v.eachIn(ctx, schema.EntrySection, func(row store.Row) error {
-		entry, rowKey := schema.EntryOf(row), v.index.RowKey(row.Key)
-		if v.Entries++; rowKey == nil {
+		entry := schema.EntryOf(row)
+		rowKey := v.index.RowKey(row.Key)
+		v.Entries++
+		if rowKey == nil {
 			v.Note("%s has a malformed entry %q", v.index.Name, row.Key)
 			return v.remove(ctx, row)
 		}
@@ -177,7 +180,8 @@ func (v *verifier) sift(ctx context.Context) error {
 		if rowKey == nil || *v.sum(rowKey) == 0 {
 			return nil
 		}
-		if v.doubts = append(v.doubts, Suspect{RowKey: bytes.Clone(rowKey), EntryKey: bytes.Clone(entryKey)}); len(v.doubts) < verifyBatch {
+		v.doubts = append(v.doubts, Suspect{RowKey: bytes.Clone(rowKey), EntryKey: bytes.Clone(entryKey)})
+		if len(v.doubts) < verifyBatch {
 			return nil
 		}
 		return v.examine(ctx)

@@ -113,7 +113,8 @@ const siteRows = 40
 // keepWriting changes every row but the first, until stop.
 func keepWriting(s *sim.Stage, writer sim.Actor) (stop func()) {
 	var running sync.WaitGroup
-	stopped, dice := make(chan struct{}), rand.New(rand.NewPCG(1, 1))
+	stopped := make(chan struct{})
+	dice := rand.New(rand.NewPCG(1, 1))
 	running.Go(func() {
 		for {
 			select {
@@ -138,7 +139,9 @@ func TestVerifyFindsAndRepairsDamageBesideLiveWrites(t *testing.T) {
 		t.Run(damage.name, func(t *testing.T) {
 			sim.Play(t, func(s *sim.Stage) {
 				s.Server("node", roomy)
-				admin, writer, scanner := skewed(s, "admin", -time.Hour), client(s, "writer"), s.Client("scanner", engine.Config{NoIndex: true})
+				admin := skewed(s, "admin", -time.Hour)
+				writer := client(s, "writer")
+				scanner := s.Client("scanner", engine.Config{NoIndex: true})
 				if damage.attached {
 					attach(s, admin, 0)
 				} else {
@@ -209,9 +212,11 @@ func TestRepairKeepsTheListingsOfPrefixes(t *testing.T) {
 
 func TestVerifyPassesOverAnIndexDroppedMeanwhile(t *testing.T) {
 	sim.Play(t, func(s *sim.Stage) {
-		admin, verifier := client(s, "admin"), client(s, "verifier")
+		admin := client(s, "admin")
+		verifier := client(s, "verifier")
 		admin.Do(createTable, createIndex)
-		scan, verified := s.Trap(sim.StallBefore, verifier.Touching("t", "Scan")), make(chan error, 1)
+		scan := s.Trap(sim.StallBefore, verifier.Touching("t", "Scan"))
+		verified := make(chan error, 1)
 		var found engine.Verified
 		go func() {
 			var err error

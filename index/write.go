@@ -129,7 +129,8 @@ func (c *change) plan(t *schema.Table, at *stamp) (err error) {
 		c.guard.If = schema.VersionOf(c.stored).Unchanged()
 	}
 	for _, ix := range t.Indexes {
-		was, is := entryOf(ix, c.old, c.stored.Key, 0), entryOf(ix, c.row, c.stored.Key, 0)
+		was := entryOf(ix, c.old, c.stored.Key, 0)
+		is := entryOf(ix, c.row, c.stored.Key, 0)
 		if err := checkEntry(t, ix, is, c.row); err != nil {
 			return err
 		}
@@ -162,11 +163,14 @@ func (b *write) attempt(ctx context.Context, t *schema.Table) error {
 	if err != nil {
 		return err
 	}
-	b.matched, b.floor, b.tasks = b.matched+unchanged, at.number, b.tasks[:0]
+	b.matched += unchanged
+	b.floor = at.number
+	b.tasks = b.tasks[:0]
 	if len(changes) == 0 {
 		return nil
 	}
-	writes, outcomes := make([]rowWrite, len(changes)), make([]store.Outcome, len(changes))
+	writes := make([]rowWrite, len(changes))
+	outcomes := make([]store.Outcome, len(changes))
 	for i, c := range changes {
 		writes[i] = c.rowWrite
 	}
@@ -202,7 +206,8 @@ func (b *write) resolve(ctx context.Context, t *schema.Table, at *stamp, changes
 	var places []int
 	for i, outcome := range outcomes {
 		if outcome == store.Unknown {
-			keys, places = append(keys, changes[i].stored.Key), append(places, i)
+			keys = append(keys, changes[i].stored.Key)
+			places = append(places, i)
 		}
 	}
 	var rows []store.Row

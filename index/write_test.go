@@ -42,7 +42,9 @@ func TestEveryCallOfAWriteMayFail(t *testing.T) {
 			for failing, reached := int64(1), true; reached && !t.Failed(); failing++ {
 				sim.Play(t, func(s *sim.Stage) {
 					s.Server("node", roomy)
-					reader, writer, scanner := client(s, "reader"), client(s, "writer"), s.Client("scanner", engine.Config{NoIndex: true})
+					reader := client(s, "reader")
+					writer := client(s, "writer")
+					scanner := s.Client("scanner", engine.Config{NoIndex: true})
 					reader.Do(createTable, createIndex+" WITH (granularity = "+granularity+")", "INSERT INTO t VALUES (1, 1, 'old'), (2, 2, 'old')")
 					reader.Expect(everyRow, before)
 					var calls atomic.Int64
@@ -51,18 +53,20 @@ func TestEveryCallOfAWriteMayFail(t *testing.T) {
 					})
 					written := writer.Begin("UPSERT INTO t VALUES (1, 2, 'new'), (3, 9, 'new')")
 					time.Sleep(time.Second)
-					if reached = calls.Load() >= failing; mishap == sim.StallBefore || mishap == sim.StallAfter {
+					reached = calls.Load() >= failing
+					if mishap == sim.StallBefore || mishap == sim.StallAfter {
 						writer.Kill()
 					}
 					err := written()
 					for range 2 {
 						rows := scanner.Do(everyRow).String()
 						known := !writer.Dead() && !errors.Is(err, index.ErrUnknownOutcome)
-						if rows != before && rows != after || known && (rows == after) != (err == nil) {
+						if (rows != before && rows != after) || (known && (rows == after) != (err == nil)) {
 							t.Errorf("mishap %d at call %d: the write ended with %v and left %s", mishap, failing, err, rows)
 						}
 						reader.Expect(everyRow, rows)
-						if reader.ExpectSound(); trap != nil {
+						reader.ExpectSound()
+						if trap != nil {
 							trap.Release()
 							trap = nil
 							time.Sleep(100 * time.Millisecond)
@@ -119,9 +123,12 @@ func TestPendingEntryDoesNotPlaceARowThatHasMoved(t *testing.T) {
 
 func TestRowThatMovesAheadOfAQueryComesOnce(t *testing.T) {
 	sim.Play(t, func(s *sim.Stage) {
-		node, reader, writer := s.Server("node", roomy), client(s, "reader"), client(s, "writer")
+		node := s.Server("node", roomy)
+		reader := client(s, "reader")
+		writer := client(s, "writer")
 		reader.Do(createTable, createIndex+" WITH (granularity = 'exact')", "INSERT INTO t (id, a) VALUES (1, 1)", "SELECT id FROM t WHERE a = 1")
-		secondSet, answers := s.Trap(sim.StallBefore, reader.Calling(node.Name, "Fetch")), make(chan sim.Answer)
+		secondSet := s.Trap(sim.StallBefore, reader.Calling(node.Name, "Fetch"))
+		answers := make(chan sim.Answer)
 		go func() {
 			answer, _ := reader.Run("SELECT id, a FROM t WHERE a IN (1, 2)")
 			answers <- answer
@@ -137,7 +144,8 @@ func TestRowThatMovesAheadOfAQueryComesOnce(t *testing.T) {
 
 func TestOutcomeIsUnknownOnlyIfTheRowMovedOn(t *testing.T) {
 	sim.Play(t, func(s *sim.Stage) {
-		writer, rival := client(s, "writer"), client(s, "rival")
+		writer := client(s, "writer")
+		rival := client(s, "rival")
 		writer.Do(createTable, createIndex)
 		lost := s.Trap(sim.LoseReply, writer.AtStep(4))
 		written := writer.Begin("INSERT INTO t VALUES (1, 1, 'x')")
@@ -164,7 +172,8 @@ func TestLateStepFiveUndoesNothing(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			sim.Play(t, func(s *sim.Stage) {
-				writer, rival := client(s, "writer"), client(s, "rival")
+				writer := client(s, "writer")
+				rival := client(s, "rival")
 				writer.Do(createTable, createIndex, "INSERT INTO t VALUES (1, 1, 'x')")
 				late := s.Trap(map[int]sim.Mishap{4: sim.StallAfter, 5: sim.StallBefore}[test.stalls], writer.AtStep(test.stalls))
 				written := writer.Begin("UPDATE t SET a = 2 WHERE id = 1")
@@ -187,7 +196,8 @@ func TestLateStepFiveUndoesNothing(t *testing.T) {
 
 func TestDeletedRowDoesNotPassForOneThatNeverWas(t *testing.T) {
 	sim.Play(t, func(s *sim.Stage) {
-		writer, rival := client(s, "writer"), client(s, "rival")
+		writer := client(s, "writer")
+		rival := client(s, "rival")
 		writer.Do(createTable, createIndex)
 		row := s.Trap(sim.StallBefore, writer.AtStep(4))
 		written := writer.Begin("INSERT INTO t VALUES (1, 1, 'slow')")
@@ -202,7 +212,8 @@ func TestDeletedRowDoesNotPassForOneThatNeverWas(t *testing.T) {
 
 func TestClocksAnHourApart(t *testing.T) {
 	sim.Play(t, func(s *sim.Stage) {
-		ahead, behind := skewed(s, "ahead", time.Hour), skewed(s, "behind", -time.Hour)
+		ahead := skewed(s, "ahead", time.Hour)
+		behind := skewed(s, "behind", -time.Hour)
 		ahead.Do(createTable, createIndex, "INSERT INTO t VALUES (1, 1, 'ahead')")
 		behind.Do("DELETE FROM t WHERE id = 1", "INSERT INTO t (id, a) VALUES (1, 1)")
 		ahead.Expect(everyRow, "1 1 NULL")
@@ -216,7 +227,8 @@ func TestClocksAnHourApart(t *testing.T) {
 
 func TestWinningRetryClearsWhatItsLosersLeft(t *testing.T) {
 	sim.Play(t, func(s *sim.Stage) {
-		writer, rival := client(s, "writer"), client(s, "rival")
+		writer := client(s, "writer")
+		rival := client(s, "rival")
 		writer.Do(createTable, "CREATE INDEX i ON t (a, c)", "INSERT INTO t VALUES (1, 1, 'x')")
 		row := s.Trap(sim.StallBefore, writer.AtStep(4))
 		written := writer.Begin("UPDATE t SET a = 2 WHERE id = 1")
@@ -232,7 +244,8 @@ func TestWinningRetryClearsWhatItsLosersLeft(t *testing.T) {
 
 func TestWriterThatCannotInvalidateFails(t *testing.T) {
 	sim.Play(t, func(s *sim.Stage) {
-		node, writer := s.Server("node", roomy), client(s, "writer")
+		node := s.Server("node", roomy)
+		writer := client(s, "writer")
 		writer.Do(createTable, createIndex)
 		writer.Cut(node.Name, time.Hour)
 		began := time.Now()

@@ -45,7 +45,8 @@ func tellJava(t testing.TB, command string) string {
 		if err := cmd.Start(); err != nil {
 			t.Fatal(err)
 		}
-		p.in, p.out = in, bufio.NewReader(out)
+		p.in = in
+		p.out = bufio.NewReader(out)
 	}
 	fmt.Fprintln(p.in, command)
 	line, err := p.out.ReadString('\n')
@@ -67,7 +68,8 @@ type javaTable struct {
 func newJavaTable(t testing.TB, layout string) *javaTable {
 	t.Helper()
 	j := &javaTable{TB: t, name: testcluster.UniqueName("java")}
-	j.source, j.db = "shop:"+j.name, j.open(hibase.Options{})
+	j.source = "shop:" + j.name
+	j.db = j.open(hibase.Options{})
 	j.java("create $S " + layout)
 	t.Cleanup(func() {
 		if _, err := j.db.Exec(context.Background(), "DROP TABLE IF EXISTS "+j.name); err != nil {
@@ -189,7 +191,8 @@ func (j *javaTable) expectFailure(ctx context.Context, statement string, wanted 
 func (j *javaTable) verify() hibase.VerifyReport {
 	j.Helper()
 	report, err := j.db.Verify(j.Context(), j.name, false)
-	if j.check(err); report.Differences != 0 {
+	j.check(err)
+	if report.Differences != 0 {
 		j.Errorf("verify found %d differences: %q", report.Differences, report.Examples)
 	}
 	return report

@@ -18,7 +18,8 @@ func TestAttachIndexesAJavaTableAndLeavesItUnchanged(t *testing.T) {
 	j.java("put $S ann a:v int32=-17678 b:city Oslo", "put $S kim a:v int32=99", "put $S kim a:v int32=0 b:city Rome",
 		"put $S pat a:v int32=5", "put $S tom a:v int32=2147483647 b:other x", "put $S zed b:city Lima", "put $S old a:v int32=-1", "delete $S old")
 	j.check(testcluster.HBase(t).Flush(t.Context(), j.source)) // which drops the deleted cell, as reopening a region would
-	cells, descriptor := j.java("dump $S"), j.java("describe $S")
+	cells := j.java("dump $S")
+	descriptor := j.java("describe $S")
 
 	const columns = " (id TEXT PRIMARY KEY, v INTEGER FROM 'a:v' ENCODING int32, city TEXT FROM 'b:city')"
 	j.expectFailure(t.Context(), "ATTACH TABLE $T FROM '$Sx'"+columns, `unknown HBase table "$Sx"`, `"$S"`)
@@ -31,7 +32,8 @@ func TestAttachIndexesAJavaTableAndLeavesItUnchanged(t *testing.T) {
 		t.Errorf("before the build: %+v", got)
 	}
 	splits, err := j.db.PlanBuild(t.Context(), j.name+"_batch")
-	if j.check(err); len(splits) != 3 {
+	j.check(err)
+	if len(splits) != 3 {
 		t.Errorf("splits for three regions: %q", splits)
 	}
 	_, err = j.db.Build(t.Context(), j.name+"_batch", hibase.BuildOptions{})

@@ -48,7 +48,8 @@ func createdLog(b *testing.B, log accesslog.Log) *javaTable {
 }
 
 func attachedLog(b *testing.B, log accesslog.Log) *javaTable {
-	j, client := newJavaTable(b, "family=a"), testcluster.HBase(b)
+	j := newJavaTable(b, "family=a")
+	client := testcluster.HBase(b)
 	columns := "mdn TEXT WIDTH 11, ts TIMESTAMP ENCODING micros, PRIMARY KEY (mdn, ts)"
 	for _, c := range accesslog.Columns[2:] {
 		columns += fmt.Sprintf(", %s %s FROM 'a:%[1]s'", c.Name, c.Type)
@@ -82,7 +83,8 @@ func describeTable(j *javaTable, client *hbase.Client) *schema.Table {
 }
 
 func benchmarkBuild(b *testing.B, j *javaTable, rows int) {
-	client, cli := testcluster.HBase(b), j.installCLI()
+	client := testcluster.HBase(b)
+	cli := j.installCLI()
 	mebibytes := func(table string) float64 {
 		j.check(client.Flush(b.Context(), table))
 		size, err := strconv.ParseFloat(j.java("mebibytes "+table), 64)
@@ -98,7 +100,8 @@ func benchmarkBuild(b *testing.B, j *javaTable, rows int) {
 		if rows <= 1_000_000 {
 			plainBuild(j, client, t) // so that both sides find the server's code compiled
 		}
-		build, started := exec.Command(cli, "--zk", testcluster.ZooKeeper, "build", j.name+"_ip"), time.Now()
+		build := exec.Command(cli, "--zk", testcluster.ZooKeeper, "build", j.name+"_ip")
+		started := time.Now()
 		j.check(build.Start())
 		peak := 0.0
 		for now := highWaterMark(build.Process.Pid); now > 0; now = highWaterMark(build.Process.Pid) {
@@ -135,7 +138,8 @@ func plainBuild(j *javaTable, client *hbase.Client, t *schema.Table) (scanned, w
 	}))
 	scanned = time.Since(started)
 
-	target, row := newHBaseTable(j, client, schema.Spec("", nil)), t.NewRow()
+	target := newHBaseTable(j, client, schema.Spec("", nil))
+	row := t.NewRow()
 	puts := make([]store.Mutation, len(rows))
 	for i, stored := range rows {
 		t.DecodeKey(stored.Key, row)

@@ -65,7 +65,8 @@ func TestBuildResumesAfterAKillAndASplit(t *testing.T) {
 // Hadoop's local runner retries no task, so the failed job is submitted again.
 func TestHadoopBuildsAnIndex(t *testing.T) {
 	j, index := unbuiltTable(t)
-	bin, java := t.TempDir(), "'"+strings.Join(javaCommand(t, "-XX:TieredStopAtLevel=1", "-Dhibase.log.level=INFO").Args, "' '")+"'"
+	bin := t.TempDir()
+	java := "'" + strings.Join(javaCommand(t, "-XX:TieredStopAtLevel=1", "-Dhibase.log.level=INFO").Args, "' '") + "'"
 	for name, script := range map[string]string{
 		"hadoop": "shift; exec " + java + ` org.apache.hadoop.fs.FsShell "$@"`,
 		"mapred": "shift; exec " + java + ` org.apache.hadoop.streaming.HadoopStreaming "$@"`,
@@ -77,7 +78,8 @@ func TestHadoopBuildsAnIndex(t *testing.T) {
 	}
 	submit := func() (string, error) {
 		cmd := exec.Command(filepath.Join(testcluster.Root(t), "scripts", "hadoop-build"), index, "-D", "hadoop.tmp.dir="+t.TempDir())
-		cmd.Dir, cmd.Env = t.TempDir(), append(os.Environ(), "PATH="+bin+":"+os.Getenv("PATH"), "HIBASE_ZK="+testcluster.ZooKeeper)
+		cmd.Dir = t.TempDir()
+		cmd.Env = append(os.Environ(), "PATH="+bin+":"+os.Getenv("PATH"), "HIBASE_ZK="+testcluster.ZooKeeper)
 		out, err := cmd.CombinedOutput()
 		return string(out), err
 	}

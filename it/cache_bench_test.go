@@ -40,7 +40,8 @@ func readTrace(b *testing.B, path string) (trace []int) {
 	defer file.Close()
 	text, err := gzip.NewReader(file)
 	succeed(b, err)
-	lines, numbers := bufio.NewScanner(text), map[string]int{}
+	lines := bufio.NewScanner(text)
+	numbers := map[string]int{}
 	for lines.Scan() {
 		if _, known := numbers[lines.Text()]; !known {
 			numbers[lines.Text()] = len(numbers)
@@ -59,7 +60,8 @@ func BenchmarkDiskLevel(b *testing.B) {
 	for _, shape := range []struct{ keys, rows int }{{4000, 10}, {200, 1000}} {
 		b.Run(fmt.Sprint(shape.rows, "Rows"), func(b *testing.B) {
 			s := newEvenSets(b, shape.keys, shape.rows, 100)
-			source, client := openEngine(b, 0).definition(b, s.table).Indexes[0].Source, testcluster.HBase(b)
+			source := openEngine(b, 0).definition(b, s.table).Indexes[0].Source
+			client := testcluster.HBase(b)
 			succeed(b, client.Flush(b.Context(), source))
 			options := hibase.NodeOptions{CacheSize: s.setCost(b) * int64(shape.keys) / 20}
 			measure := func(name string, options hibase.NodeOptions, counts func(reply) bool) {
@@ -87,11 +89,13 @@ func (s evenSets) reportMedian(b *testing.B, counts func(reply) bool) {
 	s.hitRatio(b, order)
 	for i := 0; b.Loop(); i++ {
 		answer, err := s.ask(b.Context(), order[i%s.keys])
-		if succeed(b, err); counts(answer) {
+		succeed(b, err)
+		if counts(answer) {
 			times = append(times, answer.Elapsed)
 		}
 	}
-	if slices.Sort(times); len(times) > 0 {
+	slices.Sort(times)
+	if len(times) > 0 {
 		b.ReportMetric(float64(times[len(times)/2].Microseconds()), "median-µs")
 	}
 }

@@ -39,7 +39,8 @@ func TestCacheOnOwnNodes(t *testing.T) {
 // shopTrace mixes lasting favourites, favourites of the hour and quick returns.
 func shopTrace() []int {
 	const keys, requests = 4000, 24_000
-	trace, passing := zipfKeys(1, keys, requests, 0.8), zipfKeys(2, 300, requests, 0.8)
+	trace := zipfKeys(1, keys, requests, 0.8)
+	passing := zipfKeys(2, 300, requests, 0.8)
 	random := rand.New(rand.NewPCG(3, 0))
 	for i := range trace {
 		switch draw := random.IntN(10); {
@@ -64,7 +65,8 @@ func simulated(t testing.TB, trace []int, capacity int) float64 {
 
 func expectNear(t testing.TB, what string, got, want, points float64) {
 	t.Helper()
-	if t.Logf("%s: %.1f%% against %.1f%%", what, 100*got, 100*want); !(math.Abs(got-want) <= points/100) {
+	t.Logf("%s: %.1f%% against %.1f%%", what, 100*got, 100*want)
+	if !(math.Abs(got-want) <= points/100) {
 		t.Errorf("that is over %v points apart", points)
 	}
 }
@@ -117,7 +119,8 @@ func (s evenSets) awaitHitRatio(t *testing.T, since time.Time, goal float64) {
 	for trace := range slices.Chunk(zipfKeys(3, s.keys, 10_000, 0.7), 500) {
 		time.Sleep(time.Second)
 		ratio := s.hitRatio(t, trace)
-		if t.Logf("%.1f%% after %v", 100*ratio, time.Since(since).Round(100*time.Millisecond)); time.Since(since) > recoveryTime {
+		t.Logf("%.1f%% after %v", 100*ratio, time.Since(since).Round(100*time.Millisecond))
+		if time.Since(since) > recoveryTime {
 			t.Fatalf("the hit ratio is not back at %.1f%% in %v", 100*goal, recoveryTime)
 		}
 		if ratio >= goal {
@@ -144,24 +147,29 @@ func (s evenSets) restartWarm(t *testing.T) {
 
 func (s evenSets) addFourthNode(t *testing.T) {
 	testcluster.Start(t, "redis-4")
-	options, inspector := hibase.NodeOptions{CacheSize: 16 << 20}, openEngine(t, 0)
+	options := hibase.NodeOptions{CacheSize: 16 << 20}
+	inspector := openEngine(t, 0)
 	s.startRing(t, 3, options)
-	steady, three := s.steadyHitRatio(t), inspector.Registry.Last()
+	steady := s.steadyHitRatio(t)
+	three := inspector.Registry.Last()
 	t.Logf("%.1f%% on three nodes", 100*steady)
 	added := time.Now()
 	startNode(t, 4, options)
 	s.awaitRing(t, 4)
 	s.awaitHitRatio(t, added, steady-0.03) // a sample's own error
 
-	four, table := inspector.Registry.Last(), inspector.definition(t, s.table)
-	buckets, moved := valuetable.BucketsOf(table, table.Indexes[0]), 0
+	four := inspector.Registry.Last()
+	table := inspector.definition(t, s.table)
+	buckets := valuetable.BucketsOf(table, table.Indexes[0])
+	moved := 0
 	for key := range s.keys {
 		bucket, _ := buckets.Holding(entryKey(table, table.Indexes[0], int64(firstKey+key)))
 		if id := buckets.ID(bucket); three.Members[three.Ring().Owner(id)].Name != four.Members[four.Ring().Owner(id)].Name {
 			moved++
 		}
 	}
-	if t.Logf("%d of %d sets moved", moved, s.keys); moved == 0 || moved > s.keys*30/100 {
+	t.Logf("%d of %d sets moved", moved, s.keys)
+	if moved == 0 || moved > s.keys*30/100 {
 		t.Error("want some, and at most 30%")
 	}
 }
@@ -193,7 +201,9 @@ func (s evenSets) pinWarmAndKeepOut(t *testing.T) {
 	if warmed, err := s.Warm(t.Context(), table+"_heat", "heat < 50", nil); err != nil || warmed != 50 {
 		t.Fatalf("Warm of a range = %d, %v", warmed, err)
 	}
-	if inside, outside := hits("heat", 0, 49), hits("heat", 50, 99); inside != 50 || outside != 0 {
+	inside := hits("heat", 0, 49)
+	outside := hits("heat", 50, 99)
+	if inside != 50 || outside != 0 {
 		t.Errorf("%d hits inside the warmed range, and %d outside", inside, outside)
 	}
 	if hits("off", 0, 9)+hits("off", 0, 9) > 0 {
@@ -203,7 +213,9 @@ func (s evenSets) pinWarmAndKeepOut(t *testing.T) {
 		t.Error("an index that is kept out was warmed")
 	}
 	s.heatUp(t, zipfKeys(1, 800, 60_000, 0.1))
-	if pinned, other := hits("pin", 0, rows-1), hits("heat", 0, 49); pinned != rows || other > 5 {
+	pinned := hits("pin", 0, rows-1)
+	other := hits("heat", 0, 49)
+	if pinned != rows || other > 5 {
 		t.Errorf("hotter traffic left %d of %d pinned sets, and %d of 50 others", pinned, rows, other)
 	}
 }
@@ -213,8 +225,10 @@ func (s evenSets) spillToDisk(t *testing.T, cost int64) {
 	s.startRing(t, 1, hibase.NodeOptions{CacheSize: keys / 10 * cost, DiskCache: t.TempDir(), DiskCacheSize: 64 << 20})
 	all := rand.Perm(keys)
 	s.hitRatio(t, all)
-	ratio, levels := s.hitRatio(t, all), s.status(t).Levels
-	if t.Logf("%.1f%% with a tenth in Redis; %+v", 100*ratio, levels); ratio < 0.95 || levels.Disk < levels.Redis {
+	ratio := s.hitRatio(t, all)
+	levels := s.status(t).Levels
+	t.Logf("%.1f%% with a tenth in Redis; %+v", 100*ratio, levels)
+	if ratio < 0.95 || levels.Disk < levels.Redis {
 		t.Error("the disk does not serve what Redis has no room for")
 	}
 	const changed = 4321

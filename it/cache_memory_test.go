@@ -64,7 +64,9 @@ func measureMemory(t *testing.T, s evenSets, mebibytes int, traffic func()) {
 	if node.Bytes < node.Capacity*95/100 {
 		t.Errorf("the cache is not full: %+v", node)
 	}
-	inNode, inRedis, limit := peakMebibytes(t, server.Process.Pid), peakMebibytes(t, redis.PID), mebibytes*13/10+100
+	inNode := peakMebibytes(t, server.Process.Pid)
+	inRedis := peakMebibytes(t, redis.PID)
+	limit := mebibytes*13/10 + 100
 	t.Logf("%d sets in %d MiB: the node peaked at %d MiB and Redis at %d, of %d allowed", node.Sets, mebibytes, inNode, inRedis, limit)
 	if inNode+inRedis > limit {
 		t.Error("that is too much")

@@ -40,7 +40,8 @@ func forgetHeat(t testing.TB) {
 // startNode runs a node in this process, beside redis-number. Closing the DB ends it.
 func startNode(t testing.TB, number int, options hibase.NodeOptions) apiClient {
 	t.Helper()
-	options.Redis, options.Listen = fmt.Sprint("127.0.0.1:", 7000+number), fmt.Sprint("127.0.0.1:", 7100+number)
+	options.Redis = fmt.Sprint("127.0.0.1:", 7000+number)
+	options.Listen = fmt.Sprint("127.0.0.1:", 7100+number)
 	db := openAPI(t, hibase.Options{})
 	_, err := db.StartNode(t.Context(), options)
 	succeed(t, err)
@@ -97,9 +98,11 @@ func (s evenSets) setCost(t testing.TB) int64 {
 
 // ask reads the sets of some keys in one query.
 func (s evenSets) ask(ctx context.Context, keys ...int) (reply, error) {
-	list, distinct := make([]string, len(keys)), map[int]bool{}
+	list := make([]string, len(keys))
+	distinct := map[int]bool{}
 	for i, key := range keys {
-		if list[i] = strconv.Itoa(firstKey + key); key < s.keys {
+		list[i] = strconv.Itoa(firstKey + key)
+		if key < s.keys {
 			distinct[key] = true
 		}
 	}
@@ -144,7 +147,8 @@ func (s evenSets) hitRatio(t testing.TB, trace []int) float64 {
 			return err
 		}
 		answer, err := s.ask(t.Context(), trace[i])
-		if queries.Add(1); answer.cached() && answer.StoreRows == 0 {
+		queries.Add(1)
+		if answer.cached() && answer.StoreRows == 0 {
 			hits.Add(1)
 		}
 		return err

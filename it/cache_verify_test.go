@@ -14,19 +14,23 @@ import (
 )
 
 func TestCacheDamageIsFoundAndRepaired(t *testing.T) {
-	ctx, db, inspector := t.Context(), openAPI(t, hibase.Options{LocalCache: hibase.NoLocalCache}), openEngine(t, 0)
+	ctx := t.Context()
+	db := openAPI(t, hibase.Options{LocalCache: hibase.NoLocalCache})
+	inspector := openEngine(t, 0)
 	table := db.newTable(t, "damaged", "id INTEGER PRIMARY KEY, k INTEGER, n INTEGER")
 	mustRun(t, db, "INSERT INTO %s VALUES (1, 77, 42)", table)
 	mustRun(t, db, "CREATE INDEX %s_k ON %[1]s (k) INCLUDE (n) WITH (granularity = 'exact')", table)
 	db.awaitRing(t, 3)
 
-	definition, view := inspector.definition(t, table), inspector.Registry.Last()
+	definition := inspector.definition(t, table)
+	view := inspector.Registry.Last()
 	ix := definition.Indexes[0]
 	buckets := valuetable.BucketsOf(definition, ix)
 	bucket, _ := buckets.Holding(entryKey(definition, ix, 77))
 	id := buckets.ID(bucket)
 	owner := view.Members[view.Ring().Owner(id)]
-	server, key := openRedis(t, "redis-"+owner.Redis[len(owner.Redis)-1:]), setstore.Prefix(owner.Incarnation)+id
+	server := openRedis(t, "redis-"+owner.Redis[len(owner.Redis)-1:])
+	key := setstore.Prefix(owner.Incarnation) + id
 
 	ask := func(t *testing.T, want int64) reply {
 		t.Helper()

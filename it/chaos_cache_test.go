@@ -99,7 +99,8 @@ func strikeTheCache(t *testing.T, faults []cacheFault) {
 	const slack = 25
 	after := nodeUsage(t)
 	for name, was := range before {
-		if t.Logf("%s of node-3: %d, then %d", name, was, after[name]); after[name] > was+slack {
+		t.Logf("%s of node-3: %d, then %d", name, was, after[name])
+		if after[name] > was+slack {
 			t.Errorf("%s of node-3 rose from %d to %d", name, was, after[name])
 		}
 	}
@@ -114,7 +115,8 @@ func expectNoLeaks(t *testing.T) {
 		return len(entries)
 	}
 	testcluster.HBase(t).Close() // the first socket opens the poller's descriptors
-	existing, before := goleak.IgnoreCurrent(), descriptors()
+	existing := goleak.IgnoreCurrent()
+	before := descriptors()
 	t.Cleanup(func() {
 		within(t, 5*time.Second, "the descriptors are closed", func() bool { return descriptors() <= before })
 		goleak.VerifyNone(t, existing)
@@ -163,7 +165,8 @@ func fillRedis(t *testing.T, w *traffic) {
 
 // restoreSnapshot brings back old sets under a lease that never ends.
 func restoreSnapshot(t *testing.T, w *traffic) {
-	ctx, server := t.Context(), openRedis(t, "redis-2")
+	ctx := t.Context()
+	server := openRedis(t, "redis-2")
 	folder, err := server.ConfigGet(ctx, "dir").Result()
 	succeed(t, err)
 	defer os.Remove(filepath.Join(folder["dir"], "dump.rdb"))
@@ -217,10 +220,11 @@ func freezeInMidWrite(t *testing.T, w *traffic) {
 	within(t, time.Minute, "the writer is caught in the middle of a write", func() (caught bool) {
 		w.writer.freeze(t)
 		id := w.workers[0].row.Load()
-		key, entries := rowKey(t, table, id), store.Scan{Ranges: []store.Range{store.PrefixRange([]byte{schema.EntrySection})}}
+		key := rowKey(t, table, id)
+		entries := store.Scan{Ranges: []store.Range{store.PrefixRange([]byte{schema.EntrySection})}}
 		succeed(t, store.EachBatch(t.Context(), w.inspector.Store, ix.Source, entries, func(rows []store.Row) error {
 			for _, row := range rows {
-				caught = caught || !contested(id) && schema.EntryOf(row).Pending() && bytes.Equal(ix.RowKey(row.Key), key)
+				caught = caught || (!contested(id) && schema.EntryOf(row).Pending() && bytes.Equal(ix.RowKey(row.Key), key))
 			}
 			return nil
 		}))
@@ -244,7 +248,8 @@ func freezeClients(t *testing.T, w *traffic) {
 	w.awaitCache(t, 2)
 	testcluster.Start(t, "node-2")
 	report, err := w.admin.Verify(t.Context(), w.table, true)
-	if succeed(t, err); report.Differences > 0 {
+	succeed(t, err)
+	if report.Differences > 0 {
 		t.Errorf("a frozen write counts as a difference: %s", strings.Join(report.Examples, "; "))
 	}
 	<-expired

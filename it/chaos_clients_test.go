@@ -160,7 +160,8 @@ func (c apiClient) awaitRing(t testing.TB, nodes int) {
 func (c apiClient) expectSound(t testing.TB, table string) hibase.VerifyReport {
 	t.Helper()
 	report, err := c.Verify(t.Context(), table, false)
-	if succeed(t, err); report.Differences > 0 {
+	succeed(t, err)
+	if report.Differences > 0 {
 		t.Errorf("verify found %d differences: %q", report.Differences, report.Examples)
 	}
 	return report
@@ -178,7 +179,8 @@ func openEngine(t testing.TB, clockError time.Duration) engineClient {
 		Store: testcluster.HBase(t), Registry: registry,
 		Clock: func() time.Time { return time.Now().Add(clockError) },
 		Connect: func(m membership.Member) cacheclient.Connection {
-			node, sets := noderpc.NewClient(m.Name, noderpc.Access{}), setstore.ReadRedis(setstore.RedisAccess{}, m.Redis, m.RedisRun, m.Incarnation)
+			node := noderpc.NewClient(m.Name, noderpc.Access{})
+			sets := setstore.ReadRedis(setstore.RedisAccess{}, m.Redis, m.RedisRun, m.Incarnation)
 			return cacheclient.Connection{Node: node, SetStore: sets, Close: func() {
 				node.Close()
 				sets.Close()

@@ -40,7 +40,8 @@ var hbaseFaults = []hbaseFault{
 		s.awaitBoth(t)
 		s.query(&worker{sqlClient: openAPI(t, hibase.Options{NoCache: true}), name: "a new reader"}, "exact", 0, placesInBand)
 		// The statement meets a master that is absent, then one that is starting.
-		table, created := testcluster.UniqueName("early"), make(chan error, 1)
+		table := testcluster.UniqueName("early")
+		created := make(chan error, 1)
 		s.admin.dropAtEnd(t, table)
 		go func() {
 			_, err := s.admin.Exec(t.Context(), "CREATE TABLE "+table+" (id INTEGER PRIMARY KEY)")
@@ -100,7 +101,8 @@ func adminOf(t *testing.T, source string) *hbaseTable {
 // place puts some of the rows and some of the entries on each region server.
 func (s storm) place(t *testing.T) {
 	table := s.inspector.definition(t, s.table)
-	rows, bare := adminOf(t, table.Source), adminOf(t, s.bare.name)
+	rows := adminOf(t, table.Source)
+	bare := adminOf(t, s.bare.name)
 	rows.moveTo(rowKey(t, table, 0), secondServer)
 	rows.moveTo(rowKey(t, table, ledgerRows-1), firstServer)
 	bare.moveTo(hbaseKey(0), firstServer)
@@ -127,7 +129,9 @@ func reshapeRegions(t *testing.T, s storm) {
 	mustRun(t, s.admin, "CREATE INDEX %s ON %s (late) INCLUDE (version, tally, padding) ASYNC", late, s.table)
 
 	// The build stands still, in its longest split, while the regions change.
-	halfway, resume, built := make(chan struct{}), make(chan struct{}), make(chan error, 1)
+	halfway := make(chan struct{})
+	resume := make(chan struct{})
+	built := make(chan error, 1)
 	goOn := sync.OnceFunc(func() { close(resume) })
 	defer goOn()
 	pause := sync.OnceFunc(func() {
@@ -148,8 +152,11 @@ func reshapeRegions(t *testing.T, s storm) {
 		t.Fatalf("the build ended before the regions changed: %v", err)
 	}
 
-	ctx, table := t.Context(), s.inspector.definition(t, s.table)
-	client, exact, building := testcluster.HBase(t), table.Indexes[0], table.Indexes[2]
+	ctx := t.Context()
+	table := s.inspector.definition(t, s.table)
+	client := testcluster.HBase(t)
+	exact := table.Indexes[0]
+	building := table.Indexes[2]
 	s.place(t)
 	succeed(t, client.Split(ctx, table.Source, rowKey(t, table, stillRows*3/4)))
 	succeed(t, client.Merge(ctx, table.Source, rowKey(t, table, ledgerRows/4)))
@@ -188,14 +195,16 @@ func killZooKeeper(t *testing.T, s storm) {
 	s.awaitDistrust(t)
 	testcluster.Start(t, "zookeeper")
 	back := time.Now()
-	if s.awaitProgress(t); time.Since(back) > slowestWrite {
+	s.awaitProgress(t)
+	if time.Since(back) > slowestWrite {
 		t.Errorf("writes resumed %v after ZooKeeper", time.Since(back))
 	}
 }
 
 func TestChaosIndexSplitsDuringAQuery(t *testing.T) {
 	const count, readFirst, splitAt = 1000, 10, 500
-	db, table := openAPI(t, hibase.Options{}), testcluster.UniqueName("split")
+	db := openAPI(t, hibase.Options{})
+	table := testcluster.UniqueName("split")
 	db.dropAtEnd(t, table)
 	// Wide entries keep the client from reading them all ahead.
 	wide := value.NewText(strings.Repeat("w", 16<<10))
@@ -218,7 +227,8 @@ func TestChaosIndexSplitsDuringAQuery(t *testing.T) {
 			t.Fatalf("the query is not in the index's first half: %+v", stats)
 		}
 	}
-	definition, client := openEngine(t, 0).definition(t, table), testcluster.HBase(t)
+	definition := openEngine(t, 0).definition(t, table)
+	client := testcluster.HBase(t)
 	ix := definition.Indexes[0]
 	before, err := client.Regions(t.Context(), ix.Source)
 	succeed(t, err)
@@ -230,12 +240,15 @@ func TestChaosIndexSplitsDuringAQuery(t *testing.T) {
 		for rows.Next() {
 			got[order] = append(got[order], rows.Values()[0].Int())
 		}
-		if succeed(t, rows.Err()); len(got[order]) != count {
+		succeed(t, rows.Err())
+		if len(got[order]) != count {
 			t.Fatalf("%s gave %d rows", order, len(got[order]))
 		}
 	}
 	for i := range int64(count) {
-		if up, down := got["ASC"][i], got["DESC"][i]; up != i+1 || down != count-i {
+		up := got["ASC"][i]
+		down := got["DESC"][i]
+		if up != i+1 || down != count-i {
 			t.Fatalf("row %d is %d ascending and %d descending", i+1, up, down)
 		}
 	}

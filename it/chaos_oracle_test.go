@@ -43,7 +43,8 @@ type floors [ledgerRows]struct{ version, tally int64 }
 
 func (l *ledger) floors() (f floors) {
 	for id := range l {
-		f[id].version, f[id].tally = l[id].version.acknowledged.Load(), l[id].tally.acknowledged.Load()
+		f[id].version = l[id].version.acknowledged.Load()
+		f[id].tally = l[id].tally.acknowledged.Load()
 	}
 	return f
 }

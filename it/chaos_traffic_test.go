@@ -90,7 +90,8 @@ func (w *traffic) start(t *testing.T) {
 	}
 	mustRun(t, w.admin, "INSERT INTO %s VALUES %s", w.table, strings.Join(rows, ", "))
 	w.ctx, w.stop = context.WithCancel(context.Background())
-	w.writer, w.reader = openProcess(t), openProcess(t)
+	w.writer = openProcess(t)
+	w.reader = openProcess(t)
 	both := openAPI(t, hibase.Options{})
 	w.repeat("the writing process", w.writer, w.own(0))
 	w.repeat("the writer that also reads", both, w.own(1))
@@ -153,19 +154,22 @@ func (w *traffic) contest(remainder int64) func(*worker) {
 
 // raise repeats a write until it is acknowledged.
 func (w *traffic) raise(k *worker, c *counter, write func(int64) string) {
-	next, start := c.begun.Add(1), time.Now()
+	next := c.begun.Add(1)
+	start := time.Now()
 	for {
 		_, err := k.run(w.ctx, write(next))
 		if err == nil {
 			break
 		}
-		if w.noteFailure(k, "a write", err); wait.Sleep(w.ctx, 50*time.Millisecond) != nil {
+		w.noteFailure(k, "a write", err)
+		if wait.Sleep(w.ctx, 50*time.Millisecond) != nil {
 			return
 		}
 	}
 	c.acknowledged.Store(next)
 	w.note(func(p *phase) {
-		if p.writes++; !k.disturbed() {
+		p.writes++
+		if !k.disturbed() {
 			p.slowestWrite = max(p.slowestWrite, time.Since(start))
 		}
 	})
@@ -180,7 +184,8 @@ func (k *worker) disturbed() bool {
 }
 
 func (w *traffic) read(k *worker) {
-	band, columns := busyBand(), []string{"exact", "exact", "auto"}
+	band := busyBand()
+	columns := []string{"exact", "exact", "auto"}
 	if rand.N(2) == 0 {
 		band = rand.N[int64](ledgerBands)
 	}
@@ -193,7 +198,8 @@ func (w *traffic) read(k *worker) {
 
 func (w *traffic) query(k *worker, column string, low, high int64) {
 	statement := fmt.Sprintf("SELECT id, %s, version, tally FROM %s WHERE %[1]s BETWEEN %[3]d AND %[4]d ORDER BY %[1]s", column, w.table, low, high)
-	before, start := w.floors(), time.Now()
+	before := w.floors()
+	start := time.Now()
 	answer, err := k.run(w.ctx, statement)
 	took := time.Since(start)
 	if err != nil {
@@ -202,7 +208,8 @@ func (w *traffic) query(k *worker, column string, low, high int64) {
 	}
 	verdict := w.judge(&before, low, high, answer.rows)
 	w.note(func(p *phase) {
-		if p.reads++; answer.local() {
+		p.reads++
+		if answer.local() {
 			p.local++
 		} else if answer.cached() {
 			p.cached++
@@ -281,7 +288,10 @@ func (w *traffic) endPhase(t *testing.T, b bounds) {
 	w.awaitProgress(t)
 	w.readEverything()
 	var p phase
-	w.note(func(current *phase) { p, *current = *current, phase{} })
+	w.note(func(current *phase) {
+		p = *current
+		*current = phase{}
+	})
 	t.Logf("%d reads (%d from Redis, %d local), the slowest %v; %d writes, the slowest %v; %d failures", p.reads, p.cached, p.local,
 		p.slowestQuery.Round(time.Millisecond), p.writes, p.slowestWrite.Round(time.Millisecond), len(p.failed))
 	if len(p.wrong) > 0 {

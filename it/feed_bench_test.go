@@ -53,7 +53,8 @@ func benchmarkLag(b *testing.B, samples int) {
 		}
 		j.heat(query)
 		puts++
-		note, started := fmt.Sprintf("put%d.", puts), time.Now()
+		note := fmt.Sprintf("put%d.", puts)
+		started := time.Now()
 		for j.java("put $S 0000007 a:note " + note); !strings.Contains(read(query).rows, note); {
 			time.Sleep(time.Millisecond)
 		}
@@ -63,7 +64,8 @@ func benchmarkLag(b *testing.B, samples int) {
 	var lags, fresh []time.Duration
 	for b.Loop() {
 		for range samples {
-			lags, fresh = append(lags, timed(700*time.Millisecond, plain)), append(fresh, timed(0, j.fresh))
+			lags = append(lags, timed(700*time.Millisecond, plain))
+			fresh = append(fresh, timed(0, j.fresh))
 		}
 	}
 	reportSpread(b, "lag", lags)

@@ -36,7 +36,8 @@ func TestFeedCarriesEveryKindOfEdit(t *testing.T) {
 	} {
 		// Both queries are first made hot, in the client's own memory too.
 		testcluster.Eventually(t, "the local level answers", func() bool {
-			numbers, texts := j.sql(byNumber), j.sql(byText)
+			numbers := j.sql(byNumber)
+			texts := j.sql(byText)
 			return numbers.LocalHits == numbers.Sets && numbers.StoreRows == 0 && texts.LocalHits > 0
 		})
 		j.java(step.edit)
@@ -53,7 +54,8 @@ func TestFeedCarriesEveryKindOfEdit(t *testing.T) {
 	j.java("put $S hidden -skipwal a:n int64=7")
 	j.expect(j.fresh(byNumber), "")
 	report, err := j.db.Verify(t.Context(), j.name, true)
-	if j.check(err); report.Differences != 2 || !report.Repaired {
+	j.check(err)
+	if report.Differences != 2 || !report.Repaired {
 		t.Errorf("repair after SKIP_WAL: %+v", report)
 	}
 	j.expect(j.sql(byNumber), "'hidden' 7 NULL")
@@ -79,7 +81,8 @@ func TestFeedRowsExpire(t *testing.T) {
 		t.Helper()
 		for _, db := range []*hibase.DB{j.db, cold} {
 			got, err := j.try(t.Context(), db, query)
-			if j.check(err); time.Since(born) < until { // a slow machine may have missed the moment
+			j.check(err)
+			if time.Since(born) < until { // a slow machine may have missed the moment
 				j.expect(got, want)
 			}
 		}
@@ -111,7 +114,8 @@ func TestFeedIsMendedAfterItsPeerIsRemoved(t *testing.T) {
 }
 
 func TestFeedWaitsWhileAllNodesAreDown(t *testing.T) {
-	j, other := newJavaTable(t, "family=a"), newJavaTable(t, "family=a")
+	j := newJavaTable(t, "family=a")
+	other := newJavaTable(t, "family=a")
 	// Both change the one peer at once, and neither may undo the other.
 	var attaching errgroup.Group
 	for _, table := range []*javaTable{j, other} {

@@ -64,7 +64,8 @@ func TestHBaseNoticesADroppedTableAndLeaksNothing(t *testing.T) {
 		}
 		return len(entries)
 	}
-	admin, client := testcluster.HBase(t), testcluster.HBase(t)
+	admin := testcluster.HBase(t)
+	client := testcluster.HBase(t)
 	defer admin.Close()
 	defer client.Close()
 	var afterFirst int
@@ -111,7 +112,7 @@ func TestHBaseReplicationSettings(t *testing.T) {
 		t.Helper()
 		peers, err := h.client.ListReplicationPeers(ctx)
 		peers = slices.DeleteFunc(peers, func(p hbase.Peer) bool { return p.ID != peer.ID })
-		if err != nil || len(peers) != len(want) || len(want) > 0 && !reflect.DeepEqual(peers, want) {
+		if err != nil || len(peers) != len(want) || (len(want) > 0 && !reflect.DeepEqual(peers, want)) {
 			t.Errorf("peers are %+v, %v; want %+v", peers, err, want)
 		}
 	}
@@ -174,7 +175,8 @@ func TestZooKeeperDigestAndTimeout(t *testing.T) {
 		t.Cleanup(conn.Close)
 		return conn
 	}
-	owner, stranger := dial("ann:se:cret"), dial("")
+	owner := dial("ann:se:cret")
+	stranger := dial("")
 	if got := owner.SessionTimeout(); got != time.Minute {
 		t.Errorf("the session timeout is %v, want the server's maximum", got)
 	}

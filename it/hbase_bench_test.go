@@ -72,7 +72,9 @@ func BenchmarkHBaseWrites(b *testing.B) {
 			hbaseMedian(b, fmt.Sprint(kind, count), func(b *testing.B) {
 				batch := make([]store.Mutation, count)
 				for i := range batch {
-					if batch[i], next = h.putIf(hbaseKey(next), 1, "", "value"), next+1; kind == "Plain" {
+					batch[i] = h.putIf(hbaseKey(next), 1, "", "value")
+					next++
+					if kind == "Plain" {
 						batch[i].If = nil
 					}
 				}

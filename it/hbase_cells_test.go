@@ -23,7 +23,9 @@ func TestHBaseKeepsTombstonesThroughCompaction(t *testing.T) {
 	for keep, want := range map[time.Duration]string{time.Hour: "", time.Second: "late", 0: "late"} {
 		families := []store.Family{{Name: "d", KeepTombstones: keep}}
 		h := newHBaseTable(t, client, store.TableSpec{Families: families})
-		column, family, deleted := hbaseKey(1), hbaseKey(2), time.Now().Add(-time.Minute).UnixMilli()
+		column := hbaseKey(1)
+		family := hbaseKey(2)
+		deleted := time.Now().Add(-time.Minute).UnixMilli()
 		wholeFamily := h.remove(family, deleted)
 		wholeFamily.Deletes[0].WholeFamily = true
 		h.apply(h.put(column, deleted-2, "old"), h.put(family, deleted-2, "old"))
@@ -63,7 +65,8 @@ func TestHBaseReportsCellTTL(t *testing.T) {
 
 func TestHBaseTimestampedDeletes(t *testing.T) {
 	client := testcluster.HBase(t)
-	h, other := newHBaseTable(t, client, store.TableSpec{}), newHBaseTable(t, client, store.TableSpec{})
+	h := newHBaseTable(t, client, store.TableSpec{})
+	other := newHBaseTable(t, client, store.TableSpec{})
 
 	h.apply(h.put(hbaseKey(1), 20, "newer"))
 	h.apply(h.remove(hbaseKey(1), 19))
@@ -104,12 +107,15 @@ func TestHBaseConditionalBatches(t *testing.T) {
 			m.Puts = append(m.Puts, store.Cell{Family: extra.Family, Qualifier: extra.Qualifier, Timestamp: 1, Value: []byte("+")})
 			first = append(first, m)
 
-			m, outcome := h.putIf(hbaseKey(i), 2, "one", "two"), store.Applied
+			m = h.putIf(hbaseKey(i), 2, "one", "two")
+			outcome := store.Applied
 			m.Deletes = []store.Tombstone{{Column: extra, Timestamp: 2}}
 			if i == 450 {
-				m.If.Value, outcome = []byte("wrong"), store.Rejected
+				m.If.Value = []byte("wrong")
+				outcome = store.Rejected
 			}
-			second, want = append(second, m), append(want, outcome)
+			second = append(second, m)
+			want = append(want, outcome)
 		}
 		h.apply(first...)
 		if got, err := client.Mutate(t.Context(), second); err != nil || !slices.Equal(got, want) {

@@ -80,7 +80,8 @@ func (l *hbaseLoad) rewrite(round int64) error {
 		batch []store.Mutation
 	)
 	for i := range hbaseLoadRows {
-		keys, batch = append(keys, hbaseKey(i)), append(batch, l.put(hbaseKey(i), round+1, fmt.Sprint(round)))
+		keys = append(keys, hbaseKey(i))
+		batch = append(batch, l.put(hbaseKey(i), round+1, fmt.Sprint(round)))
 	}
 	numbers, err := l.read(keys, hbaseColumn)
 	if err != nil {
@@ -101,7 +102,8 @@ func (l *hbaseLoad) counters() func(int64) error {
 	for i := 0; i < hbaseLoadRows; i += 10 {
 		keys = append(keys, hbaseKey(i))
 	}
-	acknowledged, doubtful := make([]int64, len(keys)), make([]int64, len(keys))
+	acknowledged := make([]int64, len(keys))
+	doubtful := make([]int64, len(keys))
 	return func(int64) error {
 		numbers, err := l.read(keys, column)
 		if err != nil {

@@ -76,9 +76,11 @@ func (h *hbaseTable) apply(mutations ...store.Mutation) {
 // fill writes rows 0 to count-1, and returns their keys.
 func (h *hbaseTable) fill(count, valueSize int) (keys []string) {
 	h.Helper()
-	batch, value := make([]store.Mutation, count), strings.Repeat("v", valueSize)
+	batch := make([]store.Mutation, count)
+	value := strings.Repeat("v", valueSize)
 	for i := range batch {
-		batch[i], keys = h.put(hbaseKey(i), 1, value), append(keys, string(hbaseKey(i)))
+		batch[i] = h.put(hbaseKey(i), 1, value)
+		keys = append(keys, string(hbaseKey(i)))
 	}
 	h.apply(batch...)
 	return keys

@@ -62,7 +62,8 @@ func (l *leased) write(t *testing.T) time.Duration {
 func (l *leased) writeWithin(t *testing.T, limit time.Duration) {
 	t.Helper()
 	took := l.write(t)
-	if t.Logf("the write took %v", took.Round(time.Millisecond)); took > limit {
+	t.Logf("the write took %v", took.Round(time.Millisecond))
+	if took > limit {
 		t.Errorf("that is over %v", limit)
 	}
 }

@@ -39,7 +39,8 @@ func newAccess(table *schema.Table, index *schema.Index, where *cond) *access {
 	a := &access{table: table, index: index, where: where, parts: partsOf(table, index), unique: true}
 	var exact bool
 	a.boxes, exact = a.parts.boxesOf(where, crossBudget, mostOrDepth)
-	a.depth, a.equalities = len(a.parts), len(a.parts)
+	a.depth = len(a.parts)
+	a.equalities = len(a.parts)
 	for i := range a.boxes {
 		b := &a.boxes[i]
 		a.measure(b)
@@ -61,7 +62,8 @@ func newAccess(table *schema.Table, index *schema.Index, where *cond) *access {
 func partsOf(table *schema.Table, index *schema.Index) keyParts {
 	var indexed keyParts
 	if index != nil {
-		if indexed = index.Columns; table.Attached != nil {
+		indexed = index.Columns
+		if table.Attached != nil {
 			return indexed
 		}
 	}
@@ -75,7 +77,10 @@ func partsOf(table *schema.Table, index *schema.Index) keyParts {
 // measure sets how deep a box's ranges go: through the parts that have listed
 // values, and one more.
 func (a *access) measure(b *box) {
-	total, spelled, equalities, listed := size{count: 1}, 0, 0, 0
+	total := size{count: 1}
+	spelled := 0
+	equalities := 0
+	listed := 0
 	for at, set := range b.sets {
 		if a.parts.echo(at) {
 			listed++
@@ -83,17 +88,20 @@ func (a *access) measure(b *box) {
 		}
 		factor := size{len(set), set.weight()}
 		spelled += factor.weight
-		if set == nil || total.times(factor).weight > crossBudget/len(a.boxes)+(at+1)*spelled || a.rawKeys() && !rawPartBounds(a.table, at, set) {
+		if set == nil || total.times(factor).weight > crossBudget/len(a.boxes)+(at+1)*spelled || (a.rawKeys() && !rawPartBounds(a.table, at, set)) {
 			break
 		}
-		if total, b.depth = total.times(factor), at+1; !set.allPoints() {
+		total = total.times(factor)
+		b.depth = at + 1
+		if !set.allPoints() {
 			break
 		}
 		equalities++
 		listed++
 	}
-	a.depth, a.equalities = min(a.depth, b.depth), min(a.equalities, equalities)
-	a.unique = a.unique && listed == len(a.parts) && (a.table.Attached == nil || a.index == nil && rawKeyEnds(a.table))
+	a.depth = min(a.depth, b.depth)
+	a.equalities = min(a.equalities, equalities)
+	a.unique = a.unique && listed == len(a.parts) && (a.table.Attached == nil || (a.index == nil && rawKeyEnds(a.table)))
 }
 
 // rawKeys reports whether the keys read are in another program's encoding.
@@ -136,7 +144,8 @@ func (a *access) varying(parts keyParts, at int) int {
 // sorts returns by how many leading keys of an order the rows come, read forwards
 // or in reverse. The slots are distinct columns that where does not fix.
 func (a *access) sorts(order []sortKey) (keys int, reverse bool) {
-	parts, at := a.sortedParts(), 0
+	parts := a.sortedParts()
+	at := 0
 	for i, key := range order {
 		switch at = a.varying(parts, at); {
 		case at == len(parts) && a.table.Attached == nil:
@@ -148,7 +157,7 @@ func (a *access) sorts(order []sortKey) (keys int, reverse bool) {
 			reverse = key.descending != parts[at].Descending
 		}
 		if parts[at].Column != key.slot || reverse != (key.descending != parts[at].Descending) ||
-			key.nullsFirst == key.descending && a.mayBeNull(key.slot) {
+			(key.nullsFirst == key.descending && a.mayBeNull(key.slot)) {
 			return i, reverse
 		}
 		at++
@@ -166,7 +175,8 @@ func (a *access) mayBeNull(column int) bool {
 // groups reports whether rows that agree on some columns come together. The
 // columns are distinct, and where does not fix them.
 func (a *access) groups(columns []int) bool {
-	parts, at := a.sortedParts(), 0
+	parts := a.sortedParts()
+	at := 0
 	for range columns {
 		if at = a.varying(parts, at); at == len(parts) {
 			return a.table.Attached == nil

@@ -30,7 +30,7 @@ func (a *accumulator) add(kind sql.Kind, v *value.Value) {
 	switch {
 	case kind == sql.Count:
 	case kind == sql.Min || kind == sql.Max:
-		if order := value.Compare(*v, a.value); a.count == 1 || order != 0 && (order < 0) == (kind == sql.Min) {
+		if order := value.Compare(*v, a.value); a.count == 1 || (order != 0 && (order < 0) == (kind == sql.Min)) {
 			a.value = *v
 		}
 	case v.Type() == value.Float:
@@ -54,7 +54,7 @@ func (a *accumulator) result(kind sql.Kind, argument value.Type) (value.Value, b
 	switch {
 	case kind == sql.Count:
 		return value.NewInt(a.count), true
-	case kind != sql.Sum && kind != sql.Avg || a.count == 0:
+	case (kind != sql.Sum && kind != sql.Avg) || a.count == 0:
 		return a.value, true
 	case kind == sql.Avg:
 		return value.NewFloat(a.total(argument) / float64(a.count)), true

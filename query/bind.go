@@ -37,7 +37,7 @@ func (r *ref) typeIn(table *schema.Table) value.Type {
 		t = table.Columns[r.column].Type
 	}
 	switch {
-	case r.kind == sql.Count || r.kind == sql.Sum && t == value.Boolean:
+	case r.kind == sql.Count || (r.kind == sql.Sum && t == value.Boolean):
 		return value.Integer
 	case r.kind == sql.Avg:
 		return value.Float
@@ -83,7 +83,8 @@ func (b *binder) checkQualifier(name string) {
 }
 
 func (b *binder) column(t *sql.Term) int {
-	if b.checkQualifier(t.Table); b.err != nil {
+	b.checkQualifier(t.Table)
+	if b.err != nil {
 		return 0
 	}
 	column := b.table.Column(t.Name)

@@ -61,7 +61,8 @@ func (b *binder) predicate(e *sql.Expr, negated bool) *cond {
 	case e.Op == sql.Like:
 		return b.like(e, left, negated)
 	}
-	op, right := e.Op, b.operand(&e.Right)
+	op := e.Op
+	right := b.operand(&e.Right)
 	if negated {
 		op = opposite[op]
 	}
@@ -121,10 +122,11 @@ func (b *binder) equalSpan(term *sql.Term, t value.Type, v value.Value) span {
 		if err != nil {
 			b.fail(fmt.Errorf("cannot compare %.80s: %w", term, err))
 		}
-		if s := point(floor); !exact {
+		s := point(floor)
+		if !exact {
 			return span{s.high, s.high}
 		}
-		return point(floor)
+		return s
 	}
 	if !t.Numeric() || !v.Type().Numeric() {
 		converted, err := value.Convert(v, t)
@@ -160,7 +162,8 @@ func (b *binder) bare(e *sql.Expr, term operand, negated bool) *cond {
 	if negated {
 		op = sql.Equal
 	} else if term.typ == value.Boolean {
-		op, zero.value = sql.Equal, value.NewInt(1) // an equality lets an index go on to its next column
+		op = sql.Equal
+		zero.value = value.NewInt(1) // an equality lets an index go on to its next column
 	}
 	return b.comparison(&e.Left, op, term, zero)
 }
@@ -169,7 +172,8 @@ func (b *binder) in(e *sql.Expr, left operand, negated bool) *cond {
 	if len(e.List) == 0 {
 		return constantCond(negated)
 	}
-	list, sawNull := make([]span, 0, len(e.List)), false
+	list := make([]span, 0, len(e.List))
+	sawNull := false
 	for i := 0; i < len(e.List) && b.err == nil; i++ {
 		if v := b.constant(&e.List[i]); v.IsNull() || left.typ == value.Null {
 			sawNull = true
@@ -192,7 +196,8 @@ func (b *binder) like(e *sql.Expr, left operand, negated bool) *cond {
 	b.needText(&e.Right, t.right.typ)
 	if len(e.List) > 0 {
 		escape := b.constant(&e.List[0])
-		if t.escape = escape.Text(); escape.IsNull() {
+		t.escape = escape.Text()
+		if escape.IsNull() {
 			return never
 		} else if utf8.RuneCountInString(t.escape) != 1 {
 			b.fail(fmt.Errorf("ESCAPE takes one character, not %s", escape.Brief()))
@@ -207,7 +212,8 @@ func (b *binder) like(e *sql.Expr, left operand, negated bool) *cond {
 	case !t.right.constant():
 		return &cond{kind: other, test: t}
 	}
-	if t.pattern = compilePattern(t.right.value.Text(), t.escape); left.constant() {
+	t.pattern = compilePattern(t.right.value.Text(), t.escape)
+	if left.constant() {
 		return constantCond(t.holds(nil))
 	}
 	return likeCond(t)

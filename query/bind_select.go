@@ -62,19 +62,22 @@ func (s *selection) bind(table *schema.Table, sel *sql.Select, params []value.Va
 	if len(sel.GroupBy) > 0 || sel.Having != nil || slices.ContainsFunc(s.outputs, func(r ref) bool { return r.aggregate() }) {
 		b.groupBy(s, sel)
 	}
-	s.limit, s.offset = b.count("LIMIT", sel.Limit, unlimited), b.count("OFFSET", sel.Offset, 0)
+	s.limit = b.count("LIMIT", sel.Limit, unlimited)
+	s.offset = b.count("OFFSET", sel.Offset, 0)
 	return b.err
 }
 
 func (b *binder) selectList(s *selection) {
-	s.names, s.outputs = make([]string, 0, len(b.items)), make([]ref, 0, len(b.items))
+	s.names = make([]string, 0, len(b.items))
+	s.outputs = make([]ref, 0, len(b.items))
 	for i := 0; i < len(b.items) && b.err == nil; i++ {
 		item := &b.items[i]
 		if item.Kind == sql.Star {
 			b.star(s, item.Table)
 		} else {
 			r := b.resolve(&item.Term)
-			s.names, s.outputs = append(s.names, b.heading(item, &r)), append(s.outputs, r)
+			s.names = append(s.names, b.heading(item, &r))
+			s.outputs = append(s.outputs, r)
 		}
 		if len(s.names) > max(sql.MaxColumns, len(b.table.Columns)) {
 			b.fail(errors.New("too many columns: the limit is 1,000"))
@@ -84,9 +87,11 @@ func (b *binder) selectList(s *selection) {
 
 func (b *binder) star(s *selection, qualifier string) {
 	b.checkQualifier(qualifier)
-	s.names, s.outputs = slices.Grow(s.names, len(b.table.Columns)), slices.Grow(s.outputs, len(b.table.Columns))
+	s.names = slices.Grow(s.names, len(b.table.Columns))
+	s.outputs = slices.Grow(s.outputs, len(b.table.Columns))
 	for i := range b.table.Columns {
-		s.names, s.outputs = append(s.names, b.table.Columns[i].Name), append(s.outputs, ref{kind: sql.Column, column: i})
+		s.names = append(s.names, b.table.Columns[i].Name)
+		s.outputs = append(s.outputs, ref{kind: sql.Column, column: i})
 	}
 }
 
@@ -127,7 +132,8 @@ func (b *binder) orderBy(s *selection, o *sql.Order) {
 	case slot < 0 && s.distinct:
 		b.fail(fmt.Errorf("with DISTINCT, ORDER BY %s must be in the select list", &o.Term))
 	case slot < 0:
-		slot, s.outputs = len(s.outputs), append(s.outputs, r)
+		slot = len(s.outputs)
+		s.outputs = append(s.outputs, r)
 	}
 	s.order = append(s.order, sortKey{slot, o.Descending, o.NullsFirst})
 }
@@ -142,7 +148,9 @@ func (b *binder) groupBy(s *selection, sel *sql.Select) {
 			g.slots = append(g.slots, r)
 		}
 	}
-	g.keys, s.grouping, b.grouping = len(g.slots), g, g
+	g.keys = len(g.slots)
+	s.grouping = g
+	b.grouping = g
 	for _, r := range s.outputs {
 		g.take = append(g.take, b.groupSlot(r))
 	}

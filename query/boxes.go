@@ -57,8 +57,10 @@ func (k keyParts) boxesOf(c *cond, budget, depth int) (boxes []box, exact bool) 
 	if c.kind == anyOf {
 		return k.boxesOfAny(c.args, budget, depth)
 	}
-	sets, ors := make([]spans, len(k)), 0
-	boxes, exact = []box{{sets: sets}}, true
+	sets := make([]spans, len(k))
+	ors := 0
+	boxes = []box{{sets: sets}}
+	exact = true
 	for part := range c.conjuncts {
 		if at := k.position(part.slot); part.kind == within && at >= 0 {
 			sets[at] = part.set
@@ -69,7 +71,8 @@ func (k keyParts) boxesOf(c *cond, budget, depth int) (boxes []box, exact bool) 
 		} else {
 			var whole bool
 			boxes, whole = cross(boxes, choices, budget+len(k)*c.weight())
-			exact, ors = exact && tight && whole, ors+1
+			exact = exact && tight && whole
+			ors++
 		}
 	}
 	return boxes, exact
@@ -82,7 +85,8 @@ func (k keyParts) boxesOfAny(choices []*cond, budget, depth int) (boxes []box, e
 		if len(more) == 1 && more[0].unbounded() {
 			return more, false
 		}
-		boxes, exact = append(boxes, more...), exact && tight
+		boxes = append(boxes, more...)
+		exact = exact && tight
 	}
 	return boxes, exact
 }
@@ -97,8 +101,10 @@ func cross(first, second []box, mostWeight int) (both []box, exact bool) {
 	if len(second) == 0 {
 		return nil, true
 	}
-	if exact = sizeOf(first).times(sizeOf(second)).weight <= mostWeight; !exact {
-		if second = []box{hull(second)}; sizeOf(first).times(sizeOf(second)).weight > mostWeight {
+	exact = sizeOf(first).times(sizeOf(second)).weight <= mostWeight
+	if !exact {
+		second = []box{hull(second)}
+		if sizeOf(first).times(sizeOf(second)).weight > mostWeight {
 			return first, false
 		}
 	}

@@ -77,12 +77,12 @@ func (p *planner) reconsider(a *access) *access {
 		}
 	}
 	large := a.index.Layout.Rows > largeTable
-	if a.covered || !large && !p.aggregates || p.shareOf(a) <= largeShare {
+	if a.covered || (!large && !p.aggregates) || p.shareOf(a) <= largeShare {
 		return a
 	}
 	wide := p.widest(a.where, false)
 	sortFits := !a.ordered || len(p.order) == 0 || p.shareOf(a)*float64(a.index.Layout.Rows)*sortedRowSize < float64(p.opts.SortMemory)
-	if wide.index != nil || large && sortFits {
+	if wide.index != nil || (large && sortFits) {
 		return wide
 	}
 	return a
@@ -100,7 +100,8 @@ func (p *planner) consider(index *schema.Index, where *cond) *access {
 			a.covered = a.covered && (!needed || index.Covers(p.table, column))
 		}
 	}
-	if a.grouped = a.groups(p.group); p.mayBeOrdered(a) {
+	a.grouped = a.groups(p.group)
+	if p.mayBeOrdered(a) {
 		switch keys, reverse := a.sorts(p.order); {
 		case keys == len(p.order):
 			a.ordered, a.reverse = true, reverse
@@ -118,10 +119,10 @@ func (p *planner) wantsOrder() bool { return len(p.order) > 0 || len(p.group) > 
 
 // helps reports whether a read's order saves a sort or a table of groups.
 func (p *planner) helps(a *access) bool {
-	return a.ordered && len(p.order) > 0 || p.nearlyOrdered(a) || a.grouped && len(p.group) > 0
+	return (a.ordered && len(p.order) > 0) || p.nearlyOrdered(a) || (a.grouped && len(p.group) > 0)
 }
 
-func (p *planner) stopsEarly(a *access) bool { return p.limited && a.ordered || p.nearlyOrdered(a) }
+func (p *planner) stopsEarly(a *access) bool { return (p.limited && a.ordered) || p.nearlyOrdered(a) }
 
 // nearlyOrdered reports whether it pays to read up to LIMIT and through the ties
 // there. Texts and booleans tie too often to fetch every row on the chance.
@@ -166,10 +167,12 @@ func (p *planner) compare(a, b *access, askShare bool) int {
 	if order := cmp.Compare(a.equalities, b.equalities); order != 0 {
 		return order
 	}
-	costA, costB := guessShare(a), guessShare(b)
-	if askShare && (a.equalities == 0 || a.index != nil && b.index != nil) {
-		shareA, shareB := p.shareOf(a), p.shareOf(b)
-		if a.equalities == 0 || a.hasShare && b.hasShare {
+	costA := guessShare(a)
+	costB := guessShare(b)
+	if askShare && (a.equalities == 0 || (a.index != nil && b.index != nil)) {
+		shareA := p.shareOf(a)
+		shareB := p.shareOf(b)
+		if a.equalities == 0 || (a.hasShare && b.hasShare) {
 			costA, costB = shareA, shareB
 		}
 	}
@@ -190,7 +193,7 @@ func (p *planner) compare(a, b *access, askShare bool) int {
 // Only an auto index records the size of each set.
 func (p *planner) knownBetter(a, b *access) bool {
 	measured := func(a *access) bool { return a.index != nil && a.index.Granularity.Auto() }
-	if !measured(a) || p.stopsEarly(b) && !p.stopsEarly(a) {
+	if !measured(a) || (p.stopsEarly(b) && !p.stopsEarly(a)) {
 		return false
 	}
 	share := p.shareOf(a)
@@ -225,7 +228,8 @@ func directness(a *access) int {
 // shareOf returns the Source's estimate of how much a read takes in, or a guess.
 func (p *planner) shareOf(a *access) float64 {
 	if !a.shareAsked && a.index != nil && a.narrow() {
-		if a.shareAsked, a.hasShare = true, true; len(a.keyRanges()) > 0 {
+		a.shareAsked, a.hasShare = true, true
+		if len(a.keyRanges()) > 0 {
 			a.share, a.hasShare = p.src.Share(p.ctx, a.index, a.ranges)
 		}
 	}
@@ -260,7 +264,7 @@ func (p *planner) widest(where *cond, mayFetch bool) *access {
 			continue
 		}
 		a := p.consider(index, where)
-		if a.covered && (p.aggregates || p.distinct || a.narrow()) || p.helps(a) && (a.covered || mayFetch) {
+		if (a.covered && (p.aggregates || p.distinct || a.narrow())) || (p.helps(a) && (a.covered || mayFetch)) {
 			if p.compareWide(a, best) > 0 {
 				best = a
 			}

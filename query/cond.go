@@ -68,14 +68,16 @@ func combine(kind condKind, conds ...*cond) *cond {
 	})
 	kept := args[:0]
 	for len(args) > 0 {
-		c, run := args[0], 1
+		c := args[0]
+		run := 1
 		for c.kind == within && run < len(args) && args[run].kind == within && args[run].slot == c.slot {
 			run++
 		}
 		if run > 1 {
 			c = newWithin(c.slot, mergeSets(kind, args[:run]))
 		}
-		if args = args[run:]; c == decisive {
+		args = args[run:]
+		if c == decisive {
 			return decisive
 		} else if c.kind != kind {
 			kept = append(kept, c)
@@ -99,7 +101,8 @@ func mergeSets(kind condKind, conds []*cond) spans {
 	if len(conds) == 1 {
 		return conds[0].set
 	}
-	if half := len(conds) / 2; kind == allOf {
+	half := len(conds) / 2
+	if kind == allOf {
 		return mergeSets(kind, conds[:half]).intersect(mergeSets(kind, conds[half:]))
 	}
 	var list []span
@@ -228,7 +231,8 @@ type test struct {
 }
 
 func (t *test) holds(row []value.Value) bool {
-	left, right := t.left.in(row), t.right.in(row)
+	left := t.left.in(row)
+	right := t.right.in(row)
 	switch {
 	case left.IsNull() || right.IsNull():
 		return false

@@ -80,11 +80,14 @@ func (c *Cursor) Next() ([]value.Value, error) {
 		rows := len(batch) / c.width
 		skipped := min(c.skip, rows)
 		taken := min(c.left, rows-skipped)
-		if c.skip, c.left = c.skip-skipped, c.left-taken; taken > 0 {
+		c.skip -= skipped
+		c.left -= taken
+		if taken > 0 {
 			return batch[skipped*c.width : (skipped+taken)*c.width], nil
 		}
 	}
-	if c.left = 0; c.reader != nil {
+	c.left = 0
+	if c.reader != nil {
 		c.reader.endRead()
 	}
 	return nil, c.err
@@ -129,7 +132,8 @@ const (
 )
 
 func (b *budget) spend(bytes int, on string) error {
-	if b.used += int64(bytes); b.used <= b.limit {
+	b.used += int64(bytes)
+	if b.used <= b.limit {
 		return nil
 	}
 	limit := fmt.Sprintf("%d bytes", b.limit)

@@ -116,7 +116,7 @@ func (g generator) change(end ending) string {
 		}
 		// An attached row needs a cell, and a key that its encoding can hold.
 		key, err := g.table.AppendKey(nil, r)
-		if err != nil || r[0].IsNull() && r[1].IsNull() && r[2].IsNull() {
+		if err != nil || (r[0].IsNull() && r[1].IsNull() && r[2].IsNull()) {
 			continue
 		}
 		if g.oneIn(8) {
@@ -155,7 +155,9 @@ func (g generator) operator() string {
 }
 
 func (g generator) predicate(column int) string {
-	name, not, typ := g.name(column), pick(g, "", "", " NOT"), g.table.Columns[column].Type
+	name := g.name(column)
+	not := pick(g, "", "", " NOT")
+	typ := g.table.Columns[column].Type
 	literal := func() string { return g.literal(column) }
 	switch kind := g.IntN(14); {
 	case kind == 0:
@@ -168,7 +170,7 @@ func (g generator) predicate(column int) string {
 		return literal() + pick(g, g.operator()+name, g.operator()+name, not+" IN ("+name+", NULL)")
 	case kind == 5:
 		other := g.column()
-		if otherType := g.table.Columns[other].Type; otherType == typ || otherType.Numeric() && typ.Numeric() {
+		if otherType := g.table.Columns[other].Type; otherType == typ || (otherType.Numeric() && typ.Numeric()) {
 			return name + pick(g, g.operator(), when(typ == value.Text, " LIKE ")+when(typ != value.Text, " = ")) + g.name(other)
 		}
 	case kind <= 9 && typ == value.Text:
@@ -190,7 +192,8 @@ func (g generator) alongKey() (tests []string, rest []int) {
 	rest = append(rest, g.table.Key...)
 	sample := g.rows[pick(g, g.keys()...)]
 	for ; len(rest) > 0 && !g.oneIn(3); rest = rest[1:] {
-		name, v := g.name(rest[0]), sample[rest[0]]
+		name := g.name(rest[0])
+		v := sample[rest[0]]
 		switch {
 		case v.IsNull():
 			tests = append(tests, name+" IS NULL")
@@ -238,14 +241,16 @@ func (g generator) query() string {
 	if len(rest) > 0 && !g.oneIn(3) {
 		keys = g.table.Names(rest[:1+g.IntN(len(rest))])
 	}
-	list, grouping := strings.Join(keys, ", "), ""
+	list := strings.Join(keys, ", ")
+	grouping := ""
 	switch g.IntN(8) {
 	case 0:
 		list = "*"
 	case 1:
 		list = "DISTINCT " + list
 	case 2:
-		list, keys = pick(g, g.several(1, 2, ", ", g.aggregate), "MAX("+keys[0]+"), MIN("+keys[0]+")"), nil
+		list = pick(g, g.several(1, 2, ", ", g.aggregate), "MAX("+keys[0]+"), MIN("+keys[0]+")")
+		keys = nil
 	case 3, 4:
 		aggregate := g.aggregate()
 		grouping = " GROUP BY " + list + pick(g, "", "", " HAVING COUNT(*) > 1", " HAVING MIN(n) < 1 OR "+keys[0]+" IS NULL")

@@ -103,7 +103,8 @@ func (g *grouper) find(row []value.Value) error {
 		return nil
 	case g.groups != nil:
 		g.key = appendRowKey(g.key[:0], row[:g.keys])
-		if g.current = g.groups[string(g.key)]; g.current != nil {
+		g.current = g.groups[string(g.key)]
+		if g.current != nil {
 			return nil
 		}
 		g.current = make([]accumulator, len(g.slots))
@@ -137,7 +138,9 @@ func (g *grouper) begin(row []value.Value) int {
 
 func (g *grouper) accumulate(row []value.Value) error {
 	for i := g.keys; i < len(g.slots); i++ {
-		slot, a, v := &g.slots[i], &g.current[i], &row[i]
+		slot := &g.slots[i]
+		a := &g.current[i]
+		v := &row[i]
 		if !slot.aggregate() || v.IsNull() {
 			continue
 		}
@@ -153,8 +156,10 @@ func (g *grouper) accumulate(row []value.Value) error {
 			grown = mapEntrySize + valueSize + len(v.Text())
 		}
 		old := a.value
-		if a.add(slot.kind, v); a.value != old {
-			if a.value = a.value.Clone(); g.groups != nil {
+		a.add(slot.kind, v)
+		if a.value != old {
+			a.value = a.value.Clone()
+			if g.groups != nil {
 				grown = len(a.value.Text()) - len(old.Text())
 			}
 		}
@@ -168,7 +173,8 @@ func (g *grouper) accumulate(row []value.Value) error {
 }
 
 func (g *grouper) spend(bytes int) error {
-	if g.spent += bytes; g.whole {
+	g.spent += bytes
+	if g.whole {
 		return g.memory.spend(bytes, "DISTINCT")
 	}
 	return g.memory.spend(bytes, "GROUP BY")

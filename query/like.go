@@ -28,25 +28,28 @@ func compilePattern(text, escape string) pattern {
 	var literal []byte
 	flush := func() {
 		if len(literal) > 0 {
-			steps, literal = append(steps, step{literalText, string(literal)}), literal[:0]
+			steps = append(steps, step{literalText, string(literal)})
+			literal = literal[:0]
 		}
 	}
 	for text != "" {
 		escaped := escape != "" && strings.HasPrefix(text, escape)
 		if escaped {
-			if text = text[len(escape):]; text == "" {
+			text = text[len(escape):]
+			if text == "" {
 				return pattern{{kind: danglingEscape}}
 			}
 		}
 		size := characterSize(text)
 		switch c := text[0]; {
-		case escaped || c != '%' && c != '_':
+		case escaped || (c != '%' && c != '_'):
 			literal = append(literal, text[:size]...)
 		case c == '_':
 			flush()
 			steps = append(steps, step{kind: oneCharacter})
 		default:
-			if flush(); len(steps) == 0 || steps[len(steps)-1].kind != anyText {
+			flush()
+			if len(steps) == 0 || steps[len(steps)-1].kind != anyText {
 				steps = append(steps, step{kind: anyText})
 			}
 		}
@@ -81,7 +84,8 @@ func (p pattern) matches(text string) bool {
 				return true
 			}
 		case p[0].kind == anyText:
-			if p = p[1:]; len(p) == 0 {
+			p = p[1:]
+			if len(p) == 0 {
 				return true
 			}
 			if p[0].kind == literalText {
@@ -97,7 +101,8 @@ func (p pattern) matches(text string) bool {
 			p, text = p[1:], text[len(p[0].text):]
 			continue
 		case p[0].kind == oneCharacter && text != "":
-			p, text = p[1:], text[characterSize(text):]
+			p = p[1:]
+			text = text[characterSize(text):]
 			continue
 		}
 		if retryText == "" {

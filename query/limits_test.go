@@ -46,7 +46,8 @@ func (w *world) mustAgree(text string) *Plan {
 }
 
 func TestLargeConditionsMakeFewRanges(t *testing.T) {
-	w, list := newGrid(t, 30), joined(1000, ", ", "#")
+	w := newGrid(t, 30)
+	list := joined(1000, ", ", "#")
 	for name, where := range map[string]string{
 		"product of lists":  fmt.Sprintf("a IN (%s) AND b IN (%[1]s) AND c IN (%[1]s) AND id IN (%[1]s)", list),
 		"product of ORs":    joined(40, " AND ", "(a = 1 AND b <> # OR a > 2 AND c <> # OR b = 3 AND a < 1#)"),
@@ -94,8 +95,10 @@ func TestKeysComeOnceWhileTheirRowsAreMoved(t *testing.T) {
 	w.check(Keys(t.Context(), w, w.table, where, nil, Options{}, &Stats{}, func(keys [][]byte) error {
 		for _, key := range keys {
 			r := slices.Clone(w.rows[string(key)])
-			r[1], visited = value.NewInt(r[1].Int()+100), visited+1
-			if w.write(key, r, completes); visited > len(w.rows) {
+			r[1] = value.NewInt(r[1].Int() + 100)
+			visited++
+			w.write(key, r, completes)
+			if visited > len(w.rows) {
 				return errors.New("a row came twice")
 			}
 		}
@@ -140,7 +143,8 @@ func TestCursorEnds(t *testing.T) {
 	p, err := w.plan(w.parse("SELECT id FROM t").(*sql.Select), Options{})
 	w.check(err)
 	ctx, cancel := context.WithCancel(t.Context())
-	cancelled, closed := p.Run(ctx), p.Run(t.Context())
+	cancelled := p.Run(ctx)
+	closed := p.Run(t.Context())
 	for _, cursor := range []*Cursor{cancelled, closed} {
 		_, err := cursor.Next()
 		w.check(err)
@@ -154,7 +158,8 @@ func TestCursorEnds(t *testing.T) {
 		t.Errorf("after closing: %v", err)
 	}
 	closed.Close()
-	if cancelled.Close(); w.open != 0 {
+	cancelled.Close()
+	if w.open != 0 {
 		t.Errorf("%d scanners are open", w.open)
 	}
 
@@ -202,7 +207,8 @@ func FuzzQuery(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		statement, _, _ := sql.Parse(text)
 		sel, ok := statement.(*sql.Select)
-		if w.t = t; !ok {
+		w.t = t
+		if !ok {
 			return
 		}
 		var counts []int

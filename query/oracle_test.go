@@ -84,7 +84,8 @@ func like(text, pattern, escape string) bool {
 			case !escaped && c == "_":
 				expression += "."
 			default:
-				expression, escaped = expression+regexp.QuoteMeta(c), false
+				expression += regexp.QuoteMeta(c)
+				escaped = false
 			}
 		}
 		if escaped {
@@ -112,7 +113,8 @@ func (j oracle) truth(e *sql.Expr, group []row) truth {
 		}
 		return slices.Max(all)
 	}
-	left, right := j.term(&e.Left, group), j.term(&e.Right, group)
+	left := j.term(&e.Left, group)
+	right := j.term(&e.Right, group)
 	switch e.Op {
 	case sql.IsNull:
 		return truthOf(left.IsNull())
@@ -189,7 +191,7 @@ func total(kind sql.Kind, values []value.Value) value.Value {
 // key resolves a position or an alias.
 func (j oracle) key(t *sql.Term) *sql.Term {
 	for i, item := range j.items {
-		if t.Kind == sql.Constant && t.Value == value.NewInt(int64(i+1)) || t.Kind == sql.Column && strings.EqualFold(t.Name, item.Alias) {
+		if (t.Kind == sql.Constant && t.Value == value.NewInt(int64(i+1))) || (t.Kind == sql.Column && strings.EqualFold(t.Name, item.Alias)) {
 			return &j.items[i].Term
 		}
 	}
@@ -209,7 +211,8 @@ func (j oracle) groups(sel *sql.Select, rows []row) [][]row {
 			})
 		})
 		if at < 0 {
-			at, groups = len(groups), append(groups, nil)
+			at = len(groups)
+			groups = append(groups, nil)
 		}
 		groups[at] = append(groups[at], r)
 	}

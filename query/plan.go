@@ -67,7 +67,8 @@ func (p *Plan) chooseReads(ctx context.Context, opts Options) {
 	p.reads = chooser.choose(p.readsRoom[:0], p.where)
 	p.ordered, p.grouped = true, true
 	for _, a := range p.reads {
-		p.ordered, p.grouped = p.ordered && a.ordered, p.grouped && a.grouped
+		p.ordered = p.ordered && a.ordered
+		p.grouped = p.grouped && a.grouped
 	}
 	if len(p.reads) == 1 {
 		p.notePresorted(p.reads[0].presorted)
@@ -88,7 +89,8 @@ func (p *Plan) notePresorted(keys int) {
 }
 
 func (p *Plan) readEnds(first *access, both bool) {
-	if p.endsOnly, p.reads[0] = true, first; both {
+	p.endsOnly, p.reads[0] = true, first
+	if both {
 		last := *first
 		last.reverse = !first.reverse
 		p.reads = append(p.reads, &last)
@@ -117,7 +119,8 @@ func (p *Plan) goal() goal {
 	var together []ref
 	switch end, _ := p.ends(); {
 	case end != nil:
-		if g.limited = true; !p.where.fixes(end.column) {
+		g.limited = true
+		if !p.where.fixes(end.column) {
 			g.order = []sortKey{{slot: end.column, descending: end.kind == sql.Max, nullsFirst: end.kind == sql.Min}}
 		}
 	case g.aggregates:
@@ -132,10 +135,13 @@ func (p *Plan) goal() goal {
 		}
 	}
 	for _, key := range p.order {
-		if r := &p.outputs[key.slot]; r.aggregate() {
+		r := &p.outputs[key.slot]
+		if r.aggregate() {
 			g.order, g.sortsAnyway = nil, true
 			break
-		} else if key.slot = r.column; !p.where.fixes(r.column) {
+		}
+		key.slot = r.column
+		if !p.where.fixes(r.column) {
 			g.order = append(g.order, key)
 		}
 	}
@@ -151,7 +157,7 @@ func (p *Plan) ends() (end *ref, both bool) {
 	for i := range p.grouping.slots {
 		switch r := &p.grouping.slots[i]; {
 		case r.kind == sql.Constant:
-		case r.column < 0 || r.kind != sql.Min && r.kind != sql.Max || end != nil && r.column != end.column:
+		case r.column < 0 || (r.kind != sql.Min && r.kind != sql.Max) || (end != nil && r.column != end.column):
 			return nil, false
 		case end == nil:
 			end = r
@@ -169,10 +175,10 @@ func (p *Plan) expected(a *access) int {
 	switch {
 	case p.endsOnly:
 		rows = 1
-	case !p.ordered && p.presorted == 0 || rows > mostWorthSaying || p.grouping != nil && p.grouping.keys == 0:
+	case (!p.ordered && p.presorted == 0) || rows > mostWorthSaying || (p.grouping != nil && p.grouping.keys == 0):
 		return 0
 	}
-	if a.filter != always || p.presorted > 0 || p.distinct || p.grouping != nil && !p.endsOnly {
+	if a.filter != always || p.presorted > 0 || p.distinct || (p.grouping != nil && !p.endsOnly) {
 		return max(4*rows, leastIfUnsure)
 	}
 	return rows

@@ -47,9 +47,11 @@ func (g generator) leaveDebris() {
 	}
 	g.now, g.expires = 1000, 1000
 	for _, key := range g.keys() {
-		if r := slices.Clone(g.rows[key]); g.oneIn(8) && len(g.rows) > 1 {
+		r := slices.Clone(g.rows[key])
+		if g.oneIn(8) && len(g.rows) > 1 {
 			g.write([]byte(key), r, completes)
-			if r = slices.Clone(r); g.oneIn(2) {
+			r = slices.Clone(r)
+			if g.oneIn(2) {
 				r[1] = g.value(1)
 			} else {
 				r = nil
@@ -112,7 +114,9 @@ func TestRowsThatMoveDuringAQuery(t *testing.T) {
 			where := pick(g, strings.Join(tests, " AND "), g.condition(2))
 			text := "SELECT * FROM t WHERE " + where + g.orderBy(g.table.Names(rest))
 			sel, p := g.mustPlan(text, Options{})
-			forms, changed, changes := map[string][]row{}, map[string]bool{}, 0
+			forms := map[string][]row{}
+			changed := map[string]bool{}
+			changes := 0
 			for _, key := range g.matching(sel.Where) {
 				forms[key] = []row{g.rows[key]}
 			}
@@ -122,7 +126,8 @@ func TestRowsThatMoveDuringAQuery(t *testing.T) {
 					if r := g.rows[key]; r != nil && (oracle{table: g.table}).truth(sel.Where, []row{r}) == yes {
 						forms[key] = append(forms[key], r)
 					}
-					changed[key], changes = true, changes+1
+					changed[key] = true
+					changes++
 				}
 				return nil
 			}
@@ -155,7 +160,8 @@ func TestAFailedReadFailsTheQuery(t *testing.T) {
 			for failing := 1; ; failing++ {
 				calls := 0
 				g.beforeCall = func() error {
-					if calls++; calls == failing {
+					calls++
+					if calls == failing {
 						return injected
 					}
 					return nil
@@ -180,14 +186,16 @@ func TestWritesAndWarmingFindTheMatchingRows(t *testing.T) {
 			text := g.condition(2)
 			where, err := sql.ParseCondition(text)
 			g.check(err)
-			want, got := g.matching(where), []string{}
+			want := g.matching(where)
+			got := []string{}
 			g.check(Keys(t.Context(), g.world, g.table, where, nil, Options{}, &Stats{}, func(keys [][]byte) error {
 				for _, key := range keys {
 					got = append(got, string(key))
 				}
 				return nil
 			}))
-			if slices.Sort(got); !slices.Equal(got, want) {
+			slices.Sort(got)
+			if !slices.Equal(got, want) {
 				t.Fatalf("%q: Keys gave %q, want %q", text, got, want)
 			}
 			matches, err := NewMatcher(g.table, where, nil)
@@ -196,8 +204,9 @@ func TestWritesAndWarmingFindTheMatchingRows(t *testing.T) {
 			ranges, err := Ranges(g.table, ix, where, nil)
 			g.check(err)
 			for key, r := range g.rows {
-				entry, wanted := ix.AppendEntryKey(nil, r, []byte(key)), slices.Contains(want, key)
-				if matches(r) != wanted || wanted && !slices.ContainsFunc(ranges, func(r store.Range) bool { return r.Contains(entry) }) {
+				entry := ix.AppendEntryKey(nil, r, []byte(key))
+				wanted := slices.Contains(want, key)
+				if matches(r) != wanted || (wanted && !slices.ContainsFunc(ranges, func(r store.Range) bool { return r.Contains(entry) })) {
 					t.Fatalf("%q: the matcher or the ranges of %s are wrong on %v", text, ix.Name, r)
 				}
 			}

@@ -29,7 +29,8 @@ func (a *access) keyRanges() []store.Range {
 			w.add(b, entryPrefix, nil)
 		}
 	}
-	if a.ranges = w.ranges; len(a.boxes) > 1 || a.rawKeys() {
+	a.ranges = w.ranges
+	if len(a.boxes) > 1 || a.rawKeys() {
 		a.ranges = mergeRanges(w.ranges)
 	}
 	return a.ranges
@@ -51,7 +52,8 @@ func (w *rangeWriter) add(b box, prefix []byte, chosen []value.Value) {
 		w.ranges = append(w.ranges, store.PrefixRange(prefix))
 		return
 	}
-	set, descending := b.sets[at], w.parts[at].Descending
+	set := b.sets[at]
+	descending := w.parts[at].Descending
 	if w.parts.echo(at) {
 		set = spans{point(chosen[w.parts.position(w.parts[at].Column)])}
 	}
@@ -77,7 +79,8 @@ func (w *rangeWriter) edge(prefix []byte, c *cut, descending bool) []byte {
 		w.arena = make([]byte, 0, max(2*need, min(2*cap(w.arena), largestArena)))
 	}
 	start := len(w.arena)
-	if w.arena = append(w.arena, prefix...); c.side != top {
+	w.arena = append(w.arena, prefix...)
+	if c.side != top {
 		w.arena = keycodec.Append(w.arena, c.value, descending)
 	}
 	key := w.arena[start:]

@@ -78,12 +78,16 @@ var readers = sync.Pool{New: func() any {
 
 func newReader(ctx context.Context, p *Plan, stats *Stats) *reader {
 	r := readers.Get().(*reader)
-	r.ctx, r.plan, r.stats, r.waiting = ctx, p, stats, p.reads
+	r.ctx = ctx
+	r.plan = p
+	r.stats = stats
+	r.waiting = p.reads
 	r.row = slices.Grow(r.row, len(p.table.Columns))[:len(p.table.Columns)]
 	for i := range p.inputs {
 		slot := p.inputs[i].column
 		if slot < 0 {
-			slot, r.row = len(r.row), append(r.row, p.inputs[i].value)
+			slot = len(r.row)
+			r.row = append(r.row, p.inputs[i].value)
 		}
 		r.take = append(r.take, slot)
 	}
@@ -97,14 +101,26 @@ func (r *reader) release() {
 	clear(r.row)
 	clear(r.out[:max(r.usedOut, len(r.out))])
 	clear(r.batch[:r.usedBatch])
-	r.row, r.take, r.out, r.usedOut, r.usedBatch = r.row[:0], r.take[:0], r.out[:0], 0, 0
-	r.ctx, r.plan, r.stats, r.waiting, r.matched = nil, nil, nil, nil, nil
-	r.least, r.now, r.wantsKeys, r.tested = 0, 0, false, r.tested[:0]
+	r.row = r.row[:0]
+	r.take = r.take[:0]
+	r.out = r.out[:0]
+	r.usedOut = 0
+	r.usedBatch = 0
+	r.ctx = nil
+	r.plan = nil
+	r.stats = nil
+	r.waiting = nil
+	r.matched = nil
+	r.least = 0
+	r.now = 0
+	r.wantsKeys = false
+	r.tested = r.tested[:0]
 	readers.Put(r)
 }
 
 func (r *reader) next(want int) ([]value.Value, error) {
-	r.usedOut, r.out = max(r.usedOut, len(r.out)), r.out[:0]
+	r.usedOut = max(r.usedOut, len(r.out))
+	r.out = r.out[:0]
 	for {
 		if r.current.access == nil {
 			if len(r.waiting) == 0 {
@@ -142,7 +158,8 @@ func (r *reader) next(want int) ([]value.Value, error) {
 
 func (r *reader) beginRead(a *access) {
 	c := &r.current
-	c.access, c.dedupe = a, len(r.plan.reads) > 1 || a.rowsCanMove()
+	c.access = a
+	c.dedupe = len(r.plan.reads) > 1 || a.rowsCanMove()
 	switch {
 	case a.index != nil:
 		r.beginIndexRead()
@@ -150,7 +167,8 @@ func (r *reader) beginRead(a *access) {
 		c.unread = a.ranges
 	default:
 		scan := store.Scan{Columns: r.rowReader().Fetch, Reverse: a.reverse, FirstBatch: r.plan.expected(a)}
-		if scan.Bulk = !a.narrow() && scan.FirstBatch == 0; a.narrow() {
+		scan.Bulk = !a.narrow() && scan.FirstBatch == 0
+		if a.narrow() {
 			scan.Ranges = a.ranges
 		}
 		c.scanner = r.plan.src.Scan(r.ctx, a.table, scan, r.stats)
@@ -185,7 +203,8 @@ func (r *reader) rowReader() *schema.Reader {
 	c := &r.current
 	if c.rows == nil {
 		wanted := slices.Clone(r.plan.needed)
-		if c.where.markSlots(wanted); c.index != nil {
+		c.where.markSlots(wanted)
+		if c.index != nil {
 			for _, part := range c.index.Columns {
 				wanted[part.Column] = true
 			}
@@ -213,10 +232,13 @@ func (r *reader) stepKeys(most int) (int, error) {
 	count := min(most, len(c.unread))
 	for range count {
 		var key []byte
-		if last := len(c.unread) - 1; c.reverse {
-			key, c.unread = c.unread[last].Start, c.unread[:last]
+		last := len(c.unread) - 1
+		if c.reverse {
+			key = c.unread[last].Start
+			c.unread = c.unread[:last]
 		} else {
-			key, c.unread = c.unread[0].Start, c.unread[1:]
+			key = c.unread[0].Start
+			c.unread = c.unread[1:]
 		}
 		if len(key) > 0 && len(key) <= store.MaxKeySize {
 			r.keys = append(r.keys, key)
@@ -232,7 +254,8 @@ func (r *reader) stepKeys(most int) (int, error) {
 // fetch gets the rows of r.keys, and empties it.
 func (r *reader) fetch() ([]store.Row, error) {
 	keys := r.keys
-	if r.keys = keys[:0]; len(keys) == 0 {
+	r.keys = keys[:0]
+	if len(keys) == 0 {
 		return nil, nil
 	}
 	defer clear(keys)

@@ -21,7 +21,8 @@ const (
 
 func (r *reader) beginIndexRead() {
 	c := &r.current
-	if c.precheck = c.filter; !c.covered {
+	c.precheck = c.filter
+	if !c.covered {
 		c.precheck = c.filter.keep(c.covers)
 	}
 	r.placeColumns()
@@ -32,7 +33,8 @@ func (r *reader) beginIndexRead() {
 // placeColumns has entries decoded straight into the rows that the reader yields.
 func (r *reader) placeColumns() {
 	c := &r.current
-	r.places, r.tested = r.places[:0], r.tested[:0]
+	r.places = r.places[:0]
+	r.tested = r.tested[:0]
 	for range c.table.Columns {
 		r.places = append(r.places, -1)
 	}
@@ -55,14 +57,16 @@ func (r *reader) placeColumns() {
 func (r *reader) stepIndex(most int) (int, error) {
 	c := &r.current
 	count, err := c.entries.Next(r.batch[:most])
-	if r.usedBatch = max(r.usedBatch, count); err != nil || count == 0 {
+	r.usedBatch = max(r.usedBatch, count)
+	if err != nil || count == 0 {
 		return 0, err
 	}
 	if !c.started {
 		c.started = true
 		c.dedupe = c.dedupe && (len(r.plan.reads) > 1 || r.wantsKeys || !c.entries.Atomic())
 	}
-	batch, plain := r.batch[:count], 0
+	batch := r.batch[:count]
+	plain := 0
 	if c.covered {
 		for plain < len(batch) && batch[plain].Plain() {
 			plain++
@@ -162,7 +166,8 @@ func (r *reader) offerChecked(batch []schema.Entry) error {
 		case trusted:
 			err = r.offerEntries(batch[i : i+1])
 		case fetched:
-			err, rows = r.offerFetched(&batch[i], rows[0]), rows[1:]
+			err = r.offerFetched(&batch[i], rows[0])
+			rows = rows[1:]
 		}
 	}
 	return err
@@ -170,10 +175,11 @@ func (r *reader) offerChecked(batch []schema.Entry) error {
 
 // decide settles the fate of one entry, and lists its row in r.keys if that is needed.
 func (r *reader) decide(one []schema.Entry) (fate, error) {
-	c, e := &r.current, &one[0]
+	c := &r.current
+	e := &one[0]
 	sure, err := r.reliable(e)
 	switch {
-	case err != nil || sure && c.covered:
+	case err != nil || (sure && c.covered):
 		return trusted, err
 	case sure && c.precheck != always:
 		if decoded, _, err := r.decode(one); err != nil || !r.passes(decoded) {

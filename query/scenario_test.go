@@ -49,7 +49,8 @@ func TestScenarios(t *testing.T) {
 				s.check(os.WriteFile(file, []byte(got.String()), 0o644))
 				return
 			}
-			gotLines, wantLines := strings.Split(got.String()+"(end)", "\n"), strings.Split(string(want)+"(end)", "\n")
+			gotLines := strings.Split(got.String()+"(end)", "\n")
+			wantLines := strings.Split(string(want)+"(end)", "\n")
 			for i := range gotLines {
 				if gotLines[i] != wantLines[i] {
 					t.Fatalf("%s:%d:\ngot  %s\nwant %s\nrun with -rewrite and read the diff", file, i+1, gotLines[i], wantLines[i])

@@ -79,7 +79,8 @@ func (s *sorter) skipKeys(record []byte) []byte {
 // that those keys alone put beyond LIMIT.
 func (s *sorter) gather() error {
 	var record []byte
-	keep, width := s.plan.limit+s.plan.offset, len(s.plan.outputs)
+	keep := s.plan.limit + s.plan.offset
+	width := len(s.plan.outputs)
 	given, rest := s.plan.order[:s.plan.presorted], s.plan.order[s.plan.presorted:]
 	for arrival, want := 0, unlimited; ; {
 		if len(given) > 0 {

@@ -43,7 +43,7 @@ func (c *cut) below(v *value.Value) bool {
 		return false
 	}
 	order := value.Compare(c.value, *v)
-	return order < 0 || order == 0 && c.side == before
+	return order < 0 || (order == 0 && c.side == before)
 }
 
 // span is the values between two cuts.
@@ -106,7 +106,8 @@ func (s spans) intersect(other spans) spans {
 
 // others returns the values outside s, but for NULL. s must not hold NULL.
 func (s spans) others() spans {
-	rest, from := make(spans, 0, len(s)+1), afterNull
+	rest := make(spans, 0, len(s)+1)
+	from := afterNull
 	for i := range s {
 		if gap := (span{from, s[i].low}); !gap.empty() {
 			rest = append(rest, gap)

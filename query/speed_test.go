@@ -21,7 +21,8 @@ type packedSource struct {
 }
 
 func (s *packedSource) Entries(_ context.Context, read IndexRead, _ *Stats) Entries {
-	s.at, s.end = s.block.Search(read.Ranges[0].Start), s.block.Search(read.Ranges[0].Stop)
+	s.at = s.block.Search(read.Ranges[0].Start)
+	s.end = s.block.Search(read.Ranges[0].Stop)
 	return s
 }
 
@@ -42,9 +43,12 @@ func newPackedSource(t testing.TB) *packedSource {
 		"CREATE TABLE log (mdn TEXT, ts INTEGER, ip INTEGER, url TEXT, a TEXT, b TEXT, c TEXT, d TEXT, e TEXT, f TEXT, PRIMARY KEY (mdn, ts))",
 		"CREATE INDEX by_ip ON log (ip) INCLUDE (url)")
 	var packer sets.Packer
-	ix, r := w.table.Indexes[0], w.table.NewRow()
+	ix := w.table.Indexes[0]
+	r := w.table.NewRow()
 	for i := range int64(2000) {
-		r[0], r[1], r[2] = value.NewText(fmt.Sprintf("m%010d", i)), value.NewInt(1_700_000_000_000+i), value.NewInt(min(i/10, 100))
+		r[0] = value.NewText(fmt.Sprintf("m%010d", i))
+		r[1] = value.NewInt(1_700_000_000_000 + i)
+		r[2] = value.NewInt(min(i/10, 100))
 		r[3] = value.NewText(fmt.Sprintf("http://shop.example/catalogue/%08d/page.html?x=1", i))
 		packer.Add(schema.Entry{Key: ix.AppendEntryKey(nil, r, w.keyOf(r)), Value: ix.AppendEntryValue(nil, r, 0)})
 	}
@@ -61,7 +65,8 @@ func (s *packedSource) ask(text string, wantRows int) {
 	if err != nil {
 		s.t.Fatal(err)
 	}
-	cursor, values := p.Run(ctx), 0
+	cursor := p.Run(ctx)
+	values := 0
 	defer cursor.Close()
 	for batch, _ := cursor.Next(); len(batch) > 0; batch, _ = cursor.Next() {
 		values += len(batch)
@@ -80,7 +85,9 @@ func TestAllocationsDoNotGrowWithRows(t *testing.T) {
 		}
 		return least
 	}
-	if few, many := allocations("ip = 42", 10), allocations("ip = 100", 1000); few > 20 || many > few {
+	few := allocations("ip = 42", 10)
+	many := allocations("ip = 100", 1000)
+	if few > 20 || many > few {
 		t.Errorf("%v allocations for 10 rows and %v for 1,000", few, many)
 	}
 }

@@ -98,7 +98,8 @@ func (w *world) createTable(name string, columns []schema.Column, key []string, 
 	var err error
 	w.table, err = schema.NewTable(name, columns, key, attached)
 	w.check(err)
-	w.table.Source, w.rows = name, map[string]row{}
+	w.table.Source = name
+	w.rows = map[string]row{}
 	w.check(w.store.CreateTable(w.t.Context(), schema.Spec(name, nil)))
 }
 
@@ -162,7 +163,8 @@ func (w *world) write(key []byte, next row, end ending) {
 	if end == diesBeforeRow {
 		return
 	}
-	if w.putRow(key, next); end == diesAfterRow {
+	w.putRow(key, next)
+	if end == diesAfterRow {
 		return
 	}
 	for _, ix := range w.table.Indexes {
@@ -183,14 +185,16 @@ func (w *world) putRow(key []byte, r row) {
 		m.Puts = append(m.Puts, schema.NewVersion(version, r != nil, 1).Cell())
 	}
 	for i, v := range r {
-		if c := &w.table.Columns[i]; !v.IsNull() && !w.table.InKey(i) {
+		c := &w.table.Columns[i]
+		if !v.IsNull() && !w.table.InKey(i) {
 			cell, err := c.Cell(v)
 			w.check(err)
 			m.Puts = append(m.Puts, store.Cell{Family: c.Family, Qualifier: c.Qualifier, Value: cell, Timestamp: version})
 		}
 	}
 	w.mutate(m)
-	if delete(w.rows, string(key)); r != nil {
+	delete(w.rows, string(key))
+	if r != nil {
 		w.rows[string(key)] = r
 	}
 }
@@ -210,7 +214,8 @@ func (w *world) run(p *Plan) (rows []row, stats Stats, err error) {
 		rows = slices.AppendSeq(rows, slices.Chunk(slices.Clone(batch), len(p.Columns())))
 	}
 	stats = cursor.Stats()
-	if cursor.Close(); w.open != 0 {
+	cursor.Close()
+	if w.open != 0 {
 		w.t.Fatalf("%d scanners are left open", w.open)
 	}
 	return rows, stats, err
@@ -233,7 +238,7 @@ type scanner struct {
 
 func (w *world) scan(ctx context.Context, table string, scan store.Scan, stats *Stats) *scanner {
 	for i, r := range scan.Ranges {
-		if r.Empty() || i > 0 && (len(scan.Ranges[i-1].Stop) == 0 || bytes.Compare(scan.Ranges[i-1].Stop, r.Start) > 0) {
+		if r.Empty() || (i > 0 && (len(scan.Ranges[i-1].Stop) == 0 || bytes.Compare(scan.Ranges[i-1].Stop, r.Start) > 0)) {
 			w.t.Fatalf("ranges are empty, out of order or overlap: %q", scan.Ranges)
 		}
 	}

@@ -36,7 +36,8 @@ func TestOwnerIsNearestByWeightedDistance(t *testing.T) {
 		nodes, byRank := placeNodes(members)
 		for _, key := range keys(2000) {
 			position := uint32(xxhash.Sum64String(key) >> 32)
-			want, nearest := -1, math.Inf(1)
+			want := -1
+			nearest := math.Inf(1)
 			for _, node := range nodes {
 				member := int(byRank[uint32(node)])
 				if d := float64(position-uint32(node>>32)) / members[member].Weight; d < nearest {
@@ -55,13 +56,15 @@ func TestSharesFollowWeights(t *testing.T) {
 	for _, weights := range [][]float64{{1}, {0.01}, {0.01, 0.03}, {1, 2, 8}, {0.01, 1, 1000}} {
 		for id := range 80 {
 			members := cluster(id, 3+id%8, weights...)
-			r, total := New(members), 0.0
+			r := New(members)
+			total := 0.0
 			for _, m := range members {
 				total += m.Weight
 			}
 			for i, m := range members {
 				ratio := r.Share(i) / (m.Weight / total)
-				if worst = max(worst, ratio); ratio > 1.15 || ratio < 0.85 {
+				worst = max(worst, ratio)
+				if ratio > 1.15 || ratio < 0.85 {
 					t.Errorf("%v owns %.3f times its share among %v", m, ratio, members)
 				}
 			}
@@ -77,7 +80,8 @@ func TestNewMemberTakesKeysOnlyForItself(t *testing.T) {
 		if id%2 == 1 {
 			members = cluster(id, 4, 4, 0.5, 1.5, 2)
 		}
-		before, after := New(members[:3]), New(members)
+		before := New(members[:3])
+		after := New(members)
 		moved := 0.0
 		for _, key := range keys {
 			if owner := after.Owner(key); owner == 3 {

@@ -64,7 +64,8 @@ func TestConnectionsShareOneStoreUntilClose(t *testing.T) {
 	must(t, held.Close())
 	must(t, db.Close())
 	var i int
-	if must(t, open(t, dir).QueryRow("SELECT i FROM t").Scan(&i)); i != 7 {
+	must(t, open(t, dir).QueryRow("SELECT i FROM t").Scan(&i))
+	if i != 7 {
 		t.Errorf("got %d after reopening", i)
 	}
 }

@@ -70,7 +70,8 @@ func (b Buckets) wholeBucket(n int64) (first, last value.Value) {
 		width *= 1e6
 	}
 	past := (n%width + width) % width
-	low, high := n-past, n+(width-1-past)
+	low := n - past
+	high := n + (width - 1 - past)
 	if low > n {
 		low = math.MinInt64
 	}
@@ -90,7 +91,8 @@ func floatBucket(f, width float64) (first, last value.Value) {
 	for k < outermost && (k+1)*width <= f {
 		k++
 	}
-	low, high := k*width, math.Nextafter((k+1)*width, math.Inf(-1))
+	low := k * width
+	high := math.Nextafter((k+1)*width, math.Inf(-1))
 	if k == -outermost {
 		low = math.Inf(-1)
 	}
@@ -146,7 +148,8 @@ func (b Buckets) textFloor(key []byte) []byte {
 // firstNumberFrom bisects the 2^64 numbers, in the index's order, for the first
 // whose key is not below key.
 func (b Buckets) firstNumberFrom(key []byte) value.Value {
-	low, high := uint64(0), uint64(math.MaxUint64)
+	low := uint64(0)
+	high := uint64(math.MaxUint64)
 	for low < high {
 		if middle := low + (high-low)/2; bytes.Compare(b.key(b.nthNumber(middle)), key) >= 0 {
 			high = middle

@@ -82,7 +82,8 @@ func checkBuckets(t *testing.T, b Buckets) {
 	reaches := make([]store.Range, len(edges))
 	for i, edge := range edges[:len(edges)-1] {
 		listings := b.Listings(store.Range{Start: edge, Stop: edges[i+1]})
-		if reaches[i].Start, reaches[i+1].Stop = listings.Start, listings.Stop; listings.Empty() || i > 0 && bytes.Compare(listings.Start, reaches[i-1].Start) < 0 {
+		reaches[i].Start, reaches[i+1].Stop = listings.Start, listings.Stop
+		if listings.Empty() || (i > 0 && bytes.Compare(listings.Start, reaches[i-1].Start) < 0) {
 			t.Fatalf("the listings from %x are empty or out of order: %x", edge, listings)
 		}
 	}
@@ -98,7 +99,7 @@ func checkBuckets(t *testing.T, b Buckets) {
 				t.Fatalf("buckets %x and %x overlap", bucket, other)
 			}
 			before := bytes.Compare(edge, entry) <= 0
-			if before && bytes.Compare(reaches[i].Start, listing.Key) > 0 || !before && bytes.Compare(reaches[i].Stop, listing.Key) <= 0 {
+			if (before && bytes.Compare(reaches[i].Start, listing.Key) > 0) || (!before && bytes.Compare(reaches[i].Stop, listing.Key) <= 0) {
 				t.Fatalf("a range that holds %v and has the bound %x misses its listing", v, edge)
 			}
 		}

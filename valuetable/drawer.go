@@ -56,13 +56,17 @@ func targetOf(l *Layout) int64 { return max(targetSize, 2*l.Bytes(0, l.Len())/ma
 func (d *Drawer) Measure(i int) {
 	d.close()
 	d.keepUntil(i)
-	d.open, d.next = i, i+1
-	d.pieces, d.previous, d.valueSize = []cut{{start: d.old.cut(i).start}}, nil, 0
+	d.open = i
+	d.next = i + 1
+	d.pieces = []cut{{start: d.old.cut(i).start}}
+	d.previous = nil
+	d.valueSize = 0
 }
 
 func (d *Drawer) keepUntil(i int) {
 	for ; d.next < i; d.next++ {
-		d.cuts, d.mergeable = append(d.cuts, d.old.cut(d.next)), false
+		d.cuts = append(d.cuts, d.old.cut(d.next))
+		d.mergeable = false
 	}
 }
 
@@ -83,7 +87,9 @@ func (d *Drawer) Add(e schema.Entry) {
 	size := int64(sets.EntrySize(e))
 	piece.size += size
 	d.valueSize += size
-	d.rows, d.bytes, d.previous = d.rows+1, d.bytes+size, e.Key
+	d.rows++
+	d.bytes += size
+	d.previous = e.Key
 }
 
 // thin halves the number of pieces once there are too many.
@@ -111,14 +117,16 @@ func (d *Drawer) close() {
 	whole.size = 0
 	largest := int64(0)
 	for _, piece := range d.pieces {
-		whole.size, largest = whole.size+piece.size, max(largest, piece.size)
+		whole.size += piece.size
+		largest = max(largest, piece.size)
 	}
 	last := len(d.cuts) - 1
 	switch {
 	case whole.size > slack*d.target && largest <= whole.size*3/4:
 		d.cuts = append(d.cuts, d.pieces...)
 	case d.mergeable && d.cuts[last].size+whole.size <= d.target:
-		d.cuts[last].born, d.cuts[last].size = 0, d.cuts[last].size+whole.size
+		d.cuts[last].born = 0
+		d.cuts[last].size += whole.size
 	default:
 		d.cuts = append(d.cuts, whole)
 	}
@@ -134,12 +142,14 @@ func (d *Drawer) Finish() (next *Layout, ref schema.LayoutRef, changed bool) {
 	ref.Generation++
 	for i := range d.cuts {
 		if d.cuts[i].born == 0 {
-			d.cuts[i].born, changed = ref.Generation, true
+			d.cuts[i].born = ref.Generation
+			changed = true
 		}
 	}
 	next = newLayout(d.index, d.cuts)
 	if d.index.Granularity.Auto() {
-		ref.Bytes, ref.Sets = next.Bytes(0, next.Len()), int64(next.Len())
+		ref.Bytes = next.Bytes(0, next.Len())
+		ref.Sets = int64(next.Len())
 		if d.rows > 0 {
 			ref.Rows = int64(float64(ref.Bytes) * float64(d.rows) / float64(d.bytes))
 		}
@@ -173,7 +183,8 @@ func (l *Layout) Judge(ix *schema.Index, i int, block sets.Packed) Fit {
 	for _, e := range block.Entries() {
 		d.Add(e)
 	}
-	if d.close(); len(d.cuts) > 1 {
+	d.close()
+	if len(d.cuts) > 1 {
 		return TooLarge
 	}
 	return Fits

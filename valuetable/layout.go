@@ -44,7 +44,8 @@ func newLayout(ix *schema.Index, cuts []cut) *Layout {
 			r.Stop = cuts[i+1].start
 		}
 		names = sets.AppendID(names, ix.ID, c.born, r)
-		l.ends[i+1], l.before[i+1] = uint32(len(names)), l.before[i]+c.size
+		l.ends[i+1] = uint32(len(names))
+		l.before[i+1] = l.before[i] + c.size
 	}
 	l.names = string(names)
 	return l

@@ -60,7 +60,8 @@ func (ls *Layouts) Read(ctx context.Context, ix *schema.Index, ref schema.Layout
 	if ref.ID != 0 {
 		var data []byte
 		err := catalog.Each(ctx, ls.store, rowPrefix(ix.ID, ref.ID), func(row store.Row) error {
-			data, rows = append(data, row.Cells[0].Value...), rows+1
+			data = append(data, row.Cells[0].Value...)
+			rows++
 			return nil
 		})
 		if err != nil {
@@ -128,7 +129,8 @@ func (l *Layout) encode() []byte {
 		for _, n := range []uint64{c.born, uint64(c.size), uint64(shared), uint64(len(c.start) - shared)} {
 			data = binary.AppendUvarint(data, n)
 		}
-		data, previous = append(data, c.start[shared:]...), c.start
+		data = append(data, c.start[shared:]...)
+		previous = c.start
 	}
 	return binary.BigEndian.AppendUint32(data, crc32.ChecksumIEEE(data))
 }
@@ -148,7 +150,8 @@ func decodeCuts(data []byte, section store.Range) []cut {
 			if size <= 0 {
 				return nil
 			}
-			numbers[i], data = n, data[size:]
+			numbers[i] = n
+			data = data[size:]
 		}
 		shared, own := numbers[2], numbers[3]
 		if shared > uint64(len(previous)) || own > uint64(len(data)) || shared+own > maxBoundary {
@@ -159,7 +162,8 @@ func decodeCuts(data []byte, section store.Range) []cut {
 			return nil
 		}
 		cuts = append(cuts, cut{start: start, born: numbers[0], size: int64(numbers[1])})
-		data, previous = data[own:], start
+		data = data[own:]
+		previous = start
 	}
 	if !bytes.Equal(cuts[0].start, section.Start) {
 		return nil

@@ -60,7 +60,8 @@ func (r Redrawing) redraw(ctx context.Context, indexID uint64, ids []string) err
 			positions = append(positions, first)
 		}
 	}
-	if slices.Sort(positions); len(positions) == 0 {
+	slices.Sort(positions)
+	if len(positions) == 0 {
 		return nil
 	}
 	d := NewDrawer(ix, old)
@@ -76,7 +77,8 @@ func (r Redrawing) redraw(ctx context.Context, indexID uint64, ids []string) err
 func (r Redrawing) measure(ctx context.Context, d *Drawer, positions []int) error {
 	var ranges []store.Range
 	for n, i := range positions {
-		if keys := sets.Range(d.old.ID(i)); n > 0 && positions[n-1] == i-1 {
+		keys := sets.Range(d.old.ID(i))
+		if n > 0 && positions[n-1] == i-1 {
 			ranges[len(ranges)-1].Stop = keys.Stop
 		} else {
 			ranges = append(ranges, keys)
@@ -183,7 +185,8 @@ func (r Redrawing) Reset(ctx context.Context, was *schema.Index) error {
 		func(ix *schema.Index) { ix.Uncached = true },
 		func(ix *schema.Index) {
 			next := max(ix.Layout.Generation, ix.Shadow.Generation) + 1
-			ix.Layout, ix.Shadow = schema.LayoutRef{Generation: next}, schema.LayoutRef{}
+			ix.Layout = schema.LayoutRef{Generation: next}
+			ix.Shadow = schema.LayoutRef{}
 		},
 		func(ix *schema.Index) { ix.Uncached = false },
 	}

@@ -219,10 +219,12 @@ func TestRisingValuesSplitOnlyTheLastSet(t *testing.T) {
 
 func TestRandomHistoriesSettle(t *testing.T) {
 	for seed := range uint64(5) {
-		f, random := newFixture(t, schema.Granularity{}), rand.New(rand.NewPCG(seed, 0))
+		f := newFixture(t, schema.Granularity{})
+		random := rand.New(rand.NewPCG(seed, 0))
 		for range 25 {
 			first := random.IntN(600) - 300
-			if count := random.IntN(300); random.IntN(2) == 0 {
+			count := random.IntN(300)
+			if random.IntN(2) == 0 {
 				f.remove(first, first+2*count)
 			} else {
 				f.put(first, first+count, 1)
@@ -243,7 +245,8 @@ func TestListingsAreCutIntoPages(t *testing.T) {
 		bucket, _ := buckets.Holding(entryKey(v, 0))
 		f.mutate(schema.Put("ix", Listing(bucket).Key, Listing(bucket).Value, 1))
 	}
-	l, listed := f.redraw(), 0
+	l := f.redraw()
+	listed := 0
 	for _, page := range f.blocks(l) {
 		listed += page.Len()
 	}
@@ -255,7 +258,8 @@ func TestListingsAreCutIntoPages(t *testing.T) {
 func TestALayoutStaysSmall(t *testing.T) {
 	_, ix := indexOn(value.Text, false, schema.Granularity{})
 	draw := func(prefix string, count int) *Layout {
-		d, data := NewDrawer(ix, newLayout(ix, []cut{{start: Section(ix).Start, born: 1}})), make([]byte, targetSize)
+		d := NewDrawer(ix, newLayout(ix, []cut{{start: Section(ix).Start, born: 1}}))
+		data := make([]byte, targetSize)
 		d.Measure(0)
 		for i := range count {
 			d.Add(schema.Entry{Key: valueKey(value.NewText(string(binary.BigEndian.AppendUint32([]byte(prefix), uint32(i)))), false), Value: data})
@@ -289,7 +293,8 @@ func TestWritersKnowALayoutBeforeAndAfterReadersUseIt(t *testing.T) {
 			states = append(states, [2]uint64{ix.Layout.Generation, ix.Shadow.Generation})
 		}
 	})
-	if f.redraw(); !slices.Equal(states, [][2]uint64{{1, 2}, {2, 1}, {2, 0}}) {
+	f.redraw()
+	if !slices.Equal(states, [][2]uint64{{1, 2}, {2, 1}, {2, 0}}) {
 		t.Errorf("the layout and its shadow went through %v", states)
 	}
 }
@@ -297,7 +302,8 @@ func TestWritersKnowALayoutBeforeAndAfterReadersUseIt(t *testing.T) {
 func TestAnotherProcessFinishesOrOvertakes(t *testing.T) {
 	f := newFixture(t, schema.Granularity{})
 	f.put(0, 100, 1)
-	was, stale := f.index(), f.layout()
+	was := f.index()
+	stale := f.layout()
 	ctx, crash := context.WithCancel(t.Context())
 	crashing := Redrawing{Layouts: NewLayouts(f.store), Catalog: f.Catalog, BeforeUse: func(context.Context, *Layout) { crash() }}
 	if err := crashing.Redraw(ctx, was.ID, nil); err == nil || f.index().Shadow.Generation != 2 {
@@ -342,7 +348,8 @@ func FuzzLayout(f *testing.F) {
 		if cuts == nil {
 			return
 		}
-		l, key := newLayout(ix, cuts), append([]byte{schema.EntrySection}, rest...)
+		l := newLayout(ix, cuts)
+		key := append([]byte{schema.EntrySection}, rest...)
 		if !sets.Range(l.ID(l.Find(key))).Contains(key) || len(l.names) > maxBoundary*len(body) {
 			t.Errorf("%x is not in its set, or %d bytes became %d", key, len(body), len(l.names))
 		}

@@ -40,7 +40,7 @@ func WithFresh(ctx context.Context) context.Context { return context.WithValue(c
 func (e *Engine) freshTable(ctx context.Context, name string) (*schema.Table, error) {
 	t, err := e.table(ctx, name)
 	switch {
-	case err != nil || t.Attached == nil || len(t.Indexes) == 0 || e.NoIndex || e.Feed == nil || !e.Fresh && ctx.Value(freshKey{}) == nil:
+	case err != nil || t.Attached == nil || len(t.Indexes) == 0 || e.NoIndex || e.Feed == nil || (!e.Fresh && ctx.Value(freshKey{}) == nil):
 		return t, err
 	case !t.Attached.Feed:
 		return nil, fault.Invalidf("%s was attached with feed = 'off', so a query cannot wait for other programs' writes", t.Name)
@@ -60,7 +60,8 @@ func (e *Engine) attach(ctx context.Context, s *sql.Attach) (notices []string, e
 	if t.Attached.TTL, err = e.readTTL(ctx, t); err != nil {
 		return nil, err
 	}
-	if t.Attached.Feed = t.Attached.Feed && e.Feed != nil; t.Attached.Feed {
+	t.Attached.Feed = t.Attached.Feed && e.Feed != nil
+	if t.Attached.Feed {
 		unlock, err := e.Feed.Lock(ctx)
 		if err != nil {
 			return nil, err
@@ -137,7 +138,8 @@ func (e *Engine) readTTL(ctx context.Context, t *schema.Table) (map[string]time.
 	var families []string
 	lifetimes := map[string]time.Duration{}
 	for _, family := range spec.Families {
-		if families = append(families, family.Name); family.TTL > 0 {
+		families = append(families, family.Name)
+		if family.TTL > 0 {
 			lifetimes[family.Name] = family.TTL
 		}
 	}

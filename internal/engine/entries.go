@@ -46,7 +46,9 @@ var idleEntries = sync.Pool{New: func() any { return new(entries) }}
 
 func newEntries(ctx context.Context, e *Engine, read query.IndexRead, stats *query.Stats) *entries {
 	r := idleEntries.Get().(*entries)
-	r.lister, r.ctx, r.unread = lister{Engine: e, read: read, stats: stats}, ctx, read.Ranges
+	r.lister = lister{Engine: e, read: read, stats: stats}
+	r.ctx = ctx
+	r.unread = read.Ranges
 	return r
 }
 
@@ -65,7 +67,12 @@ func (r *entries) closeWindow() {
 	clear(r.ids)
 	clear(r.blocks)
 	clear(r.parts)
-	r.ids, r.blocks, r.parts, r.next, r.scanner, r.rows = r.ids[:0], r.blocks[:0], r.parts[:0], 0, nil, nil
+	r.ids = r.ids[:0]
+	r.blocks = r.blocks[:0]
+	r.parts = r.parts[:0]
+	r.next = 0
+	r.scanner = nil
+	r.rows = nil
 }
 
 func (r *entries) Next(batch []schema.Entry) (count int, err error) {
@@ -124,7 +131,8 @@ func (r *entries) readAhead() (err error) {
 		r.stats.StoreRows += int64(len(r.rows))
 	}
 	if len(r.rows) == 0 {
-		if r.next++; r.scanner != nil {
+		r.next++
+		if r.scanner != nil {
 			r.scanner.Close()
 			r.scanner = nil
 		}
@@ -134,7 +142,8 @@ func (r *entries) readAhead() (err error) {
 
 func (r *entries) openWindow() (err error) {
 	r.closeWindow()
-	ranges, whole := r.unread, false
+	ranges := r.unread
+	whole := false
 	if most := r.windowSize(); most > 0 && r.caches(r.read.Index) {
 		r.ids, whole, err = r.list(r.ctx, r.ids, ranges, most)
 	}
@@ -159,7 +168,7 @@ func (r *entries) openWindow() (err error) {
 	r.stats.LocalHits += found.Local
 	r.stats.StoreRows += found.Rows
 	// A set is kept only if no write touched it while it was being read.
-	r.atomic = r.listed == 0 && whole && (found.Local == len(r.ids) || len(r.ids) == 1 && found.Hits == 1)
+	r.atomic = r.listed == 0 && whole && (found.Local == len(r.ids) || (len(r.ids) == 1 && found.Hits == 1))
 	r.listed += len(r.ids)
 	r.scan(r.cut(ranges))
 	return nil
@@ -182,7 +191,9 @@ func (r *entries) windowSize() int {
 // store must give. Sets and ranges are both in key order.
 func (r *entries) cut(ranges []store.Range) (missing []store.Range) {
 	for i := 0; i < len(r.ids) && len(ranges) > 0; {
-		set, wanted, block := sets.Range(r.ids[i]), ranges[0], r.blocks[i]
+		set := sets.Range(r.ids[i])
+		wanted := ranges[0]
+		block := r.blocks[i]
 		past := bytes.Compare(wanted.Stop, set.Stop)
 		if past >= 0 {
 			i++
@@ -192,7 +203,9 @@ func (r *entries) cut(ranges []store.Range) (missing []store.Range) {
 		}
 		if block == nil {
 			if keys := wanted.Intersect(set); !keys.Empty() {
-				r.parts, missing, r.atomic = append(r.parts, part{keys: keys}), appendRange(missing, keys), false
+				r.parts = append(r.parts, part{keys: keys})
+				missing = appendRange(missing, keys)
+				r.atomic = false
 			}
 			continue
 		}
@@ -204,7 +217,8 @@ func (r *entries) cut(ranges []store.Range) (missing []store.Range) {
 			p.end = block.Search(wanted.Stop)
 		}
 		if p.first < p.end {
-			r.parts, r.atomic = append(r.parts, p), r.atomic && block.Plain()
+			r.parts = append(r.parts, p)
+			r.atomic = r.atomic && block.Plain()
 		}
 	}
 	if r.read.Reverse {

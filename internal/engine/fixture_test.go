@@ -65,7 +65,8 @@ func withNodes(t *testing.T, nodes int, test func(f *fixture)) {
 		f.check(err)
 		defer f.Close()
 		for i := range nodes {
-			m, name := &member{shelf: &setstore.Memory{}}, fmt.Sprint("node-", i)
+			m := &member{shelf: &setstore.Memory{}}
+			name := fmt.Sprint("node-", i)
 			m.Node, err = node.Start(t.Context(), node.Config{
 				Name: name, Weight: 1, Policy: hotcache.Config{Capacity: 64 << 20}, Store: f.Store, Registry: f.Registry,
 				Indexes: f.Maintainer(), Logger: slog.New(slog.DiscardHandler),
@@ -86,7 +87,8 @@ func withNodes(t *testing.T, nodes int, test func(f *fixture)) {
 }
 
 func (f *fixture) check(err error) {
-	if f.Helper(); err != nil {
+	f.Helper()
+	if err != nil {
 		f.Fatal(err)
 	}
 }

@@ -169,7 +169,8 @@ func (e *Engine) dropIndex(ctx context.Context, s *sql.DropIndex) error {
 	_, err := e.Catalog.Change(ctx, func(snapshot *catalog.Snapshot) error {
 		_, ix, err := snapshot.Index(s.Name)
 		if err == nil {
-			id, ix.State = ix.ID, schema.Dropping
+			id = ix.ID
+			ix.State = schema.Dropping
 		}
 		return err
 	})
@@ -190,7 +191,8 @@ func (e *Engine) finishDrop(ctx context.Context, id uint64) error {
 	var doomed []catalog.Unpublished
 	_, err := e.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
 		t, ix := s.IndexByID(id)
-		if doomed = nil; ix != nil {
+		doomed = nil
+		if ix != nil {
 			t.Indexes = slices.DeleteFunc(t.Indexes, func(other *schema.Index) bool { return other == ix })
 			doomed = []catalog.Unpublished{{ID: id, Source: ix.Source}}
 			s.Unpublished = append(s.Unpublished, doomed...)

@@ -25,15 +25,18 @@ type keyedRows struct {
 }
 
 func (k *keyedRows) add(key []byte, row []value.Value) {
-	k.keys, k.rows = append(k.keys, key), append(k.rows, row)
+	k.keys = append(k.keys, key)
+	k.rows = append(k.rows, row)
 }
 
 func (k *keyedRows) batches() (batches []keyedRows) {
 	start, size := 0, 0
 	for i, row := range k.rows {
-		if size += rowSize(row); i+1-start == batchRows || size >= batchBytes || i+1 == len(k.rows) {
+		size += rowSize(row)
+		if i+1-start == batchRows || size >= batchBytes || i+1 == len(k.rows) {
 			batches = append(batches, keyedRows{k.keys[start : i+1], k.rows[start : i+1]})
-			start, size = i+1, 0
+			start = i + 1
+			size = 0
 		}
 	}
 	return batches
@@ -97,7 +100,8 @@ func (e *Engine) insert(ctx context.Context, s *sql.Insert, params []value.Value
 	}
 	for _, batch := range batches {
 		written, err := e.Writer.Write(ctx, t, batch.keys, editOf(batch))
-		if affected += written; err != nil {
+		affected += written
+		if err != nil {
 			return affected, partly(err, affected)
 		}
 	}

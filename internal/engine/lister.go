@@ -38,7 +38,8 @@ func (l *lister) list(ctx context.Context, ids []string, ranges []store.Range, m
 		return l.listBuckets(ctx, ids, ranges, most)
 	}
 	layout, rows, err := l.layouts.Get(ctx, ix, ix.Layout)
-	if l.stats.StoreRows += rows; err != nil {
+	l.stats.StoreRows += rows
+	if err != nil {
 		return nil, false, err
 	}
 	previous := -1
@@ -52,7 +53,9 @@ func (l *lister) list(ctx context.Context, ids []string, ranges []store.Range, m
 			if len(ids) == most || l.size > mostBytes {
 				return ids, false, nil
 			}
-			ids, previous, l.size = append(ids, layout.ID(i)), i, l.size+layout.Bytes(i, i+1)
+			ids = append(ids, layout.ID(i))
+			previous = i
+			l.size = l.size + layout.Bytes(i, i+1)
 		}
 	}
 	return ids, true, nil
@@ -78,7 +81,8 @@ func (l *lister) listBuckets(ctx context.Context, ids []string, ranges []store.R
 		if len(ids) == most || l.size > mostBytes {
 			return false
 		}
-		ids, l.size = append(ids, id), l.size+typical
+		ids = append(ids, id)
+		l.size += typical
 		return true
 	}
 	if points := pointBuckets(buckets, ranges); points != nil {
@@ -90,7 +94,8 @@ func (l *lister) listBuckets(ctx context.Context, ids []string, ranges []store.R
 		return ids, true, nil
 	}
 	read := l.read
-	if read.Ranges = listingRanges(buckets, ranges); read.Expect > 0 {
+	read.Ranges = listingRanges(buckets, ranges)
+	if read.Expect > 0 {
 		read.Expect = most
 	}
 	var stats query.Stats
@@ -155,7 +160,9 @@ func spanned(layout *valuetable.Layout, ranges []store.Range) (count int, size i
 	for _, r := range ranges {
 		first, end := layout.Span(r)
 		first = max(first, counted)
-		count, size, counted = count+end-first, size+layout.Bytes(first, end), end
+		count = count + end - first
+		size = size + layout.Bytes(first, end)
+		counted = end
 	}
 	return count, size
 }

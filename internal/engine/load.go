@@ -54,7 +54,8 @@ func (e *Engine) Load(ctx context.Context, load Load) (Loaded, error) {
 	defer l.keys.Reset()
 	fill := l.extend
 	if l.table == nil {
-		fill, err = l.create, l.define()
+		fill = l.create
+		err = l.define()
 	}
 	if err == nil {
 		err = l.bind()
@@ -87,12 +88,14 @@ func (l *loader) bind() (err error) {
 	if l.columns, err = t.Resolve(names); err != nil {
 		return err
 	}
-	if key, err := t.Resolve(l.Key); err != nil || len(key) > 0 && !slices.Equal(key, t.Key) {
+	if key, err := t.Resolve(l.Key); err != nil || (len(key) > 0 && !slices.Equal(key, t.Key)) {
 		return fmt.Errorf("%s exists with the key (%s), not (%s)", t.Name, strings.Join(t.Names(t.Key), ", "), strings.Join(l.Key, ", "))
 	}
 	for _, column := range t.Key {
-		if c := t.Columns[column]; !slices.Contains(l.columns, column) {
-			if l.numbered = len(t.Key) == 1 && t.Attached == nil && c.Name == rowID && c.Type == value.Integer; !l.numbered {
+		c := t.Columns[column]
+		if !slices.Contains(l.columns, column) {
+			l.numbered = len(t.Key) == 1 && t.Attached == nil && c.Name == rowID && c.Type == value.Integer
+			if !l.numbered {
 				return fmt.Errorf("the rows lack the column %q, which is in the key of %s", c.Name, t.Name)
 			}
 		}
@@ -117,12 +120,15 @@ func (l *loader) pass(ctx context.Context, visit func(*arrival) error) error {
 	return l.Load.Rows(func(given [][]value.Value, lines []int64) error {
 		width := len(l.table.Columns)
 		a := &arrival{lines: lines}
-		values, keys := make([]value.Value, len(given)*width), make([]byte, 0, 32*len(given))
+		values := make([]value.Value, len(given)*width)
+		keys := make([]byte, 0, 32*len(given))
 		for place := range given {
-			if l.count++; lines == nil {
+			l.count++
+			if lines == nil {
 				a.lines = append(a.lines, -l.count)
 			}
-			row, start := values[place*width:][:width:width], len(keys)
+			row := values[place*width:][:width:width]
+			start := len(keys)
 			err := l.arrange(row, given[place])
 			if err == nil {
 				keys, err = l.appendKey(keys, row)
@@ -146,7 +152,8 @@ func (l *loader) arrange(row, given []value.Value) (err error) {
 		return fault.Invalidf("%d values for %d columns", len(given), len(l.columns))
 	}
 	for i, column := range l.columns {
-		if row[column] = given[i]; given[i].Type() != l.table.Columns[column].Type {
+		row[column] = given[i]
+		if given[i].Type() != l.table.Columns[column].Type {
 			if row[column], err = convert(l.table, column, given[i]); err != nil {
 				return err
 			}

@@ -46,7 +46,8 @@ func (l *loader) extend(ctx context.Context) (err error) {
 // merge writes a batch's new rows, or only finds its bad ones.
 func (l *loader) merge(ctx context.Context, a *arrival, write bool) error {
 	t := l.table
-	faults, there := make([]error, len(a.rows)), make([]bool, len(a.rows))
+	faults := make([]error, len(a.rows))
+	there := make([]bool, len(a.rows))
 	for i, row := range a.rows {
 		faults[i] = index.CheckRow(t, a.keys[i], row)
 	}
@@ -54,7 +55,8 @@ func (l *loader) merge(ctx context.Context, a *arrival, write bool) error {
 	edit := func(i int, old []value.Value) ([]value.Value, bool, error) {
 		i += first
 		row := a.rows[i]
-		if there[i] = old != nil; there[i] && slices.ContainsFunc(l.columns, func(c int) bool { return old[c] != row[c] }) {
+		there[i] = old != nil
+		if there[i] && slices.ContainsFunc(l.columns, func(c int) bool { return old[c] != row[c] }) {
 			faults[i] = duplicateKey(t, row, "is already there with other values")
 		}
 		return row, faults[i] == nil && !there[i], nil
@@ -67,7 +69,9 @@ func (l *loader) merge(ctx context.Context, a *arrival, write bool) error {
 		} else {
 			err = l.Writer.Check(ctx, t, batch.keys, edit)
 		}
-		if l.Loaded.Rows, first = l.Loaded.Rows+written, first+len(batch.keys); err != nil {
+		l.Loaded.Rows += written
+		first += len(batch.keys)
+		if err != nil {
 			return err
 		}
 	}

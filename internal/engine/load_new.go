@@ -35,10 +35,13 @@ func (l *loader) fillNew(ctx context.Context) error {
 	writes, writing := errgroup.WithContext(ctx)
 	writes.SetLimit(loadsInFlight)
 	var batch []store.Mutation
-	size, prolonged, content := 0, time.Now(), newFingerprint()
+	size := 0
+	prolonged := time.Now()
+	content := newFingerprint()
 	send := func() {
 		full := batch
-		batch, size = make([]store.Mutation, 0, len(full)), 0
+		batch = make([]store.Mutation, 0, len(full))
+		size = 0
 		writes.Go(func() error {
 			slices.SortFunc(full, func(a, b store.Mutation) int { return bytes.Compare(a.Key, b.Key) })
 			_, err := l.Store.Mutate(writing, full)
@@ -56,14 +59,17 @@ func (l *loader) fillNew(ctx context.Context) error {
 			}
 			put.Lazy = l.Alone // publishing the table makes it durable
 			l.Loaded.Rows++
-			if batch, size = append(batch, put), size+rowSize(row); size >= batchBytes/2 {
+			batch = append(batch, put)
+			size += rowSize(row)
+			if size >= batchBytes/2 {
 				send()
 			}
 		}
 		if l.numbered {
 			content.add(l.columns, a.rows)
 		}
-		if l.report(); time.Since(prolonged) < abandonedAfter/24 {
+		l.report()
+		if time.Since(prolonged) < abandonedAfter/24 {
 			return nil
 		}
 		prolonged = time.Now()

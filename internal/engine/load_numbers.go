@@ -60,11 +60,14 @@ func (l *loader) chooseBase(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	highest, known := int64(0), false
+	highest := int64(0)
+	known := false
 	err = catalog.Each(ctx, l.Store, importMark.Prefix(l.table.ID), func(row store.Row) error {
 		if span := row.Cells[0].Value; len(span) == 16 {
-			if highest = max(highest, int64(binary.BigEndian.Uint64(span[8:]))); bytes.Equal(row.Key, l.markKey(content)) {
-				l.base, known = int64(binary.BigEndian.Uint64(span)), true
+			highest = max(highest, int64(binary.BigEndian.Uint64(span[8:])))
+			if bytes.Equal(row.Key, l.markKey(content)) {
+				l.base = int64(binary.BigEndian.Uint64(span))
+				known = true
 			}
 		}
 		return nil
@@ -78,7 +81,8 @@ func (l *loader) chooseBase(ctx context.Context) error {
 		highest = max(highest, last[l.table.Key[0]].Int())
 		return nil
 	})
-	if l.base = highest; err != nil {
+	l.base = highest
+	if err != nil {
 		return err
 	}
 	return l.mark(ctx, content, l.base)

@@ -12,7 +12,8 @@ import (
 )
 
 func (f *fixture) expectLoad(load engine.Load, want engine.Loaded) {
-	if f.Helper(); f.load(load) != want {
+	f.Helper()
+	if f.load(load) != want {
 		f.Fatalf("the load did not give %+v", want)
 	}
 }
@@ -32,7 +33,8 @@ func TestAFailedLoadOfANewTableLeavesNothing(t *testing.T) {
 			rejected = append(rejected, row)
 			return nil
 		}
-		if f.expectLoad(load, engine.Loaded{Rows: 8, Rejected: 2, Created: true}); !slices.Equal(rejected, []int{8, 9}) {
+		f.expectLoad(load, engine.Loaded{Rows: 8, Rejected: 2, Created: true})
+		if !slices.Equal(rejected, []int{8, 9}) {
 			f.Errorf("rejected %v", rejected)
 		}
 	})
@@ -40,7 +42,8 @@ func TestAFailedLoadOfANewTableLeavesNothing(t *testing.T) {
 
 func TestALoadThatDiedIsSweptByItsRerun(t *testing.T) {
 	withNodes(t, 1, func(f *fixture) {
-		dying, died := numbers("t", 0, 10, same), make(chan struct{})
+		dying := numbers("t", 0, 10, same)
+		died := make(chan struct{})
 		dying.Progress = func(int64) { runtime.Goexit() }
 		go func() {
 			defer close(died)
@@ -75,7 +78,8 @@ func TestALoadIntoATableSkipsEqualRowsAndRefusesOthers(t *testing.T) {
 
 func TestRowsWithoutAKeyAreNumberedOnce(t *testing.T) {
 	withNodes(t, 1, func(f *fixture) {
-		first, second := numbers("t", 10, 13, same), numbers("t", 20, 22, same)
+		first := numbers("t", 10, 13, same)
+		second := numbers("t", 20, 22, same)
 		first.Key, second.Key = nil, nil
 		f.expectLoad(first, engine.Loaded{Rows: 3, Created: true})
 		f.exec("INSERT INTO t VALUES (7, 0, 0)")

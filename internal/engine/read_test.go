@@ -23,12 +23,14 @@ func TestOneRequestPerOwnerAndLevel(t *testing.T) {
 				stats := f.expect("SELECT COUNT(*) FROM t WHERE v BETWEEN 100 AND 5099", "5000")
 				asked := 0
 				for name, m := range f.members {
-					gets, fetches := m.gets.Swap(0), m.fetches.Swap(0)
-					if asked += int(gets); gets > 1 || fetches != gets*wantFetches {
+					gets := m.gets.Swap(0)
+					fetches := m.fetches.Swap(0)
+					asked += int(gets)
+					if gets > 1 || fetches != gets*wantFetches {
 						f.Errorf("%d nodes, round %d: %s got %d reads of its shelf and %d fetches", nodes, round, name, gets, fetches)
 					}
 				}
-				if stats.Sets < 10 || asked < (nodes+1)/2 || round == 1 && (stats.CacheHits != stats.Sets || stats.StoreRows != 0) {
+				if stats.Sets < 10 || asked < (nodes+1)/2 || (round == 1 && (stats.CacheHits != stats.Sets || stats.StoreRows != 0)) {
 					f.Errorf("%d nodes, round %d: %d owners asked, %+v", nodes, round, asked, stats)
 				}
 			}
@@ -90,7 +92,8 @@ func TestSetsOfADeadNodeComeFromTheStoreInOrder(t *testing.T) {
 		f.expect("SELECT COUNT(*) FROM t WHERE v >= 0", "300")
 		var up, down []string
 		for v := 5; v < 295; v++ {
-			up, down = append(up, fmt.Sprint(v)), append([]string{fmt.Sprint(v)}, down...)
+			up = append(up, fmt.Sprint(v))
+			down = append([]string{fmt.Sprint(v)}, down...)
 		}
 		f.check(f.members["node-1"].shelf.Lease(f.Context(), time.Time{}))
 		f.expect("SELECT v FROM t WHERE v BETWEEN 5 AND 294 ORDER BY v", strings.Join(up, " "))

@@ -30,7 +30,8 @@ func (k *Maintainer) Filled(id string, block sets.Packed) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if k.filledBytes < mostFilled {
-		k.filled[id], k.filledBytes = block, k.filledBytes+len(id)+len(block)
+		k.filled[id] = block
+		k.filledBytes = k.filledBytes + len(id) + len(block)
 		wait.Signal(k.wake)
 	}
 }
@@ -42,11 +43,13 @@ type misfits struct {
 
 // repartition splits and merges the sets that queries ask for, as they grow and shrink.
 func (k *Maintainer) repartition(ctx context.Context) {
-	waiting, measured := map[uint64]misfits{}, map[string]time.Time{}
+	waiting := map[uint64]misfits{}
+	measured := map[string]time.Time{}
 	for wait.For(ctx, k.wake) == nil && wait.Sleep(ctx, checkSizesEvery) == nil {
 		k.mu.Lock()
 		filled := k.filled
-		k.filled, k.filledBytes = map[string]sets.Packed{}, 0
+		k.filled = map[string]sets.Packed{}
+		k.filledBytes = 0
 		k.mu.Unlock()
 		maps.DeleteFunc(measured, func(_ string, when time.Time) bool { return time.Since(when) > measureAgainAfter })
 		for id, block := range filled {
@@ -92,7 +95,7 @@ func (k *Maintainer) checkSize(ctx context.Context, waiting map[uint64]misfits, 
 	}
 	fit := layout.Judge(ix, i, block)
 	// A set that was as small when it was drawn has been merged as far as it can be.
-	if fit == valuetable.Fits || fit == valuetable.TooSmall && (!mayMerge || int64(len(block)) > layout.Bytes(i, i+1)/2) {
+	if fit == valuetable.Fits || (fit == valuetable.TooSmall && (!mayMerge || int64(len(block)) > layout.Bytes(i, i+1)/2)) {
 		return
 	}
 	m, known := waiting[ix.ID]
@@ -116,7 +119,8 @@ func (k *Maintainer) prefill(ctx context.Context, next *valuetable.Layout, repla
 	var size int64
 	for _, old := range replaced {
 		first, end := next.Span(sets.Range(old))
-		if size += next.Bytes(first, end); size > mostBytes {
+		size += next.Bytes(first, end)
+		if size > mostBytes {
 			break
 		}
 		for i := first; i < end; i++ {

@@ -54,7 +54,8 @@ func (e *Engine) explain(ctx context.Context, s *sql.Explain, params []value.Val
 }
 
 func analyze(ctx context.Context, plan *query.Plan) (lines []string, stats query.Stats, err error) {
-	start, rows := time.Now(), 0
+	start := time.Now()
+	rows := 0
 	cursor := plan.Run(ctx)
 	defer cursor.Close()
 	for {
@@ -89,7 +90,8 @@ func (f *fixedRows) addText(texts ...string) {
 }
 
 func (f *fixedRows) Next() (batch []value.Value, err error) {
-	batch, f.values = f.values, nil
+	batch = f.values
+	f.values = nil
 	return batch, nil
 }
 

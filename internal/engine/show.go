@@ -40,7 +40,8 @@ func (e *Engine) Indexes(ctx context.Context, tables ...*schema.Table) (infos []
 			info := describeIndex(t, ix)
 			if ix.State == schema.Building {
 				progress, err := builder.Build{Writer: e.Writer, Table: t, Index: ix}.Progress(ctx)
-				if info.Build = &progress; err != nil {
+				info.Build = &progress
+				if err != nil {
 					return nil, err
 				}
 			}

@@ -110,7 +110,8 @@ func (e *Engine) remove(ctx context.Context, gone *schema.Table) error {
 	var doomed []catalog.Unpublished
 	_, err := e.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
 		t := s.TableByID(gone.ID)
-		if doomed = nil; t == nil {
+		doomed = nil
+		if t == nil {
 			return nil
 		}
 		doomed = []catalog.Unpublished{{ID: t.ID, Table: t.Name}}

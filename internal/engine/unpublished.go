@@ -101,7 +101,8 @@ func (e *Engine) sweep(ctx context.Context, chosen func(catalog.Unpublished) boo
 		doomed = nil
 		for i, l := range s.Unpublished {
 			if chosen(l) {
-				s.Unpublished[i].Expires, doomed = 0, append(doomed, l)
+				s.Unpublished[i].Expires = 0
+				doomed = append(doomed, l)
 			}
 		}
 		return nil

@@ -46,7 +46,7 @@ func (e *Engine) update(ctx context.Context, s *sql.Update, params []value.Value
 			return 0, err
 		}
 		indexed := slices.ContainsFunc(t.Indexes, func(ix *schema.Index) bool { return ix.Covers(t, column) })
-		r.mayNotFit = r.mayNotFit || t.Attached != nil || values[column].Type().Bytewise() && (indexed || len(values[column].Text()) > batchBytes)
+		r.mayNotFit = r.mayNotFit || t.Attached != nil || (values[column].Type().Bytewise() && (indexed || len(values[column].Text()) > batchBytes))
 	}
 	return e.rewrite(ctx, r)
 }

@@ -56,7 +56,8 @@ func (e *Engine) verifyTTL(ctx context.Context, t *schema.Table, repair bool, v 
 	if err != nil || maps.Equal(lifetimes, t.Attached.TTL) {
 		return t, err
 	}
-	if v.Note("the TTL of %s has changed since it was attached", t.Source); !repair {
+	v.Note("the TTL of %s has changed since it was attached", t.Source)
+	if !repair {
 		return t, nil
 	}
 	_, err = e.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
@@ -120,8 +121,9 @@ func (e *Engine) verifyLayout(ctx context.Context, id uint64, repair bool, v *Ve
 			return nil
 		}
 		// A layout that was replaced meanwhile is gone, and not damaged.
-		if ix.Uncached || unread != nil && unread.Layout == ix.Layout && unread.Shadow == ix.Shadow {
-			if v.Note("the value table of %s is missing or damaged", ix.Name); !repair {
+		if ix.Uncached || (unread != nil && unread.Layout == ix.Layout && unread.Shadow == ix.Shadow) {
+			v.Note("the value table of %s is missing or damaged", ix.Name)
+			if !repair {
 				return nil
 			}
 			return valuetable.Redrawing{Layouts: e.layouts, Catalog: e.Catalog}.Reset(ctx, ix)
@@ -129,7 +131,8 @@ func (e *Engine) verifyLayout(ctx context.Context, id uint64, repair bool, v *Ve
 		if _, _, err = e.layouts.Read(ctx, ix, ix.Layout); err == nil && ix.Shadow.Generation != 0 {
 			_, _, err = e.layouts.Read(ctx, ix, ix.Shadow)
 		}
-		if unread = ix; !errors.Is(err, valuetable.ErrNoLayout) {
+		unread = ix
+		if !errors.Is(err, valuetable.ErrNoLayout) {
 			return err
 		}
 	}
@@ -153,7 +156,8 @@ func (e *Engine) verifyCache(ctx context.Context, t *schema.Table, ix *schema.In
 			audited, err := node.Audit(ctx, noderpc.Audit{Index: ix.ID, Repair: repair})
 			mu.Lock()
 			defer mu.Unlock()
-			checked, failure = checked+audited.Checked, errors.Join(failure, err)
+			checked += audited.Checked
+			failure = errors.Join(failure, err)
 			for _, id := range audited.Differ {
 				v.Note("the cache of %s holds a wrong copy of the set %s of %s", view.Members[i].Name, valuetable.Describe(t, ix, sets.Range(id)), ix.Name)
 			}
@@ -167,7 +171,8 @@ func (e *Engine) verifyCache(ctx context.Context, t *schema.Table, ix *schema.In
 
 func (e *Engine) countRows(ctx context.Context, t *schema.Table, v *Verified) error {
 	const shownKeys = 5
-	reader, row := t.NewReader(nil), t.NewRow()
+	reader := t.NewReader(nil)
+	row := t.NewRow()
 	v.Rows = 0
 	return store.EachBatch(ctx, e.Store, t.Source, store.Scan{Columns: reader.Fetch, Bulk: true}, func(rows []store.Row) error {
 		for _, stored := range rows {

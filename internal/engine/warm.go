@@ -44,7 +44,8 @@ func (e *Engine) Warm(ctx context.Context, name, condition string, progress func
 		blocks := make([]sets.Packed, len(ids))
 		e.Cache.Read(ctx, ids, blocks)
 		warmed += len(slices.DeleteFunc(blocks, func(block sets.Packed) bool { return block == nil }))
-		if done += len(ids); progress != nil {
+		done += len(ids)
+		if progress != nil {
 			progress(done, max(total, done))
 		}
 	})
@@ -86,7 +87,8 @@ func (e *Engine) eachWindow(ctx context.Context, read query.IndexRead, visit fun
 		if err != nil {
 			return err
 		}
-		if visit(ids); whole {
+		visit(ids)
+		if whole {
 			break
 		}
 		ranges = l.beyond(ranges, ids[len(ids)-1])

@@ -72,7 +72,7 @@ func (p *parser) expected(what string) {
 		p.fail(p.token.text)
 	case p.kind == tokenEnd:
 		p.fail("expected " + what + ", but the statement ends")
-	case p.refusal() != "" && (p.kind == tokenWord || what != aName && what != aTerm || p.token.text != "*"):
+	case p.refusal() != "" && (p.kind == tokenWord || (what != aName && what != aTerm) || p.token.text != "*"):
 		p.fail(p.refusal())
 	case p.kind == tokenWord && what == aName:
 		p.fail(fmt.Sprintf("expected a name, found the reserved word %s; as a name, write it %s", found, Quote(found)))

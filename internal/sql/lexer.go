@@ -33,7 +33,7 @@ func isLetter(c byte) bool { return c|0x20-'a' < 26 || c == '_' || c >= 0x80 }
 func skipBlank(text string, at int) int {
 	for at < len(text) {
 		switch c := text[at]; {
-		case c == ' ' || c >= '\t' && c <= '\r':
+		case c == ' ' || (c >= '\t' && c <= '\r'):
 			at++
 		case c == '-' && strings.HasPrefix(text[at:], "--"):
 			end := strings.IndexByte(text[at:], '\n')
@@ -61,18 +61,23 @@ func (t *token) scan(text string, at int) {
 	at = skipBlank(text, at)
 	t.start = at
 	if at == len(text) {
-		t.kind, t.text, t.end = tokenEnd, "", at
+		t.kind = tokenEnd
+		t.text = ""
+		t.end = at
 		return
 	}
-	rest, size := text[at:], 1
+	rest := text[at:]
+	size := 1
 	switch c := rest[0]; {
 	case c|0x20 == 'x' && len(rest) > 1 && rest[1] == '\'':
 		t.scanQuoted(text, at+1, tokenBlob)
 		return
 	case isLetter(c):
-		t.kind, size = tokenWord, wordLength(rest)
-	case isDigit(c) || c == '.' && len(rest) > 1 && isDigit(rest[1]):
-		t.kind, size = tokenNumber, numberLength(rest)
+		t.kind = tokenWord
+		size = wordLength(rest)
+	case isDigit(c) || (c == '.' && len(rest) > 1 && isDigit(rest[1])):
+		t.kind = tokenNumber
+		size = numberLength(rest)
 	case c == '\'':
 		t.scanQuoted(text, at, tokenText)
 		return
@@ -80,7 +85,9 @@ func (t *token) scan(text string, at int) {
 		t.scanQuoted(text, at, tokenQuotedName)
 		return
 	case c == '/' && strings.HasPrefix(rest, "/*"):
-		t.kind, t.text, t.end = tokenBad, "this comment is never closed", len(text)
+		t.kind = tokenBad
+		t.text = "this comment is never closed"
+		t.end = len(text)
 		return
 	default:
 		t.kind = tokenSymbol
@@ -89,7 +96,8 @@ func (t *token) scan(text string, at int) {
 			size = 2
 		}
 	}
-	t.text, t.end = rest[:size], at+size
+	t.text = rest[:size]
+	t.end = at + size
 }
 
 func wordLength(text string) int {
@@ -114,15 +122,21 @@ func numberLength(text string) int {
 }
 
 func (t *token) scanQuoted(text string, open int, kind tokenKind) {
-	quote, doubled := text[open:open+1], false
+	quote := text[open : open+1]
+	doubled := false
 	for end := open + 1; ; end, doubled = end+1, true {
 		next := strings.IndexByte(text[end:], quote[0])
 		if next < 0 {
-			t.kind, t.text, t.end = tokenBad, "this quote is never closed", len(text)
+			t.kind = tokenBad
+			t.text = "this quote is never closed"
+			t.end = len(text)
 			return
 		}
-		if end += next + 1; end == len(text) || text[end] != quote[0] {
-			t.kind, t.text, t.end = kind, text[open+1:end-1], end
+		end += next + 1
+		if end == len(text) || text[end] != quote[0] {
+			t.kind = kind
+			t.text = text[open+1 : end-1]
+			t.end = end
 			break
 		}
 	}
@@ -150,7 +164,7 @@ func (t *token) isSymbol(c byte) bool {
 }
 
 func (t *token) isName() bool {
-	return t.kind == tokenQuotedName || t.kind == tokenWord && !reserved(t.text)
+	return t.kind == tokenQuotedName || (t.kind == tokenWord && !reserved(t.text))
 }
 
 // beginsTerm leaves out signs and parentheses, which may also follow a name.

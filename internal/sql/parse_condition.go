@@ -39,7 +39,8 @@ func join(op Op, args ...*Expr) *Expr {
 		Expr
 		room [3]*Expr
 	})
-	node.Op, node.Args = op, append(node.room[:0], args...)
+	node.Op = op
+	node.Args = append(node.room[:0], args...)
 	return &node.Expr
 }
 
@@ -76,7 +77,8 @@ func (p *parser) negation() *Expr {
 }
 
 func (p *parser) newTest(op Op) *Expr {
-	if p.conditions++; p.conditions > MaxListItems {
+	p.conditions++
+	if p.conditions > MaxListItems {
 		p.fail("too many conditions: the limit is 1,000,000")
 	}
 	return &Expr{Op: op}
@@ -138,7 +140,8 @@ func comparison(symbol string) Op {
 func (p *parser) isRest(e *Expr) *Expr {
 	switch {
 	case p.is("TRUE") || p.is("FALSE"):
-		e.Op, e.Right.Value = Equal, value.NewBool(p.is("TRUE"))
+		e.Op = Equal
+		e.Right.Value = value.NewBool(p.is("TRUE"))
 		p.next()
 		return join(And, e, join(Not, &Expr{Op: IsNull, Left: e.Left}))
 	case p.is("DISTINCT"):
@@ -158,15 +161,18 @@ func (p *parser) inList(e *Expr) *Expr {
 	for more := !p.isSymbol(')'); more; more = p.moreItems(len(e.List) + len(equalities)) {
 		var item Term
 		p.countValue()
-		if p.term(&item, false); item.Kind == Constant {
+		p.term(&item, false)
+		if item.Kind == Constant {
 			e.List = append(e.List, item.Operand)
 		} else {
 			equality := p.newTest(Equal)
-			equality.Left, equality.Right = e.Left, item
+			equality.Left = e.Left
+			equality.Right = item
 			equalities = append(equalities, equality)
 		}
 	}
-	if p.expectSymbol(')'); equalities == nil {
+	p.expectSymbol(')')
+	if equalities == nil {
 		return e
 	}
 	return join(Or, append(equalities, e)...)

@@ -57,7 +57,8 @@ func (p *parser) attach() Statement {
 	p.expect("TABLE")
 	s := &Attach{Name: p.tableName()}
 	p.expect("FROM")
-	if s.Source = p.token.text; p.kind != tokenText {
+	s.Source = p.token.text
+	if p.kind != tokenText {
 		p.expected("the HBase table's name in single quotes")
 	}
 	p.next()
@@ -85,12 +86,13 @@ func (p *parser) columnDefinitions(attached bool) (columns []schema.Column, key 
 		}
 		column := p.typedColumn()
 		for more := true; more; {
-			if at = p.start; p.accept("PRIMARY") {
+			at = p.start
+			if p.accept("PRIMARY") {
 				p.expect("KEY")
 				p.keyOrder()
 				setKey(at, column.Name)
 			} else {
-				more = p.nullability(&column) || attached && p.mapping(&column)
+				more = p.nullability(&column) || (attached && p.mapping(&column))
 			}
 		}
 		columns = append(columns, column)
@@ -162,9 +164,11 @@ func (p *parser) mapping(column *schema.Column) bool {
 			p.failAt(at, "expected 'family:qualifier'")
 		}
 		repeated = column.Family != nil
-		column.Family, column.Qualifier = []byte(family), []byte(qualifier)
+		column.Family = []byte(family)
+		column.Qualifier = []byte(qualifier)
 	case p.accept("ENCODING"):
-		repeated, column.Encoding = column.Encoding != "", schema.Encoding(p.lowerWord("an encoding"))
+		repeated = column.Encoding != ""
+		column.Encoding = schema.Encoding(p.lowerWord("an encoding"))
 	case p.accept("WIDTH"):
 		repeated = column.Width != 0
 		column.Width = p.positive("a width in bytes")
@@ -223,7 +227,8 @@ func (p *parser) createIndex() Statement {
 			s.Include = p.names()
 		}
 	}
-	s.Options, s.Async = p.options(), p.accept("ASYNC")
+	s.Options = p.options()
+	s.Async = p.accept("ASYNC")
 	if p.is("WHERE") {
 		p.fail("a partial index (WHERE) is not supported")
 	}

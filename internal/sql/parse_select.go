@@ -48,10 +48,11 @@ func (p *parser) skipQuantifier() {
 }
 
 func (p *parser) item(item *Item) {
-	if p.term(&item.Term, true); item.Kind != Star {
+	p.term(&item.Term, true)
+	if item.Kind != Star {
 		item.Alias = p.alias()
 	}
-	if p.kind == tokenSymbol && comparison(p.token.text) != Bare || p.is("IS") || p.is("LIKE") || p.is("IN") || p.is("BETWEEN") {
+	if (p.kind == tokenSymbol && comparison(p.token.text) != Bare) || p.is("IS") || p.is("LIKE") || p.is("IN") || p.is("BETWEEN") {
 		p.fail("a condition in the select list is not supported")
 	}
 }
@@ -71,7 +72,8 @@ func (p *parser) from(s *Select) {
 	if p.isSymbol('(') {
 		p.fail(noSubqueries)
 	}
-	s.Table, s.Alias = p.tableName(), p.alias()
+	s.Table = p.tableName()
+	s.Alias = p.alias()
 	if p.isSymbol(',') {
 		p.fail("JOIN is not supported: a query reads one table")
 	}
@@ -96,7 +98,8 @@ func (p *parser) limit(s *Select) {
 	if p.accept("LIMIT") {
 		s.Limit = new(p.operand())
 		if p.acceptSymbol(',') {
-			s.Offset, s.Limit = s.Limit, new(p.operand())
+			s.Offset = s.Limit
+			s.Limit = new(p.operand())
 			return
 		}
 	}

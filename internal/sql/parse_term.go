@@ -16,7 +16,8 @@ func (p *parser) term(t *Term, starAllowed bool) {
 	switch {
 	case p.isName() && !p.atTimestamp():
 		first := p.token
-		t.Kind, t.Name = Column, p.name()
+		t.Kind = Column
+		t.Name = p.name()
 		if p.isSymbol('(') {
 			p.call(t, &first)
 		} else if p.acceptSymbol('.') {
@@ -47,15 +48,16 @@ func (p *parser) qualified(t *Term, starAllowed bool) {
 
 // refuseConstruct tells CASE and INTERVAL from columns of those names by what follows.
 func (p *parser) refuseConstruct(first *token) {
-	if first.is("CASE") && (p.is("WHEN") || p.kind != tokenEnd && p.peek().is("WHEN")) ||
-		first.is("INTERVAL") && (p.kind == tokenText || p.kind == tokenNumber) {
+	if (first.is("CASE") && (p.is("WHEN") || (p.kind != tokenEnd && p.peek().is("WHEN")))) ||
+		(first.is("INTERVAL") && (p.kind == tokenText || p.kind == tokenNumber)) {
 		p.failAt(first.start, first.refusal())
 	}
 }
 
 // enter takes a token that nests what follows it.
 func (p *parser) enter() {
-	if p.depth++; p.depth > MaxDepth {
+	p.depth++
+	if p.depth > MaxDepth {
 		p.fail("nested too deeply: the limit is 1,000 levels")
 	}
 	p.next()
@@ -72,10 +74,12 @@ func (p *parser) call(t *Term, function *token) {
 	}
 	p.enter()
 	distinct := p.accept("DISTINCT")
-	if *t = (Term{}); !distinct {
+	*t = (Term{})
+	if !distinct {
 		p.skipQuantifier()
 	}
-	if t.Starred = kind == Count && !distinct && p.acceptSymbol('*'); !t.Starred {
+	t.Starred = kind == Count && !distinct && p.acceptSymbol('*')
+	if !t.Starred {
 		p.term(t, false)
 	}
 	switch {
@@ -102,7 +106,8 @@ func (p *parser) atTimestamp() bool {
 }
 
 func (p *parser) countValue() {
-	if p.values++; p.values > MaxValues {
+	p.values++
+	if p.values > MaxValues {
 		p.fail("too many values in one statement: the limit is 10,000,000")
 	}
 }
@@ -115,7 +120,8 @@ func (p *parser) operand() Operand {
 	}
 	first := p.token
 	var t Term
-	switch p.term(&t, false); {
+	p.term(&t, false)
+	switch {
 	case t.Kind == Constant:
 	case p.kind == tokenSymbol && p.refusal() != "":
 		p.fail(p.refusal())
@@ -169,7 +175,8 @@ func (p *parser) blob() value.Value {
 // number takes any signs and reads the digits after them, which stay the
 // current token. A whole number too large for an INTEGER is a FLOAT.
 func (p *parser) number() value.Value {
-	start, negative := p.start, false
+	start := p.start
+	negative := false
 	for p.isSymbol('-') || p.isSymbol('+') {
 		negative = negative != p.isSymbol('-')
 		p.next()
@@ -178,7 +185,8 @@ func (p *parser) number() value.Value {
 		p.failAt(start, refusals["-"])
 		return value.Value{}
 	}
-	digits, whole := p.token.text, true
+	digits := p.token.text
+	whole := true
 	for i := range len(digits) {
 		whole = whole && isDigit(digits[i])
 	}

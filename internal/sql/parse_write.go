@@ -16,7 +16,8 @@ func (p *parser) insert(upsert bool) Statement {
 	width := len(s.Columns)
 	for more := true; more; more = p.moreItems(len(s.Rows)) {
 		row := p.row(width)
-		s.Rows, width = append(s.Rows, row), len(row)
+		s.Rows = append(s.Rows, row)
+		width = len(row)
 	}
 	if p.is("ON") {
 		p.fail("ON CONFLICT and ON DUPLICATE KEY are not supported; use UPSERT")

@@ -45,7 +45,8 @@ func Parse(text string) (statement Statement, params int, err error) {
 	p := parser{text: text}
 	p.next()
 	statement = p.statement()
-	if p.finish(); p.err != nil {
+	p.finish()
+	if p.err != nil {
 		return nil, 0, p.err
 	}
 	return statement, p.params, nil
@@ -62,7 +63,8 @@ func ParseCondition(text string) (*Expr, error) {
 	if p.params > 0 {
 		p.failAt(0, "this condition cannot have a parameter; write the value in place of ?")
 	}
-	if p.finish(); p.err != nil {
+	p.finish()
+	if p.err != nil {
 		return nil, p.err
 	}
 	return condition, nil

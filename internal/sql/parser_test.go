@@ -76,7 +76,7 @@ func outline(e *Expr) string {
 	if e.Args == nil {
 		parts = append(parts, e.Left.String())
 	}
-	if e.Op >= Equal && e.Op < In || e.Op == Like {
+	if (e.Op >= Equal && e.Op < In) || e.Op == Like {
 		parts = append(parts, e.Right.String())
 	}
 	for _, item := range e.List {
@@ -250,7 +250,8 @@ func TestLimits(t *testing.T) {
 		"column 32: too many conditions: the limit is 1,000,000":               {text: "DELETE FROM t WHERE a OR b AND c", conditions: MaxListItems - 2},
 	} {
 		p.next()
-		if p.statement(); p.err == nil || !strings.Contains(p.err.Error(), want) {
+		p.statement()
+		if p.err == nil || !strings.Contains(p.err.Error(), want) {
 			t.Errorf("got %v, want %s", p.err, want)
 		}
 	}

@@ -81,10 +81,12 @@ func (s *Splitter) readStatement() (string, error) {
 		for _, c := range chunk {
 			at = at.after(c)
 		}
-		if ended = err == nil && at == inCode; ended {
+		ended = err == nil && at == inCode
+		if ended {
 			chunk = chunk[:len(chunk)-1]
 		}
-		if size += len(chunk); size <= MaxStatementSize {
+		size += len(chunk)
+		if size <= MaxStatementSize {
 			text.Write(chunk)
 		}
 		if !errors.Is(err, bufio.ErrBufferFull) {

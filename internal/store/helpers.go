@@ -30,7 +30,7 @@ func (r Range) Intersect(other Range) Range {
 	if bytes.Compare(other.Start, r.Start) > 0 {
 		r.Start = other.Start
 	}
-	if len(r.Stop) == 0 || len(other.Stop) > 0 && bytes.Compare(other.Stop, r.Stop) < 0 {
+	if len(r.Stop) == 0 || (len(other.Stop) > 0 && bytes.Compare(other.Stop, r.Stop) < 0) {
 		r.Stop = other.Stop
 	}
 	return r

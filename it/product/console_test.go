@@ -58,7 +58,8 @@ func openConsole(t *testing.T, url string) consolePage {
 func (p consolePage) failOnScriptErrors() {
 	p.do(chromedp.Navigate("about:blank"))
 	ctx, cancel := context.WithCancel(p.ctx)
-	messages, done := chromedp.Console(ctx), make(chan struct{})
+	messages := chromedp.Console(ctx)
+	done := make(chan struct{})
 	go func() {
 		defer close(done)
 		for message, err := range messages {

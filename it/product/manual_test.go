@@ -20,13 +20,17 @@ var example = regexp.MustCompile("(?s)(<!-- not run: [^\n]*\n)?```(sh|go)\n(.*?)
 var inCheckout = regexp.MustCompile(`^(go|make|scripts/cluster) `)
 
 func TestManual(t *testing.T) {
-	root, bin := testcluster.Root(t), t.TempDir()
+	root := testcluster.Root(t)
+	bin := t.TempDir()
 	for _, page := range []string{"README.md", "docs/tutorial.md"} {
 		t.Run(filepath.Base(page), func(t *testing.T) {
 			home := shell{t.TempDir(), []string{"GOBIN=" + bin, "PATH=" + bin + ":" + os.Getenv("PATH")}}
 			compared := 0
 			for _, match := range example.FindAllStringSubmatch(readFile(t, root, page), -1) {
-				skip, language, code, shown := match[1] != "", match[2], match[3], match[4]
+				skip := match[1] != ""
+				language := match[2]
+				code := match[3]
+				shown := match[4]
 				var printed string
 				switch {
 				case skip:
@@ -41,7 +45,8 @@ func TestManual(t *testing.T) {
 				if shown == "" {
 					continue
 				}
-				if compared++; !shows(shown, printed) {
+				compared++
+				if !shows(shown, printed) {
 					t.Errorf("%sprints:\n%s\nand the page shows:\n%s", code, printed, shown)
 				}
 			}

@@ -71,7 +71,8 @@ func (s shell) with(variables ...string) shell { return shell{s.dir, slices.Conc
 
 func (s shell) command(args []string) *exec.Cmd {
 	command := exec.Command(args[0], args[1:]...)
-	command.Dir, command.Env = s.dir, append(os.Environ(), s.env...)
+	command.Dir = s.dir
+	command.Env = append(os.Environ(), s.env...)
 	return command
 }
 

@@ -135,7 +135,8 @@ func TestLockedCluster(t *testing.T) {
 		c.expect(t, c.run(t, c.cli(t, "status")...), "serving", c.redis)
 		c.expect(t, c.get(t, "/v1/status", "token-"+secret), "200 OK", `"state":"serving"`)
 		metrics := c.get(t, "/metrics", "token-"+secret)
-		if c.expect(t, metrics, "200 OK"); strings.Contains(metrics, `hibase_cache_hits_total{level="redis"} 0`+"\n") {
+		c.expect(t, metrics, "200 OK")
+		if strings.Contains(metrics, `hibase_cache_hits_total{level="redis"} 0`+"\n") {
 			t.Error("the node counts no hit in Redis")
 		}
 	})
@@ -164,7 +165,8 @@ func TestLockedCluster(t *testing.T) {
 	})
 
 	c.run(t, drop...)
-	if c.node.stop(); !c.node.ProcessState.Success() {
+	c.node.stop()
+	if !c.node.ProcessState.Success() {
 		t.Errorf("the node ended with %s", c.node.ProcessState)
 	}
 	c.expect(t, readFile(t, c.node.logPath), "msg=stopped")

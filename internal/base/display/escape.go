@@ -9,7 +9,7 @@ import (
 // IsControl reports whether a terminal would obey r instead of showing it: C0,
 // DEL, C1, the line separators and the overrides of text direction.
 func IsControl(r rune) bool {
-	return r < 0x20 || r >= 0x7f && r <= 0x9f || r >= 0x2028 && r <= 0x202e || r >= 0x2066 && r <= 0x2069
+	return r < 0x20 || (r >= 0x7f && r <= 0x9f) || (r >= 0x2028 && r <= 0x202e) || (r >= 0x2066 && r <= 0x2069)
 }
 
 // Line spells out the control characters and invalid bytes of s, as in \x1b.
@@ -31,7 +31,7 @@ func Escape(s, keep string) string {
 		r, size := utf8.DecodeRuneInString(s[i:])
 		invalid := r == utf8.RuneError && size == 1
 		kept := strings.ContainsRune(keep, r) && (r != '\r' || strings.HasPrefix(s[i:], "\r\n"))
-		if invalid || IsControl(r) && !kept {
+		if invalid || (IsControl(r) && !kept) {
 			out.WriteString(s[copied:i])
 			out.WriteString(spell(s[i], r, size))
 			copied = i + size

@@ -75,7 +75,9 @@ func (g *Grid) Flush() error {
 	for _, row := range g.page {
 		text = g.appendRow(text, row)
 	}
-	g.page, g.size, g.widened = nil, 0, false
+	g.page = nil
+	g.size = 0
+	g.widened = false
 	_, err := g.out.Write(text)
 	return err
 }

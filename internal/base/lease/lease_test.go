@@ -42,7 +42,9 @@ func TestHoldsNeedsBothClocks(t *testing.T) {
 func TestGrantorOutlastsASlowClock(t *testing.T) {
 	// The promise: clocks run at the same rate to within 2%.
 	for _, term := range []time.Duration{time.Millisecond, time.Second, 1200 * time.Millisecond, time.Hour} {
-		if got, least := Outlast(term), term*102/100; got < least {
+		got := Outlast(term)
+		least := term * 102 / 100
+		if got < least {
 			t.Errorf("Outlast(%v) = %v; the holder's clock may need %v to count it", term, got, least)
 		}
 	}

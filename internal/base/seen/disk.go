@@ -148,16 +148,19 @@ type runReader struct {
 }
 
 func (r *runReader) advance() error {
-	if r.head = (hash{}); r.left == 0 {
+	r.head = (hash{})
+	if r.left == 0 {
 		return nil
 	}
 	_, err := io.ReadFull(r.reader, r.buffer[:])
-	r.head, r.left = decode(r.buffer[:]), r.left-1
+	r.head = decode(r.buffer[:])
+	r.left--
 	return err
 }
 
 func merge(runs []*run) (*run, error) {
-	readers, total := make([]runReader, len(runs)), 0
+	readers := make([]runReader, len(runs))
+	total := 0
 	for i, r := range runs {
 		section := io.NewSectionReader(r.file, 0, int64(r.count)*hashSize)
 		readers[i] = runReader{reader: bufio.NewReaderSize(section, bufferSize), left: r.count}
@@ -169,7 +172,7 @@ func merge(runs []*run) (*run, error) {
 	return writeRun(total, func() (hash, error) {
 		least := &readers[0]
 		for i := range readers {
-			if r := &readers[i]; least.head.low == 0 || r.head.low != 0 && r.head.high < least.head.high {
+			if r := &readers[i]; least.head.low == 0 || (r.head.low != 0 && r.head.high < least.head.high) {
 				least = r
 			}
 		}

@@ -52,7 +52,8 @@ func (s *Set) Add(key []byte) (fresh bool, err error) {
 		}
 	}
 	*slot = h
-	if s.table.count++; s.table.count*2 > len(s.table.slots) {
+	s.table.count++
+	if s.table.count*2 > len(s.table.slots) {
 		return true, s.makeRoom()
 	}
 	return true, nil
@@ -98,7 +99,8 @@ func (t *table) resize(size int) {
 	if size > cap(t.slots) {
 		t.slots = make([]hash, size)
 	}
-	t.slots, t.shift = t.slots[:size], bits.LeadingZeros64(uint64(size-1))
+	t.slots = t.slots[:size]
+	t.shift = bits.LeadingZeros64(uint64(size - 1))
 }
 
 // find returns the slot that holds h, or the empty one where it belongs.

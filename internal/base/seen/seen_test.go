@@ -67,7 +67,8 @@ func BenchmarkAdd(b *testing.B) {
 				if _, err := s.Add(keys[i%1024*24:][:24]); err != nil {
 					b.Fatal(err)
 				}
-				if n++; n == size {
+				n++
+				if n == size {
 					s.Reset()
 					n = 0
 				}

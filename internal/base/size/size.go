@@ -44,10 +44,12 @@ func (b Bytes) String() string {
 	if b == 0 {
 		return "0"
 	}
-	amount, unit := float64(b), "B"
+	amount := float64(b)
+	unit := "B"
 	for _, larger := range []string{"KiB", "MiB", "GiB", "TiB"} {
 		if amount >= 1024 {
-			amount, unit = amount/1024, larger
+			amount = amount / 1024
+			unit = larger
 		}
 	}
 	return strings.TrimSuffix(fmt.Sprintf("%.1f", amount), ".0") + unit

@@ -45,10 +45,12 @@ func Unknown(kind, name, where string, known []string) error {
 func Nearest(name string, known []string) (string, bool) {
 	typed := fold(name)
 	allowed := max(1, len(typed)/3)
-	best, least := "", allowed+2
+	best := ""
+	least := allowed + 2
 	for _, candidate := range known {
 		other := fold(candidate)
-		edits, shared := distance(typed, other), min(len(typed), len(other))
+		edits := distance(typed, other)
+		shared := min(len(typed), len(other))
 		if edits > allowed || edits >= max(len(typed), len(other)) {
 			if shared < 3 || string(typed[:shared]) != string(other[:shared]) {
 				continue
@@ -72,7 +74,8 @@ func quote(name string) string {
 func head(name string) string {
 	count := 0
 	for at := range name {
-		if count++; count > mostRunes {
+		count++
+		if count > mostRunes {
 			return name[:at]
 		}
 	}

@@ -15,7 +15,8 @@ func TestBackoffDoublesWithJitter(t *testing.T) {
 			for range 100 {
 				time.Sleep(time.Nanosecond)
 				pause := Backoff(attempt, time.Second)
-				if seen[pause] = true; pause < most/2 || pause > most {
+				seen[pause] = true
+				if pause < most/2 || pause > most {
 					t.Fatalf("Backoff(%d) = %v; want %v to %v", attempt, pause, most/2, most)
 				}
 			}

@@ -65,7 +65,8 @@ func (c *Client) hold(l *link) {
 		renewed, err := l.Node.Renew(ctx, renewal)
 		cancel()
 		if err != nil {
-			if failures++; failures > 20 {
+			failures++
+			if failures > 20 {
 				break
 			}
 			_ = wait.Sleep(l.ctx, wait.Backoff(failures, time.Second))
@@ -75,11 +76,13 @@ func (c *Client) hold(l *link) {
 			break
 		}
 		c.local.renewed(l, asked, renewed)
-		renewal.Holder, failures = renewed.Holder, 0
+		renewal.Holder = renewed.Holder
+		failures = 0
 		renewal.Dropped += uint64(len(renewed.Revoked))
 	}
 	c.local.dropAll(l)
-	if renewal.Goodbye = true; renewal.Holder != 0 {
+	renewal.Goodbye = true
+	if renewal.Holder != 0 {
 		ctx, cancel := context.WithTimeout(context.Background(), partingTimeout)
 		defer cancel()
 		_, _ = l.Node.Renew(ctx, renewal) // if this is lost, the lease runs out

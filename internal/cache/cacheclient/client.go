@@ -101,7 +101,8 @@ func (c *Client) route(view *membership.View) *routing {
 	next := &routing{view: view}
 	for _, member := range view.Members {
 		l := unused[member.Incarnation]
-		if delete(unused, member.Incarnation); l == nil {
+		delete(unused, member.Incarnation)
+		if l == nil {
 			l = c.connect(member)
 		}
 		next.links = append(next.links, l)
@@ -143,14 +144,16 @@ func (r *routing) split(ids []string, chosen func(place int) bool) []share {
 		if !chosen(place) {
 			continue
 		}
-		owner, at := r.links[ring.Owner(id)], 0
+		owner := r.links[ring.Owner(id)]
+		at := 0
 		for at < len(shares) && shares[at].link != owner {
 			at++
 		}
 		if at == len(shares) {
 			shares = append(shares, share{link: owner})
 		}
-		shares[at].ids, shares[at].places = append(shares[at].ids, id), append(shares[at].places, place)
+		shares[at].ids = append(shares[at].ids, id)
+		shares[at].places = append(shares[at].places, place)
 	}
 	return shares
 }

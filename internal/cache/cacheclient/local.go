@@ -79,7 +79,11 @@ func (l *local) evicted(id string) {
 	c.drop()
 }
 
-func (c *copied) drop() { c.block, c.asking, c.hits = nil, 0, 0 }
+func (c *copied) drop() {
+	c.block = nil
+	c.asking = 0
+	c.hits = 0
+}
 
 // read takes the clock under the lock, so that what it finds held all at once.
 func (l *local) read(ids []string, blocks []sets.Packed) (found int) {
@@ -97,7 +101,8 @@ func (l *local) read(ids []string, blocks []sets.Packed) (found int) {
 		blocks[i] = c.block
 		found++
 		l.policy.Hit(id, 1)
-		if c.unreported++; c.unreported == 1 {
+		c.unreported++
+		if c.unreported == 1 {
 			c.owner.localHits = append(c.owner.localHits, c)
 			wait.Signal(c.owner.wake)
 		}
@@ -118,7 +123,8 @@ func (l *local) noteStoreHits(owner *link, ids []string, blocks []sets.Packed) {
 		place, known := owner.places[ids[i]]
 		if !known {
 			place = len(owner.storeHits)
-			owner.places[ids[i]], owner.storeHits = place, append(owner.storeHits, noderpc.Visits{ID: ids[i]})
+			owner.places[ids[i]] = place
+			owner.storeHits = append(owner.storeHits, noderpc.Visits{ID: ids[i]})
 		}
 		owner.storeHits[place].Shelf++
 		if l.policy != nil && !block.Pending() {
@@ -144,10 +150,12 @@ func (l *local) consider(owner *link, id string, size int) {
 		c.drop()
 		c.owner = owner
 	}
-	if c.size = size; c.block != nil || c.asking != 0 {
+	c.size = size
+	if c.block != nil || c.asking != 0 {
 		return
 	}
-	if c.hits++; c.hits == leaseAfter {
+	c.hits++
+	if c.hits == leaseAfter {
 		if time.Since(c.asked) < askAgainAfter {
 			c.hits--
 			return
@@ -172,7 +180,10 @@ func (l *local) news(owner *link) (report noderpc.Report, asked []*copied, stran
 		c.unreported = 0
 	}
 	report.Release = owner.release
-	owner.storeHits, owner.places, owner.localHits, owner.release = nil, nil, nil, nil
+	owner.storeHits = nil
+	owner.places = nil
+	owner.localHits = nil
+	owner.release = nil
 	if owner.holder == 0 {
 		return report, nil, len(owner.want) > 0
 	}
@@ -180,8 +191,11 @@ func (l *local) news(owner *link) (report noderpc.Report, asked []*copied, stran
 	report.Holder, report.Sequence = owner.holder, owner.sequence
 	for size := 0; len(owner.want) > 0 && size < largestGrant; owner.want = owner.want[1:] {
 		if c := owner.want[0]; c.owner == owner && c.hits >= leaseAfter && c.block == nil && c.asking == 0 {
-			c.asking, c.asked, size = owner.sequence, time.Now(), size+c.size
-			asked, report.Want = append(asked, c), append(report.Want, c.id)
+			c.asking = owner.sequence
+			c.asked = time.Now()
+			size += c.size
+			asked = append(asked, c)
+			report.Want = append(report.Want, c.id)
 		}
 	}
 	if len(owner.want) > 0 {
@@ -199,7 +213,8 @@ func (l *local) install(owner *link, sequence uint64, asked []*copied, granted n
 		if c.owner != owner || c.asking != sequence {
 			continue
 		}
-		if c.drop(); i < len(granted.Blocks) && granted.Blocks[i].Valid(c.id) {
+		c.drop()
+		if i < len(granted.Blocks) && granted.Blocks[i].Valid(c.id) {
 			c.block = granted.Blocks[i]
 			l.policy.Resize(c.id, localCost(c.id, len(c.block)))
 		}
@@ -215,7 +230,8 @@ func (l *local) renewed(owner *link, asked time.Time, renewed noderpc.Renewed) {
 			c.drop()
 		}
 	}
-	owner.holder, owner.until = renewed.Holder, asked.Add(renewed.Term)
+	owner.holder = renewed.Holder
+	owner.until = asked.Add(renewed.Term)
 	if len(owner.want) > 0 {
 		wait.Signal(owner.wake)
 	}
@@ -230,5 +246,7 @@ func (l *local) dropAll(owner *link) {
 			c.drop()
 		}
 	}
-	owner.holder, owner.until, owner.want = 0, time.Time{}, nil
+	owner.holder = 0
+	owner.until = time.Time{}
+	owner.want = nil
 }

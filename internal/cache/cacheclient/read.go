@@ -43,7 +43,8 @@ func (c *Client) readRemote(ctx context.Context, ids []string, blocks []sets.Pac
 	tallies := make([]Tally, len(shares))
 	together(len(shares), func(i int) { tallies[i] = c.readShare(ctx, shares[i], blocks) })
 	for _, t := range tallies {
-		total.Hits, total.Rows = total.Hits+t.Hits, total.Rows+t.Rows
+		total.Hits += t.Hits
+		total.Rows += t.Rows
 	}
 	return total
 }
@@ -61,7 +62,8 @@ func (c *Client) readShare(ctx context.Context, s share, blocks []sets.Packed) (
 	for i, block := range stored {
 		switch {
 		case block == nil:
-			missed.ids, missed.places = append(missed.ids, s.ids[i]), append(missed.places, s.places[i])
+			missed.ids = append(missed.ids, s.ids[i])
+			missed.places = append(missed.places, s.places[i])
 		case !block.Oversized():
 			blocks[s.places[i]] = block
 			tally.Hits++

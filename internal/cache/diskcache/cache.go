@@ -111,7 +111,8 @@ func (c *Cache) Put(key string, value []byte) {
 	c.indexBytes += r.indexCost()
 	c.stats.Bytes += r.length
 	c.queueBytes += r.length + r.indexCost()
-	r.list, r.link = &c.queue, c.queue.PushBack(r)
+	r.list = &c.queue
+	r.link = c.queue.PushBack(r)
 	c.wakeWriter()
 }
 

@@ -89,7 +89,9 @@ func TestNewestValuesAreKept(t *testing.T) {
 		for i := 15; i < 25; i++ {
 			wantValue(t, c, strconv.Itoa(i), valueOf(i, 100))
 		}
-		if got, want := c.Stats(), (Stats{Sets: 10, Bytes: 1000, Hits: 10, Misses: 15}); got != want {
+		got := c.Stats()
+		want := (Stats{Sets: 10, Bytes: 1000, Hits: 10, Misses: 15})
+		if got != want {
 			t.Errorf("stats = %+v, want %+v", got, want)
 		}
 	})
@@ -143,7 +145,9 @@ func TestDamageIsAMiss(t *testing.T) {
 		putAndWait(c, "k", []byte("value"))
 		d.data[2] ^= 1
 		wantMiss(t, c, "k")
-		if got, want := c.Stats(), (Stats{Misses: 1, Errors: 1}); got != want {
+		got := c.Stats()
+		want := (Stats{Misses: 1, Errors: 1})
+		if got != want {
 			t.Errorf("stats = %+v, want %+v", got, want)
 		}
 	})
@@ -178,7 +182,9 @@ func TestStuckDiskDelaysNobodyForLong(t *testing.T) {
 		if err := c.Close(); !errors.Is(err, errSlow) {
 			t.Errorf("Close() = %v, want %v", err, errSlow)
 		}
-		if got, want := time.Since(start), 2*maxReads*readTimeout+closeTimeout; got != want {
+		got := time.Since(start)
+		want := 2*maxReads*readTimeout + closeTimeout
+		if got != want {
 			t.Errorf("waited %v, want %v", got, want)
 		}
 	})

@@ -76,7 +76,8 @@ func (c *Cache) finish(r *record, written bool) {
 		return
 	case c.live(r):
 		r.value = nil
-		r.list, r.link = &c.log, c.log.PushBack(r)
+		r.list = &c.log
+		r.link = c.log.PushBack(r)
 	}
 	c.extent = max(c.extent, c.head)
 }

@@ -230,7 +230,8 @@ func (s *zooSession) Agreed(ctx context.Context, v *View) (bool, error) {
 	err := s.registry.call(ctx, func() error {
 		for _, m := range v.Members {
 			data, err := readZnode(s.conn, s.registry.pathOf(m))
-			if behind = data.Ack != v.Epoch; behind || err != nil {
+			behind = data.Ack != v.Epoch
+			if behind || err != nil {
 				return err
 			}
 		}

@@ -38,7 +38,8 @@ func (s *incarnation) audit(ctx context.Context, audit noderpc.Audit) (result no
 		if err != nil {
 			return result, err
 		}
-		result.Checked, result.Differ = result.Checked+len(batch), append(result.Differ, differ...)
+		result.Checked += len(batch)
+		result.Differ = append(result.Differ, differ...)
 	}
 	return result, nil
 }
@@ -46,7 +47,8 @@ func (s *incarnation) audit(ctx context.Context, audit noderpc.Audit) (result no
 // auditSets judges only the sets that no write or fill touched while it looked.
 func (s *incarnation) auditSets(ctx context.Context, table string, ids []string) (differ []string, err error) {
 	s.mu.Lock()
-	began, applied := time.Now().UnixNano(), s.queue.tail()
+	began := time.Now().UnixNano()
+	applied := s.queue.tail()
 	s.mu.Unlock()
 	if err := s.awaitAll(ctx, applied, nil); err != nil {
 		return nil, err
@@ -100,7 +102,7 @@ func (s *incarnation) agree(ctx context.Context, table string, cached, stored se
 		old, found := unmatched[string(e.Key)]
 		delete(unmatched, string(e.Key))
 		switch {
-		case e.Pending() || found && (old.Pending() || bytes.Equal(old.Value, e.Value)):
+		case e.Pending() || (found && (old.Pending() || bytes.Equal(old.Value, e.Value))):
 		case found || e.Key[0] != schema.ListingSection:
 			return false, nil
 		default:

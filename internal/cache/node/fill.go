@@ -49,7 +49,8 @@ func (s *incarnation) fetch(ctx context.Context, ids []string) (noderpc.Fetched,
 	var own []*fill
 	for i, id := range ids {
 		st := s.track(id)
-		if st.note(1, 0); st.fill == nil {
+		st.note(1, 0)
+		if st.fill == nil {
 			own = append(own, s.begin(id, true))
 		}
 		fills[i] = st.fill
@@ -58,7 +59,8 @@ func (s *incarnation) fetch(ctx context.Context, ids []string) (noderpc.Fetched,
 
 	reply := s.read(own)
 	s.node.count(func(c *noderpc.Counters) {
-		c.DiskHits, c.Misses = c.DiskHits+int64(reply.Hits), c.Misses+int64(len(ids)-reply.Hits)
+		c.DiskHits += int64(reply.Hits)
+		c.Misses = c.Misses + int64(len(ids)-reply.Hits)
 	})
 	for _, f := range fills {
 		if err := wait.For(ctx, f.done); err != nil {
@@ -77,7 +79,8 @@ func (s *incarnation) fetch(ctx context.Context, ids []string) (noderpc.Fetched,
 func (s *incarnation) read(fills []*fill) (tally noderpc.Fetched) {
 	slices.SortFunc(fills, func(a, b *fill) int { return sets.Compare(a.id, b.id) })
 	for len(fills) > 0 {
-		index, end := sets.Index(fills[0].id), 1
+		index := sets.Index(fills[0].id)
+		end := 1
 		for end < len(fills) && sets.Index(fills[end].id) == index {
 			end++
 		}
@@ -97,7 +100,8 @@ func (s *incarnation) readIndex(index uint64, fills []*fill, tally *noderpc.Fetc
 		if f.block = s.fromDisk(f.id); f.block != nil {
 			tally.Hits++
 		} else {
-			missing, ids = append(missing, f), append(ids, f.id)
+			missing = append(missing, f)
+			ids = append(ids, f.id)
 		}
 	}
 	if err == nil && len(ids) > 0 {
@@ -107,7 +111,8 @@ func (s *incarnation) readIndex(index uint64, fills []*fill, tally *noderpc.Fetc
 		blocks, rows, err = sets.Load(ctx, s.node.Store, table, ids, limits)
 		tally.Rows += rows
 		for i, block := range blocks {
-			if missing[i].block = block; block != nil {
+			missing[i].block = block
+			if block != nil {
 				s.node.Indexes.Filled(ids[i], block)
 			}
 		}
@@ -148,7 +153,10 @@ func (s *incarnation) land(f *fill, pinned bool) {
 		return
 	}
 	now := time.Now()
-	st.size, st.filled, st.oversized, st.pinned = cost(f.id, f.block), now.UnixNano(), f.block.Oversized(), pinned
+	st.size = cost(f.id, f.block)
+	st.filled = now.UnixNano()
+	st.oversized = f.block.Oversized()
+	st.pinned = pinned
 	if f.visit {
 		s.sizer.Visit(f.id, st.size, 1)
 		s.policy.Miss(f.id, st.size, pinned)

@@ -27,7 +27,8 @@ func TestEmptySetIsCachedAndInvalidated(t *testing.T) {
 
 func TestConcurrentMissesShareAFill(t *testing.T) {
 	simulate(t, func(r *rig) {
-		n, c := r.start("n1", roomy, 0), r.client("c", 0)
+		n := r.start("n1", roomy, 0)
+		c := r.client("c", 0)
 		r.put(set(1), "42")
 		stalled := r.Trap(sim.StallAfter, n.Calling(sim.Store, "Scan"))
 		var readers sync.WaitGroup
@@ -45,7 +46,8 @@ func TestConcurrentMissesShareAFill(t *testing.T) {
 
 func TestCancelledFillNeitherLandsNorTakesReaders(t *testing.T) {
 	simulate(t, func(r *rig) {
-		n, c := r.start("n1", roomy, 0), r.client("c", 0)
+		n := r.start("n1", roomy, 0)
+		c := r.client("c", 0)
 		r.put(set(1), "42")
 		stalled := r.Trap(sim.StallAfter, n.Calling(sim.Store, "Scan"))
 		first := async(func() { c.read(set(1)) })
@@ -60,7 +62,8 @@ func TestCancelledFillNeitherLandsNorTakesReaders(t *testing.T) {
 
 func TestInvalidationWaitsForAPutOnItsWay(t *testing.T) {
 	simulate(t, func(r *rig) {
-		n, c := r.start("n1", roomy, 0), r.client("c", 0)
+		n := r.start("n1", roomy, 0)
+		c := r.client("c", 0)
 		r.put(set(1), "42")
 		stalled := r.Trap(sim.StallBefore, n.Calling(n.redis.Name, "Apply"))
 		first := async(func() { c.read(set(1)) })
@@ -74,7 +77,8 @@ func TestInvalidationWaitsForAPutOnItsWay(t *testing.T) {
 
 func TestSecondInvalidationWaitsForTheFirstsDelete(t *testing.T) {
 	simulate(t, func(r *rig) {
-		n, c := r.start("n1", roomy, 0), r.client("c", 0)
+		n := r.start("n1", roomy, 0)
+		c := r.client("c", 0)
 		c.expect(set(1), "", 0)
 		stalled := r.Trap(sim.StallBefore, n.Calling(n.redis.Name, "Apply"))
 		defer async(func() { c.write(set(1), "43") })()
@@ -149,7 +153,8 @@ func TestSetThatStaysPendingIsSettled(t *testing.T) {
 
 func TestPinnedSetsOutlastHotterOnes(t *testing.T) {
 	simulate(t, func(r *rig) {
-		n, c := r.start("n1", 16<<10, 0), r.client("c", 0)
+		n := r.start("n1", 16<<10, 0)
+		c := r.client("c", 0)
 		c.read(setOf(pinnedIndex, 0))
 		c.read(set(0))
 		for range 10 {
@@ -168,7 +173,8 @@ func TestPinnedSetsOutlastHotterOnes(t *testing.T) {
 
 func TestOversizedSetIsLeftToTheStore(t *testing.T) {
 	simulate(t, func(r *rig) {
-		n, c := r.start("n1", 16<<10, 0), r.client("c", 0)
+		n := r.start("n1", 16<<10, 0)
+		c := r.client("c", 0)
 		r.put(set(1), strings.Repeat("x", 8<<10))
 		c.expect(set(1), fromStore, 0)
 		c.write(set(1), "small")
@@ -184,7 +190,8 @@ func TestOversizedSetIsLeftToTheStore(t *testing.T) {
 
 func TestSetsOutOfUseAreDropped(t *testing.T) {
 	simulate(t, func(r *rig) {
-		n, c := r.start("n1", roomy, 0), r.client("c", 0)
+		n := r.start("n1", roomy, 0)
+		c := r.client("c", 0)
 		c.read(set(1))
 		r.mu.Lock()
 		r.unused = true
@@ -196,7 +203,8 @@ func TestSetsOutOfUseAreDropped(t *testing.T) {
 func TestDiskServesEvictedSetsUntilTheyAreWritten(t *testing.T) {
 	const count = 30
 	simulate(t, func(r *rig) {
-		n, c := r.start("n1", 8<<10, roomy), r.client("c", 0)
+		n := r.start("n1", 8<<10, roomy)
+		c := r.client("c", 0)
 		for _, text := range []string{"old", "new"} {
 			for i := range count {
 				c.write(set(i), text)
@@ -219,7 +227,8 @@ func TestDiskServesEvictedSetsUntilTheyAreWritten(t *testing.T) {
 func TestWriteCancelsASpillOnItsWay(t *testing.T) {
 	const count = 30
 	simulate(t, func(r *rig) {
-		n, c := r.start("n1", 8<<10, roomy), r.client("c", 0)
+		n := r.start("n1", 8<<10, roomy)
+		c := r.client("c", 0)
 		spill := r.Trap(sim.StallAfter, n.Calling(n.redis.Name, "Get"))
 		var all []string
 		var work sync.WaitGroup
@@ -243,7 +252,8 @@ func TestWriteCancelsASpillOnItsWay(t *testing.T) {
 
 func TestAuditFindsAndDropsSetsThatDiffer(t *testing.T) {
 	simulate(t, func(r *rig) {
-		n, c := r.start("n1", roomy, 0), r.client("c", 0)
+		n := r.start("n1", roomy, 0)
+		c := r.client("c", 0)
 		for i := range 3 {
 			r.put(set(i), "old")
 			c.read(set(i))

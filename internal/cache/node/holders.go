@@ -66,7 +66,8 @@ func (h *holder) revoke(id string) revocation {
 func (s *incarnation) await(ctx context.Context, r revocation) error {
 	for {
 		s.mu.Lock()
-		over, changed := r.over(), r.holder.changed
+		over := r.over()
+		changed := r.holder.changed
 		s.mu.Unlock()
 		if over {
 			return nil
@@ -108,7 +109,9 @@ func (s *incarnation) forgetHolder(id uint64, h *holder) {
 	for set := range h.sets {
 		s.unhold(h, set)
 	}
-	h.dropped, h.revoked, h.dismissed = math.MaxUint64, nil, true
+	h.dropped = math.MaxUint64
+	h.revoked = nil
+	h.dismissed = true
 	h.announce()
 }
 
@@ -124,10 +127,12 @@ func (s *incarnation) renew(ctx context.Context, renewal noderpc.Renewal) noderp
 	received := time.Now()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	id, h := renewal.Holder, s.holders[renewal.Holder]
+	id := renewal.Holder
+	h := s.holders[renewal.Holder]
 	switch {
 	case id == 0 && !renewal.Goodbye && s.owns():
-		id, h = rand.Uint64()|1, &holder{sets: map[string]struct{}{}, changed: make(chan struct{})}
+		id = rand.Uint64() | 1
+		h = &holder{sets: map[string]struct{}{}, changed: make(chan struct{})}
 		s.holders[id] = h
 	case h == nil:
 		return noderpc.Renewed{}
@@ -136,7 +141,8 @@ func (s *incarnation) renew(ctx context.Context, renewal noderpc.Renewal) noderp
 		return noderpc.Renewed{}
 	default:
 		if renewal.Dropped > h.dropped && renewal.Dropped-h.dropped <= uint64(len(h.revoked)) {
-			h.revoked, h.dropped = h.revoked[renewal.Dropped-h.dropped:], renewal.Dropped
+			h.revoked = h.revoked[renewal.Dropped-h.dropped:]
+			h.dropped = renewal.Dropped
 			h.announce()
 		}
 		s.holdRenewal(ctx, h)
@@ -188,9 +194,11 @@ func (s *incarnation) grant(ctx context.Context, report noderpc.Report) (noderpc
 	for i, id := range report.Want {
 		if st := s.sets[id]; st != nil && st.leasable() && s.owns(id) {
 			if _, held := h.sets[id]; !held {
-				h.sets[id], st.holders = struct{}{}, append(st.holders, h)
+				h.sets[id] = struct{}{}
+				st.holders = append(st.holders, h)
 			}
-			ids, places = append(ids, id), append(places, i)
+			ids = append(ids, id)
+			places = append(places, i)
 		}
 	}
 	applied := s.queue.tail()

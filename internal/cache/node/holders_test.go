@@ -21,7 +21,8 @@ func TestWhatAHolderCostsAWrite(t *testing.T) {
 		t.Run(test.name, func(t *testing.T) {
 			simulate(t, func(r *rig) {
 				r.start("n1", roomy, 0)
-				reader, writer := r.client("reader", roomy), r.client("writer", 0)
+				reader := r.client("reader", roomy)
+				writer := r.client("writer", 0)
 				reader.lease(set(1))
 				time.Sleep(2 * time.Second)
 				reader.expect(set(1), "", 1)
@@ -41,7 +42,8 @@ func TestWhatAHolderCostsAWrite(t *testing.T) {
 func TestSecondWriteWaitsForTheSameHolder(t *testing.T) {
 	simulate(t, func(r *rig) {
 		r.start("n1", roomy, 0)
-		reader, writer := r.client("reader", roomy), r.client("writer", 0)
+		reader := r.client("reader", roomy)
+		writer := r.client("writer", 0)
 		reader.lease(set(1))
 		reader.Freeze(3 * time.Second)
 		defer async(func() { writer.write(set(1), "first") })()
@@ -54,7 +56,8 @@ func TestSecondWriteWaitsForTheSameHolder(t *testing.T) {
 func TestLeaseCountsFromBeforeTheRequest(t *testing.T) {
 	simulate(t, func(r *rig) {
 		r.start("n1", roomy, 0)
-		reader, writer := r.client("reader", roomy), r.client("writer", 0)
+		reader := r.client("reader", roomy)
+		writer := r.client("writer", 0)
 		reader.lease(set(1))
 		late := r.Trap(sim.StallAfter, reader.Calling("n1", "Renew"))
 		r.caught(late)
@@ -69,7 +72,8 @@ func TestLeaseCountsFromBeforeTheRequest(t *testing.T) {
 func TestRevocationMayOvertakeItsGrant(t *testing.T) {
 	simulate(t, func(r *rig) {
 		r.start("n1", roomy, 0)
-		reader, writer := r.client("reader", roomy), r.client("writer", 0)
+		reader := r.client("reader", roomy)
+		writer := r.client("writer", 0)
 		reader.lease(set(0))
 		reader.read(set(1))
 		time.Sleep(100 * time.Millisecond)
@@ -86,7 +90,9 @@ func TestRevocationMayOvertakeItsGrant(t *testing.T) {
 
 func TestLeaseIsRecordedBeforeItsSetIsRead(t *testing.T) {
 	simulate(t, func(r *rig) {
-		n, reader, writer := r.start("n1", roomy, 0), r.client("reader", roomy), r.client("writer", 0)
+		n := r.start("n1", roomy, 0)
+		reader := r.client("reader", roomy)
+		writer := r.client("writer", 0)
 		grant := r.Trap(sim.StallAfter, n.Calling(n.redis.Name, "Get"))
 		for range 10 {
 			reader.read(set(1))
@@ -103,7 +109,8 @@ func TestLeaseIsRecordedBeforeItsSetIsRead(t *testing.T) {
 func TestNoLeaseOutlastsTheNodes(t *testing.T) {
 	simulate(t, func(r *rig) {
 		n := r.start("n1", roomy, 0)
-		reader, writer := r.client("reader", roomy), r.client("writer", 0)
+		reader := r.client("reader", roomy)
+		writer := r.client("writer", 0)
 		reader.lease(set(1))
 		n.Cut(sim.ZooKeeper, time.Minute)
 		reader.Cut(sim.ZooKeeper, time.Minute)
@@ -116,7 +123,8 @@ func TestNoLeaseOutlastsTheNodes(t *testing.T) {
 func TestSetThatIsWrittenOftenIsNotLeased(t *testing.T) {
 	simulate(t, func(r *rig) {
 		r.start("n1", roomy, 0)
-		reader, writer := r.client("reader", roomy), r.client("writer", 0)
+		reader := r.client("reader", roomy)
+		writer := r.client("writer", 0)
 		reader.read(set(1))
 		for range 10 {
 			writer.write(set(1), "busy")
@@ -134,11 +142,13 @@ func TestSetThatIsWrittenOftenIsNotLeased(t *testing.T) {
 func TestSetIsSoonLocalAgainAfterAWrite(t *testing.T) {
 	simulate(t, func(r *rig) {
 		r.start("n1", roomy, 0)
-		reader, writer := r.client("reader", roomy), r.client("writer", 0)
+		reader := r.client("reader", roomy)
+		writer := r.client("writer", 0)
 		reader.lease(set(1))
 		writer.write(set(1), "new")
 		written := time.Now()
-		if reader.lease(set(1)); time.Since(written) > 750*time.Millisecond {
+		reader.lease(set(1))
+		if time.Since(written) > 750*time.Millisecond {
 			t.Errorf("it took %v", time.Since(written))
 		}
 	})
@@ -146,7 +156,8 @@ func TestSetIsSoonLocalAgainAfterAWrite(t *testing.T) {
 
 func TestLocalHitsCountAtTheOwnerByExit(t *testing.T) {
 	simulate(t, func(r *rig) {
-		n, reader := r.start("n1", roomy, 0), r.client("reader", roomy)
+		n := r.start("n1", roomy, 0)
+		reader := r.client("reader", roomy)
 		reader.lease(set(1))
 		for range 99 {
 			reader.read(set(1))
@@ -162,7 +173,8 @@ func TestLocalLevelCanBeOffOrSmall(t *testing.T) {
 	simulate(t, func(r *rig) {
 		r.start("n1", roomy, 0)
 		for budget, most := range map[int64]int{0: 0, 2 << 10: 5} {
-			reader, local := r.client("reader", budget), 0
+			reader := r.client("reader", budget)
+			local := 0
 			for range 30 {
 				local = 0
 				for i := range 20 {

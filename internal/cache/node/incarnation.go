@@ -190,7 +190,8 @@ func (s *incarnation) extendLease(term time.Duration) error {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.leaseEnd = asked.Add(term); err != nil {
+	s.leaseEnd = asked.Add(term)
+	if err != nil {
 		s.shrink()
 	}
 	return nil

@@ -37,13 +37,16 @@ func TestCacheRidesOutFaults(t *testing.T) {
 				n := r.start("n1", roomy, 0)
 				r.start("n2", roomy, 0)
 				id := ownedBy("n1", "n1", "n2")
-				reader, holder, writer := r.client("reader", 0), r.client("holder", roomy), r.client("writer", 0)
+				reader := r.client("reader", 0)
+				holder := r.client("holder", roomy)
+				writer := r.client("writer", 0)
 				holder.lease(id)
 				n.redis.Save()
 				test.befall(n)
 				defer async(func() {
 					began := time.Now()
-					if r.client("hurried", 0).read(id); time.Since(began) > 2*time.Second {
+					r.client("hurried", 0).read(id)
+					if time.Since(began) > 2*time.Second {
 						t.Errorf("a read waited %v", time.Since(began))
 					}
 				})()
@@ -66,7 +69,9 @@ func TestCacheRidesOutFaults(t *testing.T) {
 
 func TestShelfLeaseCannotOutlastTheSession(t *testing.T) {
 	simulate(t, func(r *rig) {
-		n, reader, writer := r.start("n1", roomy, 0), r.client("reader", 0), r.client("writer", 0)
+		n := r.start("n1", roomy, 0)
+		reader := r.client("reader", 0)
+		writer := r.client("writer", 0)
 		reader.read(set(1))
 		reader.Cut(sim.ZooKeeper, time.Minute)
 		proof := r.Trap(sim.StallAfter, n.Calling(sim.ZooKeeper, "Prove"))
@@ -82,7 +87,9 @@ func TestNodeWithoutItsLeaseAcknowledgesNothing(t *testing.T) {
 	simulate(t, func(r *rig) {
 		n := r.start("n1", roomy, 0)
 		r.start("n2", roomy, 0)
-		id, reader, writer := ownedBy("n1", "n1", "n2"), r.client("reader", 0), r.client("writer", 0)
+		id := ownedBy("n1", "n1", "n2")
+		reader := r.client("reader", 0)
+		writer := r.client("writer", 0)
 		proof := r.Trap(sim.StallAfter, n.Calling(sim.ZooKeeper, "Prove"))
 		r.caught(proof)
 		n.Cut(sim.ZooKeeper, time.Minute)
@@ -105,8 +112,11 @@ func TestOwnerGoesOnlyOnceNothingIsServedInItsName(t *testing.T) {
 	for name, change := range changes {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, func(r *rig) {
-				n, id := r.start("n1", roomy, 0), ownedBy("n2", "n1", "n2")
-				reader, holder, writer := r.client("reader", 0), r.client("holder", roomy), r.client("writer", 0)
+				n := r.start("n1", roomy, 0)
+				id := ownedBy("n2", "n1", "n2")
+				reader := r.client("reader", 0)
+				holder := r.client("holder", roomy)
+				writer := r.client("writer", 0)
 				holder.lease(id)
 				r.caught(r.Trap(sim.StallAfter, holder.Calling("n1", "Renew")))
 				reader.Cut(sim.ZooKeeper, time.Minute)
@@ -123,7 +133,8 @@ func TestOwnerGoesOnlyOnceNothingIsServedInItsName(t *testing.T) {
 
 func TestOldSnapshotIsNotServed(t *testing.T) {
 	simulate(t, func(r *rig) {
-		n, c := r.start("n1", roomy, 0), r.client("c", 0)
+		n := r.start("n1", roomy, 0)
+		c := r.client("c", 0)
 		c.read(set(1))
 		n.redis.Save()
 		c.write(set(1), "new")
@@ -135,7 +146,9 @@ func TestOldSnapshotIsNotServed(t *testing.T) {
 func TestNewOwnerWaitsForTheOld(t *testing.T) {
 	simulate(t, func(r *rig) {
 		old := r.start("n1", roomy, 0)
-		id, behind, ahead := ownedBy("n2", "n1", "n2"), r.client("behind", roomy), r.client("ahead", 0)
+		id := ownedBy("n2", "n1", "n2")
+		behind := r.client("behind", roomy)
+		ahead := r.client("ahead", 0)
 		behind.lease(id)
 		behind.Cut(sim.ZooKeeper, time.Minute)
 		old.Cut(sim.ZooKeeper, 700*time.Millisecond)
@@ -158,7 +171,8 @@ func TestSetThatComesBackIsReadAnew(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, func(r *rig) {
 				r.start("n1", capacity, roomy)
-				id, c := ownedBy("n2", "n1", "n2"), r.client("c", 0)
+				id := ownedBy("n2", "n1", "n2")
+				c := r.client("c", 0)
 				c.read(id)
 				c.expect(id, "", 1)
 				passing := r.start("n2", capacity, 0)
@@ -175,7 +189,8 @@ func TestNothingOutlivesAStay(t *testing.T) {
 	for name, capacity := range map[string]int64{"in Redis": roomy, "on disk": 1 << 10} {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, func(r *rig) {
-				n, c := r.start("n1", capacity, roomy), r.client("c", 0)
+				n := r.start("n1", capacity, roomy)
+				c := r.client("c", 0)
 				c.read(set(1))
 				c.expect(set(1), "", 1)
 				n.Cut(n.redis.Name, 2*sim.SessionTimeout)

@@ -127,7 +127,8 @@ func (n *Node) run(ctx context.Context, s *incarnation) {
 	for failures := 0; ; failures++ {
 		if s != nil {
 			began := time.Now()
-			if err = s.run(ctx); time.Since(began) > time.Minute {
+			err = s.run(ctx)
+			if time.Since(began) > time.Minute {
 				failures = 0
 			}
 		}
@@ -213,8 +214,11 @@ func (n *Node) Status(_ context.Context, hottest int) (noderpc.Status, error) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	status.Serving, status.Capacity = s.owns(), s.capacity
-	status.Bytes, status.Sets, status.Sizing = s.policy.Used(), s.policy.Len(), s.sizer.Estimates()
+	status.Serving = s.owns()
+	status.Capacity = s.capacity
+	status.Bytes = s.policy.Used()
+	status.Sets = s.policy.Len()
+	status.Sizing = s.sizer.Estimates()
 	if hottest > 0 {
 		for _, set := range s.policy.Hottest(hottest) {
 			status.Hottest = append(status.Hottest, noderpc.HotSet{ID: set.Key, Bytes: set.Size, Heat: set.Heat})

@@ -82,7 +82,8 @@ func (s *incarnation) applyQueue() {
 			return
 		}
 		s.mu.Lock()
-		if s.queue.flying = nil; err != nil {
+		s.queue.flying = nil
+		if err != nil {
 			s.shrink()
 		}
 		s.mu.Unlock()

@@ -39,7 +39,8 @@ func (s *incarnation) refill() {
 		if len(s.warming) > 0 && s.owns() {
 			if now := time.Now(); !now.Before(warmFrom) {
 				warm, size := s.takeWarming()
-				ids, warmFrom = append(ids, warm...), now.Add(time.Duration(size)*time.Second/warmingRate)
+				ids = append(ids, warm...)
+				warmFrom = now.Add(time.Duration(size) * time.Second / warmingRate)
 			}
 			next = min(next, time.Until(warmFrom))
 		}
@@ -55,7 +56,8 @@ func (s *incarnation) refill() {
 // takeDue returns the sets to read now, those of them to settle first, and how
 // long until the next is due.
 func (s *incarnation) takeDue() (ids, stuck []string, next time.Duration) {
-	now, size := time.Now(), int64(0)
+	now := time.Now()
+	size := int64(0)
 	next = time.Second
 	if !s.owns() {
 		return nil, nil, next
@@ -66,10 +68,13 @@ func (s *incarnation) takeDue() (ids, stuck []string, next time.Duration) {
 			next = min(next, when.Sub(now))
 			continue
 		}
-		if delete(s.due, id); st == nil {
+		delete(s.due, id)
+		if st == nil {
 			continue
 		}
-		if ids, size = append(ids, id), size+st.size; st.retries >= resolveAfter {
+		ids = append(ids, id)
+		size += st.size
+		if st.retries >= resolveAfter {
 			stuck = append(stuck, id)
 		}
 	}
@@ -82,7 +87,8 @@ func (s *incarnation) takeWarming() (ids []string, size int64) {
 		id := s.warming[0]
 		s.warming = s.warming[1:]
 		if st := s.sets[id]; st != nil && !st.stored {
-			ids, size = append(ids, id), size+st.size
+			ids = append(ids, id)
+			size += st.size
 		}
 	}
 	return ids, size

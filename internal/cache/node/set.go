@@ -73,9 +73,11 @@ func (s *incarnation) forgetIfIdle(id string, st *set) {
 func (st *set) note(reads, writes int) {
 	const memory = 256
 	st.unread = writes > 0
-	st.reads, st.writes = st.reads+int32(min(reads, memory)), st.writes+int32(writes)
+	st.reads = st.reads + int32(min(reads, memory))
+	st.writes += int32(writes)
 	if st.reads+st.writes > memory {
-		st.reads, st.writes = st.reads/2, st.writes/2
+		st.reads = st.reads / 2
+		st.writes = st.writes / 2
 	}
 }
 
@@ -140,13 +142,14 @@ func (s *incarnation) written(id string, now, finished time.Time) []revocation {
 		s.node.Disk.Remove(id)
 	}
 	st := s.sets[id]
-	if st == nil || st.oversized && st.fill == nil && len(st.holders)+len(st.revoked) == 0 && now.UnixNano()-st.filled < int64(oversizedFor) {
+	if st == nil || (st.oversized && st.fill == nil && len(st.holders)+len(st.revoked) == 0 && now.UnixNano()-st.filled < int64(oversizedFor)) {
 		return nil // the mark on an oversized set holds no entry to go stale
 	}
 	revoked := s.discard(id, st)
 	// Refills would only slow a burst of writes that nobody reads.
 	burst := st.unread && now.UnixNano()-st.written > int64(reportLag)
-	st.written, st.retries = now.UnixNano(), 0
+	st.written = now.UnixNano()
+	st.retries = 0
 	st.note(0, 1)
 	delete(s.due, id)
 	if s.policy.Contains(id) && st.reads >= readsPerWrite*st.writes && !burst {
@@ -182,7 +185,8 @@ func (s *incarnation) heat(visits []noderpc.Visits) {
 	s.mu.Lock()
 	for _, v := range visits {
 		count := max(v.Shelf, 0) + max(v.Local, 0)
-		storeHits, localHits = storeHits+int64(v.Shelf), localHits+int64(v.Local)
+		storeHits += int64(v.Shelf)
+		localHits += int64(v.Local)
 		st := s.sets[v.ID]
 		if st == nil || count <= 0 {
 			continue
@@ -196,7 +200,10 @@ func (s *incarnation) heat(visits []noderpc.Visits) {
 		}
 	}
 	s.mu.Unlock()
-	s.node.count(func(c *noderpc.Counters) { c.Hits, c.LocalHits = c.Hits+storeHits, c.LocalHits+localHits })
+	s.node.count(func(c *noderpc.Counters) {
+		c.Hits += storeHits
+		c.LocalHits += localHits
+	})
 }
 
 func (s *incarnation) schedule(id string, when time.Time) {

@@ -46,7 +46,8 @@ func NewClient(address string, access Access) *Client {
 func (c *Client) Close() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.closed = true; c.conn != nil {
+	c.closed = true
+	if c.conn != nil {
 		_ = c.conn.Close()
 	}
 }
@@ -133,7 +134,8 @@ func call[Request, Reply any](ctx context.Context, c *Client, method string, req
 	reply := new(Reply)
 	select {
 	case done := <-conn.Go(method, request, reply, make(chan *rpc.Call, 1)).Done:
-		if err = done.Error; err == nil {
+		err = done.Error
+		if err == nil {
 			return *reply, nil
 		}
 	case <-ctx.Done():

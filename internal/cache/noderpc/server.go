@@ -57,7 +57,7 @@ func serveConn(ctx context.Context, conn net.Conn, node Node, token string) {
 	if _, err := io.ReadFull(conn, got); err != nil {
 		return
 	}
-	if string(got[:len(greeting)]) != greeting || token != "" && subtle.ConstantTimeCompare(got, want) != 1 {
+	if string(got[:len(greeting)]) != greeting || (token != "" && subtle.ConstantTimeCompare(got, want) != 1) {
 		_, _ = conn.Write([]byte{refused})
 		return
 	}
@@ -86,8 +86,10 @@ func (c *meteredConn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.unread += n; c.unread > maxReadAtOnce {
-		n, err = 0, errors.New("request over the limit of 128 MiB")
+	c.unread += n
+	if c.unread > maxReadAtOnce {
+		n = 0
+		err = errors.New("request over the limit of 128 MiB")
 	}
 	if err != nil {
 		c.hangUp()

@@ -183,7 +183,8 @@ func (r *Redis) Sweep(ctx context.Context) error {
 		if err == nil && len(keys) > 0 {
 			err = r.client.Del(ctx, keys...).Err()
 		}
-		if cursor = next; err != nil || cursor == 0 {
+		cursor = next
+		if err != nil || cursor == 0 {
 			return r.explain(err)
 		}
 	}

@@ -163,7 +163,7 @@ func (c *Catalog) read(ctx context.Context, columns ...store.Column) (stamp, doc
 func (c *Catalog) hold(s *Snapshot, until time.Time) *Snapshot {
 	for {
 		old := c.held.Load()
-		if old != nil && (old.Revision > s.Revision || old.Revision == s.Revision && old.until.After(until)) {
+		if old != nil && (old.Revision > s.Revision || (old.Revision == s.Revision && old.until.After(until))) {
 			return old.Snapshot
 		}
 		if c.held.CompareAndSwap(old, &held{s, until}) {

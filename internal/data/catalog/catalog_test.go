@@ -38,7 +38,8 @@ func simulate(t *testing.T, test func(t *testing.T, w *sim.World, a, b process))
 				both[i] = process{p, c}
 			})
 		}
-		if opening.Wait(); !t.Failed() {
+		opening.Wait()
+		if !t.Failed() {
 			test(t, w, both[0], both[1])
 		}
 	})

@@ -72,14 +72,16 @@ func decodeNaturals(keys [][]byte, i int, t value.Type, mask byte, out []value.V
 		}
 		var n uint64
 		if size >= 4 { // two loads that may overlap
-			high, low := binary.BigEndian.Uint32(key[1:])^wideMask, binary.BigEndian.Uint32(key[size-3:])^wideMask
+			high := binary.BigEndian.Uint32(key[1:]) ^ wideMask
+			low := binary.BigEndian.Uint32(key[size-3:]) ^ wideMask
 			n = uint64(high)<<(8*(size-4)&63) | uint64(low)
 		} else {
 			for at := 1; at <= size; at++ {
 				n = n<<8 | uint64(key[at]^mask)
 			}
 		}
-		out[i*stride], keys[i] = value.FromNumber(t, int64(n)), key[1+size:]
+		out[i*stride] = value.FromNumber(t, int64(n))
+		keys[i] = key[1+size:]
 	}
 	return i
 }
@@ -89,7 +91,8 @@ func decodeNaturals(keys [][]byte, i int, t value.Type, mask byte, out []value.V
 func decodeUnescaped(keys [][]byte, i int, t value.Type, out []value.Value, stride int) int {
 	const ones, highBits = 0x0101010101010101, 0x8080808080808080
 	for ; i < len(keys); i++ {
-		key, end := keys[i], 1
+		key := keys[i]
+		end := 1
 		for end+8 <= len(key) {
 			word := binary.LittleEndian.Uint64(key[end : end+8])
 			if zeros := (word - ones) &^ word & highBits; zeros != 0 {
@@ -104,7 +107,8 @@ func decodeUnescaped(keys [][]byte, i int, t value.Type, out []value.Value, stri
 		if end+1 >= len(key) || key[0] != tagBytes || key[end+1] != terminator {
 			break
 		}
-		out[i*stride], keys[i] = value.Borrow(t, key[1:end]), key[end+2:]
+		out[i*stride] = value.Borrow(t, key[1:end])
+		keys[i] = key[end+2:]
 	}
 	return i
 }

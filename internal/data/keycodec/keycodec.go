@@ -139,7 +139,8 @@ func Length(key []byte, descending bool) int {
 func bytesLength(key []byte, mask byte) (size int, escaped bool) {
 	for at := 1; ; escaped = true {
 		zero := bytes.IndexByte(key[at:], mask)
-		if at += zero + 2; zero < 0 || at > len(key) {
+		at += zero + 2
+		if zero < 0 || at > len(key) {
 			return 0, false
 		}
 		switch key[at-1] ^ mask {
@@ -191,9 +192,11 @@ func decode(key []byte, t value.Type, descending bool, v *value.Value, spare *[]
 		*v = value.NewFloat(math.Float64frombits(raw))
 		return 9
 	}
-	size, n := int(tag)-tagZero, int64(0)
+	size := int(tag) - tagZero
+	n := int64(0)
 	if size < 0 {
-		size, n = tagNegative-int(tag), -1
+		size = tagNegative - int(tag)
+		n = -1
 	}
 	if size > 8 || size >= len(key) {
 		return 0
@@ -214,11 +217,13 @@ func decodeBytes(key []byte, t value.Type, mask byte, v *value.Value, spare *[]b
 	if mask != 0 || escaped {
 		plain := slices.Grow(*spare, len(body))
 		for at := 0; at < len(body); at++ {
-			if plain = append(plain, body[at]^mask); body[at] == mask {
+			plain = append(plain, body[at]^mask)
+			if body[at] == mask {
 				at++
 			}
 		}
-		body, *spare = plain[len(*spare):], plain
+		body = plain[len(*spare):]
+		*spare = plain
 	}
 	*v = value.Borrow(t, body)
 	return size

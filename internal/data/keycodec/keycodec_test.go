@@ -57,7 +57,8 @@ func TestKeysSortAsValuesDoWhateverFollows(t *testing.T) {
 					if descending {
 						want = -want
 					}
-					x, y := append(Append(nil, a, descending), 0xff, 0xff), append(Append(nil, b, descending), 0, 0)
+					x := append(Append(nil, a, descending), 0xff, 0xff)
+					y := append(Append(nil, b, descending), 0, 0)
 					if got := bytes.Compare(x, y); i != j && got != want {
 						t.Fatalf("%v and %v, descending %v: keys %x and %x", a, b, descending, x, y)
 					}
@@ -123,7 +124,8 @@ func TestBatchesDecodeAsSingleKeysDo(t *testing.T) {
 				for _, v := range values {
 					keys = append(keys, append(Append(nil, v, descending), tail...))
 				}
-				skipped, out := slices.Clone(keys), make([]value.Value, 2*len(keys))
+				skipped := slices.Clone(keys)
+				out := make([]value.Value, 2*len(keys))
 				if !SkipEach(skipped, descending) || !DecodeEach(keys, typ, descending, out, 2) {
 					t.Fatalf("%s, descending %v: refused", typ, descending)
 				}
@@ -138,7 +140,9 @@ func TestBatchesDecodeAsSingleKeysDo(t *testing.T) {
 }
 
 func TestABatchOfDescendingTextsAllocatesOnce(t *testing.T) {
-	key, keys, out := Append(nil, value.NewText("some text"), true), make([][]byte, 100), make([]value.Value, 100)
+	key := Append(nil, value.NewText("some text"), true)
+	keys := make([][]byte, 100)
+	out := make([]value.Value, 100)
 	if n := testing.AllocsPerRun(10, func() {
 		for i := range keys {
 			keys[i] = key
@@ -156,15 +160,18 @@ func FuzzDecode(f *testing.F) {
 	f.Fuzz(func(t *testing.T, key []byte, kind uint8, descending bool) {
 		typ := value.Type(kind%6 + 1)
 		var one value.Value
-		size, length := Decode(key, typ, descending, &one), Length(key, descending)
-		if size != 0 && size != length || len(one.Text()) > len(key) {
+		size := Decode(key, typ, descending, &one)
+		length := Length(key, descending)
+		if (size != 0 && size != length) || len(one.Text()) > len(key) {
 			t.Fatalf("decoded %v from %d bytes, and Length says %d", one, size, length)
 		}
-		keys, out := [][]byte{key}, make([]value.Value, 1)
+		keys := [][]byte{key}
+		out := make([]value.Value, 1)
 		if ok := DecodeEach(keys, typ, descending, out, 1); ok != (size > 0) || out[0] != one || len(keys[0]) != len(key)-size {
 			t.Fatalf("a batch gave %v, %v, and Decode %v from %d bytes", out[0], ok, one, size)
 		}
-		if keys[0] = key; SkipEach(keys, descending) != (length > 0) || len(keys[0]) != len(key)-length {
+		keys[0] = key
+		if SkipEach(keys, descending) != (length > 0) || len(keys[0]) != len(key)-length {
 			t.Fatalf("SkipEach left %x, and Length says %d", keys[0], length)
 		}
 	})

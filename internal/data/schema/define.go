@@ -64,8 +64,11 @@ func NewTable(name string, columns []Column, key []string, attached *Attachment)
 		return t, t.placeAttached()
 	}
 	for i := range t.Columns {
-		if c := &t.Columns[i]; !t.InKey(i) {
-			c.Family, c.Qualifier, c.Encoding = Family, []byte(c.Name), encodings[c.Type][0]
+		c := &t.Columns[i]
+		if !t.InKey(i) {
+			c.Family = Family
+			c.Qualifier = []byte(c.Name)
+			c.Encoding = encodings[c.Type][0]
 		}
 	}
 	return t, nil
@@ -106,7 +109,7 @@ func (c *Column) checkKeyPart(last bool) error {
 	switch {
 	case len(c.Family) > 0:
 		return fmt.Errorf("key column %q comes from the row key, so it takes no FROM", c.Name)
-	case c.Width < 0 || size > 0 && c.Width > 0 && c.Width != size:
+	case c.Width < 0 || (size > 0 && c.Width > 0 && c.Width != size):
 		return fmt.Errorf("key column %q: WIDTH %d does not suit ENCODING %s", c.Name, c.Width, c.Encoding)
 	case !last && size == 0 && c.Width == 0 && len(c.Terminator) == 0:
 		return fmt.Errorf("key column %q needs WIDTH or TERMINATED BY, to tell where it ends", c.Name)
@@ -175,7 +178,7 @@ func ParseGranularity(v value.Value, t value.Type) (Granularity, error) {
 	switch {
 	case t == value.Boolean:
 		return Granularity{}, fmt.Errorf("a BOOLEAN has no width; use granularity = 'exact'")
-	case width <= 0 || width > 1e18 || t == value.Timestamp && width > 1e12:
+	case width <= 0 || width > 1e18 || (t == value.Timestamp && width > 1e12):
 		return Granularity{}, fmt.Errorf("granularity %s is out of range", v.Brief())
 	case t != value.Float && width != math.Trunc(width):
 		return Granularity{}, fmt.Errorf("granularity %s must be whole for %s", v.Brief(), t)

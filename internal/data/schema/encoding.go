@@ -95,7 +95,8 @@ func (c *Column) AppendCell(dst []byte, v value.Value) ([]byte, error) {
 		}
 		return binary.BigEndian.AppendUint32(dst, math.Float32bits(narrow)), nil
 	}
-	n, size := v.Int()/c.unit(), c.Encoding.size()
+	n := v.Int() / c.unit()
+	size := c.Encoding.size()
 	if spare := 64 - 8*size; n*c.unit() != v.Int() || n<<spare>>spare != n {
 		return nil, c.misfit(v)
 	}
@@ -130,7 +131,7 @@ func (c *Column) ReadCell(cell []byte) (v value.Value, ok bool) {
 		for _, b := range cell[1:] {
 			n = n<<8 | int64(b)
 		}
-		if unit := c.unit(); c.Type != value.Timestamp || n >= value.FirstMicros/unit && n <= value.LastMicros/unit {
+		if unit := c.unit(); c.Type != value.Timestamp || (n >= value.FirstMicros/unit && n <= value.LastMicros/unit) {
 			v = value.FromNumber(c.Type, n*unit)
 		}
 	}
@@ -168,7 +169,8 @@ func parseCell(t value.Type, text string) value.Value {
 // Cell is AppendCell to nothing, without a copy where the value's own bytes will
 // do. The result must not be changed.
 func (c *Column) Cell(v value.Value) ([]byte, error) {
-	if text := v.Text(); c.Type.Bytewise() {
+	text := v.Text()
+	if c.Type.Bytewise() {
 		return unsafe.Slice(unsafe.StringData(text), len(text)), nil
 	}
 	return c.AppendCell(make([]byte, 0, 8), v)

@@ -42,7 +42,7 @@ type Entry struct {
 
 // Pending reports whether a write may be under way, or have died, on the entry.
 func (e Entry) Pending() bool {
-	return len(e.Value) == 0 || e.Value[0] != entryVerified && e.Expires() == 0
+	return len(e.Value) == 0 || (e.Value[0] != entryVerified && e.Expires() == 0)
 }
 
 // Expires returns the Unix millisecond from which the entry must be checked

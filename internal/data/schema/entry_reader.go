@@ -26,8 +26,11 @@ type EntryReader struct {
 // Reset starts on an index. Column i, if the index covers it, will be put at
 // places[i] of a decoded row, or left out if that is negative.
 func (r *EntryReader) Reset(t *Table, ix *Index, places []int) {
-	r.table, r.index, r.places = t, ix, places
-	r.keyParts, r.included = r.lastChosen(t.Key), r.lastChosen(ix.Include)
+	r.table = t
+	r.index = ix
+	r.places = places
+	r.keyParts = r.lastChosen(t.Key)
+	r.included = r.lastChosen(ix.Include)
 }
 
 func (r *EntryReader) lastChosen(columns []int) int {
@@ -43,7 +46,9 @@ func (r *EntryReader) Release() {
 	clear(r.rest[:r.used])
 	clear(r.rowKeys[:r.used])
 	clear(r.row)
-	r.table, r.index, r.used = nil, nil, 0
+	r.table = nil
+	r.index = nil
+	r.used = 0
 }
 
 // Decode puts the chosen columns of entries that are not pending into rows that
@@ -51,10 +56,12 @@ func (r *EntryReader) Release() {
 // It reports false if an entry is damaged.
 func (r *EntryReader) Decode(entries []Entry, out []value.Value, stride int) bool {
 	if r.used = max(r.used, len(entries)); r.used > cap(r.rest) {
-		r.rest, r.rowKeys = make([][]byte, 2*r.used), make([][]byte, 2*r.used)
+		r.rest = make([][]byte, 2*r.used)
+		r.rowKeys = make([][]byte, 2*r.used)
 	}
-	r.rest, r.rowKeys = r.rest[:len(entries)], r.rowKeys[:len(entries)]
-	return len(entries) == 0 || r.decodeIndexed(entries, out, stride) && r.decodeRowKeys(out, stride) && r.decodeIncluded(entries, out, stride)
+	r.rest = r.rest[:len(entries)]
+	r.rowKeys = r.rowKeys[:len(entries)]
+	return len(entries) == 0 || (r.decodeIndexed(entries, out, stride) && r.decodeRowKeys(out, stride) && r.decodeIncluded(entries, out, stride))
 }
 
 // RowKeys returns the key of the row of each entry just decoded.
@@ -147,7 +154,8 @@ func readIncluded(rest [][]byte, t value.Type, out []value.Value, stride int) bo
 		if len(data) == 0 {
 			return false
 		}
-		length, start := uint64(data[0]), 1
+		length := uint64(data[0])
+		start := 1
 		if length >= 0x80 {
 			length, start = binary.Uvarint(data)
 		}
@@ -156,7 +164,8 @@ func readIncluded(rest [][]byte, t value.Type, out []value.Value, stride int) bo
 			return false
 		}
 		end := start + int(size)
-		switch rest[i] = data[end:]; {
+		rest[i] = data[end:]
+		switch {
 		case out == nil:
 		case length == 0:
 			out[i*stride] = value.Value{}

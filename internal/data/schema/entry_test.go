@@ -37,9 +37,12 @@ func TestAnyChoiceOfColumnsIsDecoded(t *testing.T) {
 	width := len(table.Columns)
 	var reader schema.EntryReader
 	for choice := range 1 << width {
-		places, got, want := make([]int, width), make([]value.Value, width*len(rows)), make([]value.Value, width*len(rows))
+		places := make([]int, width)
+		got := make([]value.Value, width*len(rows))
+		want := make([]value.Value, width*len(rows))
 		for column := range places {
-			if places[column] = -1; choice>>column&1 == 0 {
+			places[column] = -1
+			if choice>>column&1 == 0 {
 				continue
 			}
 			places[column] = width - 1 - column
@@ -47,7 +50,8 @@ func TestAnyChoiceOfColumnsIsDecoded(t *testing.T) {
 				want[i*width+places[column]] = row[column]
 			}
 		}
-		if reader.Reset(table, sampleIndex, places); !reader.Decode(entries, got, width) || !slices.Equal(got, want) {
+		reader.Reset(table, sampleIndex, places)
+		if !reader.Decode(entries, got, width) || !slices.Equal(got, want) {
 			t.Fatalf("places %v: got %v, want %v", places, got, want)
 		}
 		for i, row := range rows {
@@ -114,14 +118,15 @@ func FuzzEntry(f *testing.F) {
 	f.Fuzz(func(t *testing.T, key, data []byte) {
 		for _, table := range []*schema.Table{table, attached} {
 			var reader schema.EntryReader
-			row, rowKey := table.NewRow(), sampleIndex.RowKey(key)
+			row := table.NewRow()
+			rowKey := sampleIndex.RowKey(key)
 			table.DecodeKey(key, row)
 			reader.Reset(table, sampleIndex, table.All())
 			if reader.Decode([]schema.Entry{{Key: key, Value: data}}, row, 0) && !bytes.Equal(reader.RowKeys()[0], rowKey) {
 				t.Errorf("the entry leads to both %x and %x", reader.RowKeys()[0], rowKey)
 			}
 			for i, v := range row {
-				if !v.IsNull() && v.Type() != table.Columns[i].Type || len(v.Text()) > len(key)+len(data) {
+				if (!v.IsNull() && v.Type() != table.Columns[i].Type) || len(v.Text()) > len(key)+len(data) {
 					t.Errorf("column %d is %v", i, v)
 				}
 			}

@@ -55,7 +55,7 @@ func (t *Table) NewReader(wanted []bool) *Reader {
 // bytes, and reports whether the row exists.
 func (r *Reader) Decode(stored store.Row, row []value.Value) bool {
 	t := r.table
-	if len(stored.Cells) == 0 || t.Attached == nil && !VersionOf(stored).Live {
+	if len(stored.Cells) == 0 || (t.Attached == nil && !VersionOf(stored).Live) {
 		return false
 	}
 	if !t.DecodeKey(stored.Key, row) {

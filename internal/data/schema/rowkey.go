@@ -65,8 +65,11 @@ func (t *Table) DecodeKey(key []byte, row []value.Value) bool {
 	whole := true
 	for _, column := range t.Key {
 		size := keycodec.Decode(key, t.Columns[column].Type, false, &row[column])
-		if key = key[size:]; size == 0 {
-			row[column], key, whole = value.Value{}, nil, false
+		key = key[size:]
+		if size == 0 {
+			row[column] = value.Value{}
+			key = nil
+			whole = false
 		}
 	}
 	return whole

@@ -123,7 +123,8 @@ func TestCells(t *testing.T) {
 		{"BLOB", "x''", ""},
 	} {
 		table := mustDefine(t, "ATTACH", "v "+c[0]+" FROM 'f:q', id TEXT PRIMARY KEY")
-		column, want := &table.Columns[0], rowOf(t, table, c[1])[0]
+		column := &table.Columns[0]
+		want := rowOf(t, table, c[1])[0]
 		cell, err := column.Cell(want)
 		if c[2] == "does not fit" {
 			wantError(t, c[0]+" "+c[1], err, c[2])
@@ -140,7 +141,8 @@ func TestUnreadableCellsAreNull(t *testing.T) {
 		{"TIMESTAMP", "noon"}, {"TIMESTAMP ENCODING int64", "\x7f\xff\xff\xff\xff\xff\xff\xff"},
 	} {
 		table := mustDefine(t, "ATTACH", "v "+c[0]+" FROM 'f:q', id TEXT PRIMARY KEY")
-		reader, row := table.NewReader(nil), []value.Value{value.NewInt(1), {}}
+		reader := table.NewReader(nil)
+		row := []value.Value{value.NewInt(1), {}}
 		stored := store.Row{Key: []byte("k"), Cells: []store.Cell{{Family: []byte("f"), Qualifier: []byte("q"), Value: []byte(c[1])}}}
 		if !reader.Decode(stored, row) || !row[0].IsNull() || reader.Unreadable != 1 {
 			t.Errorf("%s read %q as %v", c[0], c[1], row[0])
@@ -165,7 +167,8 @@ func TestRowKeys(t *testing.T) {
 		{"ATTACH", "a TEXT PRIMARY KEY", "''", "", "cannot be empty"},
 	} {
 		table := mustDefine(t, c.verb, c.columns)
-		want, got := rowOf(t, table, c.values), table.NewRow()
+		want := rowOf(t, table, c.values)
+		got := table.NewRow()
 		key, err := table.AppendKey(nil, want)
 		if c.refusal != "" {
 			wantError(t, c.values, err, c.refusal)

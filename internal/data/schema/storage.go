@@ -23,7 +23,7 @@ const (
 func SourceName(name string, id uint64) string {
 	const longest = 64
 	plain := strings.Map(func(r rune) rune {
-		if r >= 'a' && r <= 'z' || r >= '0' && r <= '9' {
+		if (r >= 'a' && r <= 'z') || (r >= '0' && r <= '9') {
 			return r
 		}
 		return '_'

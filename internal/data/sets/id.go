@@ -36,7 +36,8 @@ func Parse(id string) (index, born uint64, r store.Range) {
 		if size <= 0 {
 			return 0, 0, store.Range{}
 		}
-		numbers[i], rest = n, rest[size:]
+		numbers[i] = n
+		rest = rest[size:]
 	}
 	split := numbers[2]
 	if split == 0 || split >= uint64(len(rest)) {

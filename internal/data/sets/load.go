@@ -64,11 +64,13 @@ func (l *loader) scan(ctx context.Context, s store.Store, table string) error {
 		l.rows += int64(len(rows))
 		for _, row := range rows {
 			for ; bytes.Compare(row.Key, ranges[0].Stop) >= 0; ranges = ranges[1:] {
-				if l.finish(); l.total > l.limits.Total {
+				l.finish()
+				if l.total > l.limits.Total {
 					return nil
 				}
 			}
-			if l.packer.Add(schema.EntryOf(row)); l.packer.Size() > l.limits.Set {
+			l.packer.Add(schema.EntryOf(row))
+			if l.packer.Size() > l.limits.Set {
 				l.total += l.packer.Size()
 				l.blocks = append(l.blocks, l.packer.GiveUp(l.ids[len(l.blocks)]))
 				return nil

@@ -120,14 +120,16 @@ func (p Packed) slots() []byte {
 
 // Read fills entries with those from position first on. They share p's bytes.
 func (p Packed) Read(first int, entries []schema.Entry) {
-	slots, start := p.slots(), uint32(headerSize)
+	slots := p.slots()
+	start := uint32(headerSize)
 	if first > 0 {
 		start = binary.LittleEndian.Uint32(slots[(first-1)*slotSize:])
 	}
 	slots = slots[first*slotSize:]
 	for i := range entries {
 		slot := slots[i*slotSize : i*slotSize+slotSize]
-		middle, end := start+uint32(binary.LittleEndian.Uint16(slot[4:])), binary.LittleEndian.Uint32(slot)
+		middle := start + uint32(binary.LittleEndian.Uint16(slot[4:]))
+		end := binary.LittleEndian.Uint32(slot)
 		entries[i].Key, entries[i].Value = p[start:middle:middle], p[middle:end:end]
 		start = end
 	}
@@ -143,9 +145,11 @@ func (p Packed) Entries() []schema.Entry {
 // Search returns the position of the first entry at or after key.
 func (p Packed) Search(key []byte) int {
 	slots := p.slots()
-	low, high := 0, len(slots)/slotSize
+	low := 0
+	high := len(slots) / slotSize
 	for low < high {
-		middle, start := (low+high)/2, uint32(headerSize)
+		middle := (low + high) / 2
+		start := uint32(headerSize)
 		if middle > 0 {
 			start = binary.LittleEndian.Uint32(slots[(middle-1)*slotSize:])
 		}

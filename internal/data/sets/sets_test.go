@@ -40,7 +40,7 @@ func TestIDs(t *testing.T) {
 		if index, born, r := Parse(id); ID(index, born, r) != id {
 			t.Errorf("%q is parsed as %d, %d, %q", id, index, born, r)
 		}
-		if i > 0 && (Compare(rising[i-1], id) >= 0 || Compare(id, rising[i-1]) <= 0) || Compare(id, id) != 0 {
+		if (i > 0 && (Compare(rising[i-1], id) >= 0 || Compare(id, rising[i-1]) <= 0)) || Compare(id, id) != 0 {
 			t.Errorf("%q is out of order", id)
 		}
 	}
@@ -54,10 +54,12 @@ func TestIDs(t *testing.T) {
 func TestReadAndSearch(t *testing.T) {
 	var packer Packer
 	for _, count := range []int{100, 0, 1, 2, 7} {
-		entries, size := []schema.Entry{}, 0
+		entries := []schema.Entry{}
+		size := 0
 		for i := range count {
 			e := entry(fmt.Sprintf("e%03d", 2*i+1), "\x00"+strings.Repeat("v", i))
-			entries, size = append(entries, e), size+EntrySize(e)
+			entries = append(entries, e)
+			size += EntrySize(e)
 			packer.Add(e)
 		}
 		if packer.Size() != size {
@@ -70,7 +72,8 @@ func TestReadAndSearch(t *testing.T) {
 		for n := range 2*count + 1 {
 			at := p.Search(fmt.Appendf(nil, "e%03d", n))
 			rest := make([]schema.Entry, count-at)
-			if p.Read(at, rest); at != n/2 || !reflect.DeepEqual(rest, entries[at:]) {
+			p.Read(at, rest)
+			if at != n/2 || !reflect.DeepEqual(rest, entries[at:]) {
 				t.Fatalf("key %d of %d entries is found at %d", n, count, at)
 			}
 		}
@@ -78,7 +81,9 @@ func TestReadAndSearch(t *testing.T) {
 }
 
 func TestFlags(t *testing.T) {
-	plain, pending, expiring := entry("a", "\x00"), entry("b", "\x01"), entry("c", "\x02\x00\x00\x00\x00\x00\x00\x00\x09")
+	plain := entry("a", "\x00")
+	pending := entry("b", "\x01")
+	expiring := entry("c", "\x02\x00\x00\x00\x00\x00\x00\x00\x09")
 	var packer Packer
 	packer.Add(pending)
 	for _, c := range []struct {
@@ -104,7 +109,8 @@ func TestDamageIsSeen(t *testing.T) {
 	}
 	for bit := range 8 * len(p) {
 		damaged := slices.Clone(p)
-		if damaged[bit/8] ^= 1 << (bit % 8); damaged.Valid("id") || p[:bit/8].Valid("id") {
+		damaged[bit/8] ^= 1 << (bit % 8)
+		if damaged.Valid("id") || p[:bit/8].Valid("id") {
 			t.Fatalf("damage at bit %d is not seen", bit)
 		}
 	}

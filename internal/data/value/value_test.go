@@ -40,7 +40,7 @@ func TestNumbersCompareExactly(t *testing.T) {
 		for j := range rising {
 			for _, a := range rising[i] {
 				for _, b := range rising[j] {
-					if got := Compare(a, b); got != cmp.Compare(i, j) || a.typ == b.typ && (a == b) != (i == j) {
+					if got := Compare(a, b); got != cmp.Compare(i, j) || (a.typ == b.typ && (a == b) != (i == j)) {
 						t.Errorf("Compare(%v, %v) = %d", a, b, got)
 					}
 				}
@@ -142,9 +142,11 @@ func TestFromGo(t *testing.T) {
 
 func TestOnlyBorrowSharesBytes(t *testing.T) {
 	buffer := []byte("a")
-	borrowed, copied := Borrow(Blob, buffer), NewBlob(buffer)
+	borrowed := Borrow(Blob, buffer)
+	copied := NewBlob(buffer)
 	cloned := borrowed.Clone()
-	if buffer[0] = 'b'; borrowed.Text() != "b" || copied.Text() != "a" || cloned.Text() != "a" {
+	buffer[0] = 'b'
+	if borrowed.Text() != "b" || copied.Text() != "a" || cloned.Text() != "a" {
 		t.Errorf("borrowed %v, copied %v, cloned %v", borrowed, copied, cloned)
 	}
 }

@@ -91,12 +91,14 @@ func (a *applier) applyTable(ctx context.Context, started time.Time, t *schema.T
 	starting, cancel := context.WithDeadline(syncing, started.Add(a.limits.startFor))
 	defer cancel()
 	chunks := chunk(c.keys)
-	failures, unseen := make([]error, len(chunks)), a.awaitVisible(syncing, t.Source, c)
+	failures := make([]error, len(chunks))
+	unseen := a.awaitVisible(syncing, t.Source, c)
 	shared, _ := a.turns.LoadOrStore(t.ID, make(chan struct{}, chunksAtOnce))
 	turns := shared.(chan struct{})
 	var work sync.WaitGroup
 	for i, keys := range chunks {
-		if failures[i] = unseen; unseen != nil {
+		failures[i] = unseen
+		if unseen != nil {
 			continue
 		}
 		select {
@@ -136,8 +138,11 @@ func (a *applier) awaitVisible(ctx context.Context, source string, c *changes) e
 func chunk(keys [][]byte) (chunks [][][]byte) {
 	start, size := 0, 0
 	for i, key := range keys {
-		if size += len(key); i+1-start == chunkKeys || size >= chunkBytes || i+1 == len(keys) {
-			chunks, start, size = append(chunks, keys[start:i+1]), i+1, 0
+		size += len(key)
+		if i+1-start == chunkKeys || size >= chunkBytes || i+1 == len(keys) {
+			chunks = append(chunks, keys[start:i+1])
+			start = i + 1
+			size = 0
 		}
 	}
 	return chunks

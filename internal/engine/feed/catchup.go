@@ -45,7 +45,8 @@ func (f *Feed) CatchUp(ctx context.Context, tables ...*schema.Table) error {
 // catchUp returns how long edits took to arrive.
 func (f *Feed) catchUp(ctx context.Context, tables []*schema.Table) (lag time.Duration, err error) {
 	for started := time.Now(); ; {
-		failedFor, earlier := time.Since(started), err
+		failedFor := time.Since(started)
+		earlier := err
 		if lag, err = f.passLogs(ctx, tables); err == nil {
 			passed := time.Now()
 			err = f.awaitParked(ctx, tables...)

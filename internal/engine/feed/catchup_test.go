@@ -133,7 +133,8 @@ func TestLag(t *testing.T) {
 			t.Helper()
 			s, err := w.feed.Status(t.Context())
 			warnings := strings.Join(s.Warnings, "\n")
-			if w.check(err); s.Lag < least || s.Lag > most || s.QueuedLogs != logs || !strings.Contains(warnings, warning) || warning == "" && warnings != "" {
+			w.check(err)
+			if s.Lag < least || s.Lag > most || s.QueuedLogs != logs || !strings.Contains(warnings, warning) || (warning == "" && warnings != "") {
 				t.Errorf("status %+v", s)
 			}
 		}

@@ -40,8 +40,11 @@ func decodeEdits(body wire.Body) edits {
 	block := body.Cells
 	for entry := range request.Each(body.Message, 1) {
 		var d wire.Decoder
-		key, cells := d.Bytes(entry, 1), d.Uint(entry, 3)
-		region, table, sequence := d.Bytes(key, 1), d.Bytes(key, 2), d.Uint(key, 3)
+		key := d.Bytes(entry, 1)
+		cells := d.Uint(entry, 3)
+		region := d.Bytes(key, 1)
+		table := d.Bytes(key, 2)
+		sequence := d.Uint(key, 3)
 		whole := len(table) > 0 && d.Err == nil
 		for ; cells > 0 && len(block) > 0; cells-- {
 			var row []byte
@@ -71,7 +74,8 @@ func nextRow(block []byte) (row []byte, readable bool, rest []byte) {
 		return nil, false, nil
 	}
 	size := 4 + int(binary.BigEndian.Uint32(block))
-	one, cell := wire.Block(block[:size]), store.Cell{}
+	one := wire.Block(block[:size])
+	cell := store.Cell{}
 	row, _, err := one.Next(&cell)
 	if err == nil && string(cell.Family) == metaFamily {
 		return nil, true, block[size:]

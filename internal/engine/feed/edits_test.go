@@ -48,7 +48,9 @@ func (e edits) String() string {
 }
 
 func TestDecodeEdits(t *testing.T) {
-	cut, trailing, damaged := request("t a", "t b"), request("t a"), request("t a", "t b")
+	cut := request("t a", "t b")
+	trailing := request("t a")
+	damaged := request("t a", "t b")
 	cut.Cells = cut.Cells[:len(cut.Cells)-1]
 	trailing.Cells = append(trailing.Cells, 0)
 	damaged.Message = damaged.Message[:len(damaged.Message)-1]
@@ -75,7 +77,8 @@ func FuzzDecodeEdits(f *testing.F) {
 		total := 0
 		for _, c := range decodeEdits(wire.Body{Message: message, Cells: cells}).tables {
 			for i, key := range c.keys {
-				if total += len(key); len(key) == 0 || len(key) > store.MaxKeySize || i > 0 && bytes.Compare(c.keys[i-1], key) >= 0 {
+				total += len(key)
+				if len(key) == 0 || len(key) > store.MaxKeySize || (i > 0 && bytes.Compare(c.keys[i-1], key) >= 0) {
 					t.Fatalf("bad keys %q", c.keys)
 				}
 			}

@@ -79,7 +79,8 @@ func (w *world) attach(source string, families ...string) (*schema.Table, []stri
 	t.Attached.Scoped, err = w.feed.Unscoped(w.t.Context(), t)
 	w.check(err)
 	_, err = w.feed.catalog.Change(w.t.Context(), func(s *catalog.Snapshot) error {
-		t.ID, s.Tables = s.NewID(), append(s.Tables, t)
+		t.ID = s.NewID()
+		s.Tables = append(s.Tables, t)
 		return nil
 	})
 	w.check(err)
@@ -109,7 +110,8 @@ func (w *world) ship(server string) int {
 }
 
 func (w *world) Mutate(ctx context.Context, mutations []store.Mutation) (outcomes []store.Outcome, err error) {
-	if w.with(func() { err = w.failing }); err != nil {
+	w.with(func() { err = w.failing })
+	if err != nil {
 		return make([]store.Outcome, len(mutations)), err
 	}
 	return w.Store.Mutate(ctx, mutations)

@@ -82,7 +82,8 @@ func (f *Feed) placeMarkers(ctx context.Context, queues []queue) (starts [][]byt
 				lacking = &queues[i]
 				continue
 			}
-			starts, regions = append(starts, regions[at].Start), slices.Delete(regions, at, at+1)
+			starts = append(starts, regions[at].Start)
+			regions = slices.Delete(regions, at, at+1)
 		}
 		switch {
 		case lacking == nil:
@@ -112,7 +113,8 @@ func (f *Feed) splitMarkerTable(ctx context.Context, starts [][]byte) error {
 	widest, middle := 0, 0
 	for i := range len(bounds) - 1 {
 		if width := bounds[i+1] - bounds[i]; width > widest {
-			widest, middle = width, bounds[i]+width/2
+			widest = width
+			middle = bounds[i] + width/2
 		}
 	}
 	return f.hbase.Split(ctx, markerTable, binary.BigEndian.AppendUint16(nil, uint16(middle)))

@@ -96,7 +96,8 @@ func (f *Feed) Follow(ctx context.Context, t *schema.Table) (notices []string, e
 		return notices, err
 	}
 	changed, err := f.shipOnly(ctx, append(tables, t), t.Source)
-	if notices = append(notices, changed...); err != nil {
+	notices = append(notices, changed...)
+	if err != nil {
 		return notices, err
 	}
 	families, err := f.families(ctx, t)
@@ -105,7 +106,8 @@ func (f *Feed) Follow(ctx context.Context, t *schema.Table) (notices []string, e
 	}
 	for _, family := range families {
 		changed, err := f.setScope(ctx, t.Source, family, 1)
-		if notices = append(notices, changed...); err != nil {
+		notices = append(notices, changed...)
+		if err != nil {
 			return notices, err
 		}
 	}
@@ -128,7 +130,8 @@ func (f *Feed) Unfollow(ctx context.Context, t *schema.Table) (notices []string,
 			continue
 		}
 		changed, err := f.setScope(ctx, t.Source, family, 0)
-		if notices = append(notices, changed...); err != nil && !errors.Is(err, store.ErrNoTable) && !errors.Is(err, store.ErrNoFamily) {
+		notices = append(notices, changed...)
+		if err != nil && !errors.Is(err, store.ErrNoTable) && !errors.Is(err, store.ErrNoFamily) {
 			return notices, err
 		}
 	}
@@ -194,9 +197,11 @@ func (f *Feed) shipOnly(ctx context.Context, tables []*schema.Table, source stri
 	case err != nil, peer == nil && len(tables) == 0:
 		return nil, err
 	case peer == nil:
-		notice, err = fmt.Sprintf("added replication peer %s for %s", PeerID, source), f.addPeer(ctx, wanted)
+		notice = fmt.Sprintf("added replication peer %s for %s", PeerID, source)
+		err = f.addPeer(ctx, wanted)
 	case len(tables) == 0:
-		notice, err = "removed replication peer "+PeerID, f.hbase.RemoveReplicationPeer(ctx, PeerID)
+		notice = "removed replication peer " + PeerID
+		err = f.hbase.RemoveReplicationPeer(ctx, PeerID)
 	case maps.EqualFunc(peer.Tables, wanted, sameNames):
 		return nil, nil
 	default:

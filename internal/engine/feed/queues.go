@@ -54,7 +54,8 @@ func (z *znodes) queues(ctx context.Context) ([]queue, error) {
 						return err
 					}
 					q := queue{server: parseServer(holder), logs: len(logs), streams: countStreams(logs)}
-					q.dead, q.draining = takenOver || !slices.Contains(live, holder), slices.Contains(draining, holder)
+					q.dead = takenOver || !slices.Contains(live, holder)
+					q.draining = slices.Contains(draining, holder)
 					if takenOver {
 						q.server = parseServer(origin)
 					}

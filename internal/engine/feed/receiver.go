@@ -73,9 +73,9 @@ func (r *receiver) serve(ctx context.Context, listener net.Listener) {
 
 func (r *receiver) allows(from net.Addr) bool {
 	address, err := netip.ParseAddrPort(from.String())
-	return len(r.allow) == 0 || err == nil && slices.ContainsFunc(r.allow, func(network netip.Prefix) bool {
+	return len(r.allow) == 0 || (err == nil && slices.ContainsFunc(r.allow, func(network netip.Prefix) bool {
 		return network.Contains(address.Addr().Unmap().WithZone(""))
-	})
+	}))
 }
 
 // converse reads calls until the connection fails. Closing it is an answer too:
@@ -158,7 +158,8 @@ func (r *receiver) readFrame(ctx context.Context, conn net.Conn, in *bufio.Reade
 	if r.room.Acquire(waiting, charge) != nil {
 		return nil, nil, errors.New("the node is busy with other calls")
 	}
-	release, frame = func() { r.room.Release(charge) }, make([]byte, size)
+	release = func() { r.room.Release(charge) }
+	frame = make([]byte, size)
 	_ = conn.SetReadDeadline(time.Now().Add(ioTimeout))
 	if _, err := io.ReadFull(in, frame); err != nil {
 		release()

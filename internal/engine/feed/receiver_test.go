@@ -80,7 +80,8 @@ func (s source) replicate(entries ...string) error {
 }
 
 func TestEditsReachEveryAttachment(t *testing.T) {
-	w, synced := newWorld(t), new(syncs)
+	w := newWorld(t)
+	synced := new(syncs)
 	w.attach("users", "a")
 	w.attach("users", "b")
 	node := w.start(NodeConfig{Syncer: synced}, defaultLimits)
@@ -88,7 +89,9 @@ func TestEditsReachEveryAttachment(t *testing.T) {
 		t.Errorf("listening on %s", node.Address())
 	}
 	w.check(dial(t, node, usualHello).replicate("users x ? y", "orders z", "users x"))
-	if got, want := synced.list(), []string{"1/x", "1/y", "2/x", "2/y"}; !slices.Equal(got, want) {
+	got := synced.list()
+	want := []string{"1/x", "1/y", "2/x", "2/y"}
+	if !slices.Equal(got, want) {
 		t.Errorf("synced %v, want %v", got, want)
 	}
 	if status, _ := w.feed.Status(t.Context()); len(status.Warnings) != 1 || !strings.Contains(status.Warnings[0], "could not be read") {
@@ -97,22 +100,26 @@ func TestEditsReachEveryAttachment(t *testing.T) {
 }
 
 func TestRowIsReadOnlyOnceItsWriteIsVisible(t *testing.T) {
-	w, synced := newWorld(t), new(syncs)
+	w := newWorld(t)
+	synced := new(syncs)
 	w.attach("users", "a")
 	w.invisible = make(chan struct{})
 	conn := dial(t, w.start(NodeConfig{Syncer: synced}, defaultLimits), usualHello)
 	conn.send("ReplicateWALEntry", request("users x"))
-	if time.Sleep(50 * time.Millisecond); len(synced.list()) > 0 {
+	time.Sleep(50 * time.Millisecond)
+	if len(synced.list()) > 0 {
 		t.Error("the row was read before its write")
 	}
 	close(w.invisible)
-	if w.check(conn.answer()); len(synced.list()) != 1 {
+	w.check(conn.answer())
+	if len(synced.list()) != 1 {
 		t.Error("acknowledged before the sync")
 	}
 }
 
 func TestStuckTableIsParked(t *testing.T) {
-	w, mended := newWorld(t), make(chan struct{})
+	w := newWorld(t)
+	mended := make(chan struct{})
 	users, _ := w.attach("users", "a")
 	orders, _ := w.attach("orders", "a")
 	synced := &syncs{before: func(ctx context.Context, id uint64, _ [][]byte) error {
@@ -137,7 +144,9 @@ func TestStuckTableIsParked(t *testing.T) {
 	}
 	close(mended)
 	w.check(w.feed.awaitParked(t.Context()))
-	if got, want := synced.list(), []string{"1/x", "2/y"}; !slices.Equal(got, want) {
+	got := synced.list()
+	want := []string{"1/x", "2/y"}
+	if !slices.Equal(got, want) {
 		t.Errorf("synced %v, want %v", got, want)
 	}
 }
@@ -207,7 +216,8 @@ func TestCallsWaitForRoom(t *testing.T) {
 }
 
 func TestRefusals(t *testing.T) {
-	w, synced := newWorld(t), new(syncs)
+	w := newWorld(t)
+	synced := new(syncs)
 	w.attach("users", "a")
 	node := w.start(NodeConfig{Syncer: synced, Allow: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")}}, defaultLimits)
 	compressed := append(slices.Clone(usualHello), 4<<3|2, 1, 'z')
@@ -231,7 +241,8 @@ func TestRefusals(t *testing.T) {
 		t.Error("a refused connection was served")
 	}
 	conn := dial(t, node, usualHello)
-	if conn.send("StopServer", wire.Body{}); conn.answer() == nil {
+	conn.send("StopServer", wire.Body{})
+	if conn.answer() == nil {
 		t.Error("another method was served")
 	}
 	w.check(conn.replicate("users x"))

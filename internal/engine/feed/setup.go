@@ -47,7 +47,7 @@ func (f *Feed) checkSetup(ctx context.Context, t *schema.Table) error {
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if isBroken(err) || err != nil && sound.IsZero() {
+	if isBroken(err) || (err != nil && sound.IsZero()) {
 		delete(f.sound, id)
 		return err
 	}
@@ -74,7 +74,7 @@ func (f *Feed) checkShipping(ctx context.Context, t *schema.Table) error {
 	for i := 0; err == nil && i < len(families); i++ {
 		var scope int
 		scope, err = f.hbase.ReplicationScope(ctx, t.Source, families[i])
-		if err == nil && (scope == 0 || !listed || len(shipped) > 0 && !slices.Contains(shipped, families[i])) {
+		if err == nil && (scope == 0 || !listed || (len(shipped) > 0 && !slices.Contains(shipped, families[i]))) {
 			return brokenf("family %s of %s is not shipped to HiBase, so edits are being missed; hibase-cli verify %s --repair mends that and catches up", families[i], t.Source, t.Name)
 		}
 	}

@@ -111,16 +111,19 @@ func (f *Feed) Status(ctx context.Context) (s Status, err error) {
 	queues, err := f.zoo.queues(asking)
 	warn(err)
 	for _, q := range queues {
-		if s.QueuedLogs += q.logs; !q.dead {
+		s.QueuedLogs += q.logs
+		if !q.dead {
 			s.QueuedLogs -= q.streams
 		}
 	}
 	for _, t := range followed(snapshot) {
-		if s.Tables = append(s.Tables, t.Name); asking.Err() == nil {
+		s.Tables = append(s.Tables, t.Name)
+		if asking.Err() == nil {
 			warn(f.checkSetup(asking, t))
 		}
 	}
-	last, missed := progress{Through: time.Now()}, skipped{}
+	last := progress{Through: time.Now()}
+	missed := skipped{}
 	if err := f.loadNote(ctx, progressKey, &last); err != nil {
 		return s, err
 	}
@@ -130,7 +133,8 @@ func (f *Feed) Status(ctx context.Context) (s Status, err error) {
 	if s.Lag > lateAfter && s.QueuedLogs > 0 {
 		warn(fmt.Errorf("HBase is holding %d logs for the feed, which fill its disks until they are shipped", s.QueuedLogs))
 	}
-	if err = f.loadNote(ctx, skippedKey, &missed); time.Since(missed.At) < showSkippedFor {
+	err = f.loadNote(ctx, skippedKey, &missed)
+	if time.Since(missed.At) < showSkippedFor {
 		warn(fmt.Errorf("at %s, %s; hibase-cli verify shows what differs", missed.At.UTC().Format(time.RFC3339), missed.What))
 	}
 	return s, err

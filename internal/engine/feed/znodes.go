@@ -35,7 +35,8 @@ func (z *znodes) base() string { return path.Join("/hibase", z.hbase, "feed") }
 func (z *znodes) close() {
 	z.mu.Lock()
 	defer z.mu.Unlock()
-	if z.closed = true; z.conn != nil {
+	z.closed = true
+	if z.conn != nil {
 		z.conn.Close()
 	}
 }

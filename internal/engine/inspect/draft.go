@@ -27,7 +27,8 @@ func draft(spec store.TableSpec, s *sample) string {
 	name := spec.Name[strings.IndexByte(spec.Name, ':')+1:]
 	fmt.Fprintf(&text, "ATTACH TABLE %s FROM %s (\n", sql.Quote(plainName(name)), literal(spec.Name))
 
-	lines, used := tabwriter.NewWriter(&text, 0, 0, 1, ' ', 0), names{}
+	lines := tabwriter.NewWriter(&text, 0, 0, 1, ' ', 0)
+	used := names{}
 	parts, separator := guessKey(s.keys)
 	key := make([]string, len(parts))
 	for i, part := range parts {

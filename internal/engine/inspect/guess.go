@@ -68,7 +68,8 @@ func guessCells(values [][]byte) guess {
 
 func firstFit(guesses []guess, values [][]byte, allowed int) (g guess) {
 	for _, g = range guesses {
-		misfits, example := 0, []byte(nil)
+		misfits := 0
+		example := []byte(nil)
 		for _, v := range values {
 			if !g.fits(v) {
 				misfits++
@@ -76,7 +77,7 @@ func firstFit(guesses []guess, values [][]byte, allowed int) (g guess) {
 				example = v
 			}
 		}
-		if misfits > 0 && (misfits > allowed || g.encoding == schema.AsText && !g.typ.Bytewise()) {
+		if misfits > 0 && (misfits > allowed || (g.encoding == schema.AsText && !g.typ.Bytewise())) {
 			continue
 		}
 		if example != nil {
@@ -166,7 +167,7 @@ func isUsualFloat64(v []byte) bool {
 	return len(v) == 8 && usual(math.Float64frombits(binary.BigEndian.Uint64(v)))
 }
 
-func usual(f float64) bool { return f == 0 || math.Abs(f) > 1e-9 && math.Abs(f) < 1e12 }
+func usual(f float64) bool { return f == 0 || (math.Abs(f) > 1e-9 && math.Abs(f) < 1e12) }
 
 func isRecentMillis(v []byte) bool {
 	const year2000, year2100 = 946_684_800_000, 4_102_444_800_000

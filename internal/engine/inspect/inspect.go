@@ -66,7 +66,8 @@ type sample struct {
 }
 
 func takeSample(ctx context.Context, s store.Store, spec store.TableSpec) (*sample, error) {
-	taken, seen := &sample{values: map[place][][]byte{}}, map[string]bool{}
+	taken := &sample{values: map[place][][]byte{}}
+	seen := map[string]bool{}
 	bounds := slices.Concat([][]byte{nil}, spec.Splits, [][]byte{nil})
 	regions := min(len(bounds)-1, sampleRegions)
 	for n := range 2 * regions {

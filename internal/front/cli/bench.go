@@ -36,7 +36,7 @@ It uses a temporary store, unless --dir or --zk names one.`,
 		switch config.Options, err = a.options(); {
 		case err != nil:
 			return err
-		case config.Rows < bench.MinRows || config.ScaleRows != 0 && config.ScaleRows < config.Rows:
+		case config.Rows < bench.MinRows || (config.ScaleRows != 0 && config.ScaleRows < config.Rows):
 			return cmdline.Usagef("--rows must be at least %d, and --scale-rows at least --rows", bench.MinRows)
 		case config.Duration < 10*time.Millisecond:
 			return cmdline.Usagef("--time must be at least 10ms")

@@ -101,7 +101,8 @@ func readSplits(in io.Reader) (splits []string, offsets bool, err error) {
 func (a *app) build(ctx context.Context, index string, options hibase.BuildOptions, hadoop bool) error {
 	return a.withDB(ctx, func(db *hibase.DB) error {
 		var bar progress
-		if options.Progress = bar.showBuild; hadoop {
+		options.Progress = bar.showBuild
+		if hadoop {
 			options.Progress = hadoopStatus()
 		}
 		result, err := db.Build(ctx, index, options)

@@ -24,7 +24,8 @@ func knownTables(ctx context.Context, db *hibase.DB) []hibase.TableInfo {
 // Earlier holds the statement's earlier lines.
 func complete(tables []hibase.TableInfo, earlier, line string, cursor int) (head string, offers []string, tail string) {
 	runes := []rune(line)
-	typed, tail := string(runes[:cursor]), string(runes[cursor:])
+	typed := string(runes[:cursor])
+	tail = string(runes[cursor:])
 	head = strings.TrimRightFunc(typed, inWord)
 	if strings.Count(head, `"`)%2 == 1 {
 		head = head[:strings.LastIndex(head, `"`)]

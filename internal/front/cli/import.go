@@ -147,14 +147,17 @@ func (j *importJob) pass(ctx context.Context, file *tabular.File, yield func([][
 		if err != nil {
 			return err
 		}
-		values, lines := make([][]hibase.Value, 0, len(rows)), make([]int64, 0, len(rows))
+		values := make([][]hibase.Value, 0, len(rows))
+		lines := make([]int64, 0, len(rows))
 		j.batch = j.batch[:0]
 		for i := range rows {
 			row := numberedRow{&rows[i], number}
 			number++
 			switch {
 			case row.Err == nil:
-				j.batch, values, lines = append(j.batch, row), append(values, row.Values), append(lines, row.Line)
+				j.batch = append(j.batch, row)
+				values = append(values, row.Values)
+				lines = append(lines, row.Line)
 			case j.rejects == nil: // the file has changed since the survey
 				return row.Err
 			default:

@@ -22,7 +22,8 @@ anything is written, unless --rejects is given. An interrupted import can be run
 		Args: cmdline.Args("TABLE", "FILE"),
 	}
 	job := &importJob{app: a}
-	flags, options := command.Flags(), &job.reading
+	flags := command.Flags()
+	options := &job.reading
 	flags.SortFlags = false
 	flags.StringSliceVar(&job.key, "key", nil, "`COLUMNS` of a new table's primary key (default: row_id, counting in file order)")
 	flags.StringArrayVar(&options.Null, "null", nil, "`TEXT` that means NULL, as an empty field does; may be repeated")

@@ -39,7 +39,8 @@ func startSQL(t *testing.T) *process {
 // expectFailure checks that the process ended by itself, and so closed its database.
 func (p *process) expectFailure(t *testing.T, stderr string) {
 	t.Helper()
-	if err := p.Wait(); p.ProcessState.ExitCode() != 1 || p.stderr.String() != stderr {
+	err := p.Wait()
+	if p.ProcessState.ExitCode() != 1 || p.stderr.String() != stderr {
 		t.Errorf("ended with %v and %q, want status 1 and %q", err, p.stderr.String(), stderr)
 	}
 }

@@ -35,7 +35,8 @@ func createRejects(path, heading string) (*rejects, error) {
 }
 
 func (r *rejects) add(row numberedRow, cause error) error {
-	word, bit := int(row.number/64), uint64(1)<<(row.number%64)
+	word := int(row.number / 64)
+	bit := uint64(1) << (row.number % 64)
 	for len(r.seen) <= word {
 		r.seen = append(r.seen, 0)
 	}
@@ -43,7 +44,8 @@ func (r *rejects) add(row numberedRow, cause error) error {
 		return nil
 	}
 	r.seen[word] |= bit
-	if r.count++; r.count <= shownRejects {
+	r.count++
+	if r.count <= shownRejects {
 		r.causes = append(r.causes, cause.Error())
 	}
 	record := row.Raw

@@ -90,7 +90,8 @@ func readInput(ctx context.Context, editor *liner.State, s *session) (string, er
 		if err != nil {
 			return "", err
 		}
-		if text += line + "\n"; sql.Complete(text) || shellWord(text) != "" {
+		text += line + "\n"
+		if sql.Complete(text) || shellWord(text) != "" {
 			return text, nil
 		}
 		prompt = "   ...> "

@@ -47,7 +47,8 @@ func (t *terminal) await(text string) (before string) {
 	t.Helper()
 	for chunk := make([]byte, 4096); !strings.Contains(t.unread, text); {
 		n, err := t.tty.Read(chunk)
-		if t.unread += string(chunk[:n]); err != nil {
+		t.unread += string(chunk[:n])
+		if err != nil {
 			t.Fatalf("waiting for %q: %v, after %q", text, err, t.unread[max(0, len(t.unread)-2000):])
 		}
 	}

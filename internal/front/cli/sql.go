@@ -42,7 +42,9 @@ they arrive. On a terminal it is a shell.
 		if err != nil {
 			return err
 		}
-		s.out, s.embedded, options.OnBuild = newOutput(a.stdout), options.Dir != "", s.bar.showBuild
+		s.out = newOutput(a.stdout)
+		s.embedded = options.Dir != ""
+		options.OnBuild = s.bar.showBuild
 		s.printer = newPrinter(format.word, s.out, *raw)
 		err = withOptions(command.Context(), options, func(db *hibase.DB) error {
 			s.db = db
@@ -139,7 +141,7 @@ func (s *session) run(ctx context.Context, text string) error {
 
 func (s *session) describe(rows *hibase.Rows) string {
 	stats := rows.Stats()
-	if rows.Columns() == nil || stats.Index == "" && stats.StoreRows == 0 {
+	if rows.Columns() == nil || (stats.Index == "" && stats.StoreRows == 0) {
 		return display.Duration(stats.Elapsed)
 	}
 	return display.Duration(stats.Elapsed) + "; " + render.Level(stats, s.embedded)

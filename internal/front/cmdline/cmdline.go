@@ -101,7 +101,7 @@ func flagError(_ *cobra.Command, err error) error {
 	if errors.As(err, &unknown) && unknown.GetSpecifiedShortnames() != "" {
 		return Usagef("unknown flag -%s; long flags begin with two dashes", unknown.GetSpecifiedName())
 	}
-	if errors.As(err, new(*pflag.InvalidSyntaxError)) || unknown != nil && strings.ContainsAny(unknown.GetSpecifiedName(), " \n") {
+	if errors.As(err, new(*pflag.InvalidSyntaxError)) || (unknown != nil && strings.ContainsAny(unknown.GetSpecifiedName(), " \n")) {
 		return Usagef("bad flag syntax; write --name=value, and put -- before an argument that begins with dashes")
 	}
 	return usageError{err}

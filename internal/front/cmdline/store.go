@@ -74,7 +74,8 @@ func (s *Store) Options() (o hibase.Options, err error) {
 		}
 	}
 	o.LocalCache = cmp.Or(int64(s.localCache), hibase.NoLocalCache)
-	o.CacheSize, o.SortMemory = int64(s.cacheSize), int64(s.sortMemory)
+	o.CacheSize = int64(s.cacheSize)
+	o.SortMemory = int64(s.sortMemory)
 	if o.RedisTLS, err = s.redisTLS.config(); err != nil {
 		return o, err
 	}
@@ -83,14 +84,17 @@ func (s *Store) Options() (o hibase.Options, err error) {
 }
 
 func (s *Store) location() (dir string, zooKeeper []string, err error) {
-	dir, hosts := s.options.Dir, s.zooKeeper
+	dir = s.options.Dir
+	hosts := s.zooKeeper
 	switch hasDir, hasHosts := s.flags.Changed("dir"), s.flags.Changed("zk"); {
 	case hasDir && hasHosts:
 		return "", nil, Usagef("--dir and --zk name two stores; give one")
 	case (hasDir || hasHosts) && dir+hosts == "":
 		return "", nil, Usagef("--dir or --zk is empty")
 	case !hasDir && !hasHosts:
-		if dir, hosts = os.Getenv("HIBASE_DIR"), os.Getenv("HIBASE_ZK"); dir != "" && hosts != "" {
+		dir = os.Getenv("HIBASE_DIR")
+		hosts = os.Getenv("HIBASE_ZK")
+		if dir != "" && hosts != "" {
 			return "", nil, Usagef("HIBASE_DIR and HIBASE_ZK name two stores; choose with --dir or --zk")
 		}
 	}

@@ -56,7 +56,7 @@ func (a *api) allowed(hostPort string) bool {
 // IsLoopback reports whether a host name or address can only be this machine.
 func IsLoopback(host string) bool {
 	address, err := netip.ParseAddr(host)
-	return strings.EqualFold(host, "localhost") || err == nil && address.IsLoopback()
+	return strings.EqualFold(host, "localhost") || (err == nil && address.IsLoopback())
 }
 
 // authorized compares digests, so that the time taken tells neither the token's

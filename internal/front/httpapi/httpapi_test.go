@@ -138,7 +138,10 @@ func TestTokenGuardsAllButHealthAndFiles(t *testing.T) {
 }
 
 func TestLimits(t *testing.T) {
-	f := start(t, func(c *Config) { c.Limits.BodyBytes, c.Limits.Request = 1024, 300*time.Millisecond })
+	f := start(t, func(c *Config) {
+		c.Limits.BodyBytes = 1024
+		c.Limits.Request = 300 * time.Millisecond
+	})
 	const head = "POST /v1/sql HTTP/1.1\r\nHost: localhost\r\n"
 	for request, want := range map[string]string{
 		head + "Content-Length: 1025\r\n\r\n":                                              "413",
@@ -216,7 +219,8 @@ func BenchmarkHotQuery(b *testing.B) {
 	}
 	var hotTimes, emptyTimes []time.Duration
 	for b.Loop() {
-		hotTimes, emptyTimes = append(hotTimes, roundTrip(hot.Server)), append(emptyTimes, roundTrip(empty))
+		hotTimes = append(hotTimes, roundTrip(hot.Server))
+		emptyTimes = append(emptyTimes, roundTrip(empty))
 	}
 	median := func(times []time.Duration) float64 {
 		slices.Sort(times)

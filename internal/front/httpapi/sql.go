@@ -29,7 +29,9 @@ func (a *api) serveSQL(w http.ResponseWriter, r *http.Request) {
 	}
 	w.Header().Set("Content-Type", "application/json")
 	printer := printers.Get().(*render.JSON)
-	printer.Out, printer.MaxRows, printer.Notices = out, request.MaxRows, true
+	printer.Out = out
+	printer.MaxRows = request.MaxRows
+	printer.Notices = true
 	if err := a.run(ctx, request, printer); err != nil {
 		status, err := a.explain(ctx, err)
 		if !printer.Started() {

@@ -37,7 +37,8 @@ func (c *CSV) Print(result Result) error {
 	}
 	c.row(header)
 	for result.Next() {
-		if c.row(result.Values()); len(c.buf) >= chunk {
+		c.row(result.Values())
+		if len(c.buf) >= chunk {
 			if err := c.write(); err != nil {
 				return err
 			}

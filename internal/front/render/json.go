@@ -45,7 +45,8 @@ func (j *JSON) rows(columns []string, result Result) error {
 	truncated := false
 	for count := 0; result.Next(); count++ {
 		if count > 0 {
-			if truncated = count == j.MaxRows; truncated {
+			truncated = count == j.MaxRows
+			if truncated {
 				break
 			}
 			j.buf = append(j.buf, ',')

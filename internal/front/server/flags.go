@@ -55,7 +55,8 @@ func addFlags(set *pflag.FlagSet) *flags {
 }
 
 func (f *flags) addNodeFlags() {
-	set, node := pflag.NewFlagSet("node", pflag.ContinueOnError), &f.node
+	set := pflag.NewFlagSet("node", pflag.ContinueOnError)
+	node := &f.node
 	f.nodeFlags, set.SortFlags = set, false
 	set.StringVar(&node.Redis, "redis", "127.0.0.1:6379", "`ADDR` of this node's own Redis, as clients reach it")
 	set.StringVar(&node.Listen, "listen", "127.0.0.1:7100", "`ADDR` for the node's RPC; off loopback it needs a token")
@@ -100,7 +101,8 @@ func (f *flags) resolve() (c config, err error) {
 }
 
 func (f *flags) resolveNode(c *config) error {
-	c.node.CacheSize, c.store.CacheSize = cmp.Or(c.store.CacheSize, int64(256*size.MiB)), 0
+	c.node.CacheSize = cmp.Or(c.store.CacheSize, int64(256*size.MiB))
+	c.store.CacheSize = 0
 	c.node.DiskCacheSize = int64(f.diskCacheSize)
 	for _, text := range f.feedAllow {
 		network, err := parseNetwork(strings.TrimSpace(text))

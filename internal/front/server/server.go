@@ -95,7 +95,8 @@ func run(ctx context.Context, c config) (err error) {
 	}
 	scheme := "http"
 	if c.node.TLS != nil {
-		scheme, listener = "https", tls.NewListener(listener, c.node.TLS)
+		scheme = "https"
+		listener = tls.NewListener(listener, c.node.TLS)
 	}
 	for _, warning := range c.warnings() {
 		api.Logger.Warn(warning)

@@ -66,7 +66,8 @@ func scanDate(text string) (d date, ok bool) {
 	}
 	s := dateScanner{rest: text}
 	s.skipWeekday()
-	if d = s.calendar(); s.failed {
+	d = s.calendar()
+	if s.failed {
 		return d, false
 	}
 	if s.rest != "" {
@@ -166,9 +167,11 @@ func (s *dateScanner) calendar() (d date) {
 		s.require(!version)
 		return d
 	}
-	d.day, d.swappable, d.dotted = lead, monthSize > 0, mark == "."
+	d.day = lead
+	d.swappable = monthSize > 0
+	d.dotted = mark == "."
 	d.year, d.shortYear = s.year()
-	s.require(!d.shortYear || !version && (!d.dotted || size == 2))
+	s.require(!d.shortYear || (!version && (!d.dotted || size == 2)))
 	return d
 }
 
@@ -198,7 +201,8 @@ func (s *dateScanner) clock() int64 {
 	_ = s.skip(" ") || s.skip("\u202f")
 	if word := s.peekWord(); strings.EqualFold(word, "am") || strings.EqualFold(word, "pm") {
 		s.require(hour >= 1 && hour <= 12)
-		if hour %= 12; word[0]|0x20 == 'p' {
+		hour %= 12
+		if word[0]|0x20 == 'p' {
 			hour += 12
 		}
 		s.skip(word)

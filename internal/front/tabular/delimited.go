@@ -91,9 +91,11 @@ func (s *scanner) readField(r *record, start int) (end int, result splitResult) 
 }
 
 func (s *scanner) readQuoted(r *record, start int) (end int, result splitResult) {
-	closing, doubled := s.seek(start, '"'), false
+	closing := s.seek(start, '"')
+	doubled := false
 	for strings.HasPrefix(s.text[closing:], `""`) {
-		closing, doubled = s.seek(closing+2, '"'), true
+		closing = s.seek(closing+2, '"')
+		doubled = true
 	}
 	if closing == len(s.text) {
 		if s.atEnd {

@@ -92,7 +92,8 @@ func (f *File) detectEncoding(ctx context.Context) error {
 			return nil
 		}
 	}
-	if f.encoding = f.options.encoding; f.encoding.name == "" {
+	f.encoding = f.options.encoding
+	if f.encoding.name == "" {
 		f.encoding, err = unmarkedEncoding(head)
 	}
 	return err
@@ -150,7 +151,9 @@ type census struct {
 }
 
 func takeCensus(r *bufio.Reader) (c census, err error) {
-	previous, line, run := '\n', int64(1), 0
+	previous := '\n'
+	line := int64(1)
+	run := 0
 	for {
 		char, size, err := r.ReadRune()
 		switch {
@@ -159,7 +162,8 @@ func takeCensus(r *bufio.Reader) (c census, err error) {
 		case err != nil:
 			return c, err
 		case char == '\r', char == '\n' && previous != '\r':
-			line, run = line+1, 0
+			line++
+			run = 0
 		case char < utf8.RuneSelf:
 			run = 0
 		case size > 1:
@@ -169,10 +173,12 @@ func takeCensus(r *bufio.Reader) (c census, err error) {
 			b, _ := r.ReadByte()
 			next, _ := r.Peek(1) // an error comes up again in ReadRune
 			char = charmap.Windows1252.DecodeByte(b)
-			if run++; run > 3 || oddInWestern(previous, char, len(next) > 0 && unicode.IsLetter(rune(next[0]))) {
+			run++
+			if run > 3 || oddInWestern(previous, char, len(next) > 0 && unicode.IsLetter(rune(next[0]))) {
 				c.odd++
 			}
-			if c.strays++; c.strays == 1 {
+			c.strays++
+			if c.strays == 1 {
 				c.firstLine = line
 			}
 		}
@@ -187,7 +193,7 @@ func oddInWestern(previous, char rune, beforeLetter bool) bool {
 	case strings.ContainsRune("\ufffd‚ƒˆ˜¤¦¨¬¯¸", char):
 		return true
 	case strings.ContainsRune("£¥±¹³¼½¾¢§¶÷†‡‰", char):
-		return beforeLetter || afterLetter && char != '³'
+		return beforeLetter || (afterLetter && char != '³')
 	case strings.ContainsRune("¿¡", char):
 		return afterLetter
 	}

@@ -21,7 +21,8 @@ func (f *File) findHeader(records []record, from int64) error {
 		if regularity(records) == 0 {
 			width = 1
 		}
-		f.layout.names, f.layout.firstLine = make([]string, width), from
+		f.layout.names = make([]string, width)
+		f.layout.firstLine = from
 		return nil
 	}
 	titles := 0
@@ -44,7 +45,8 @@ func (f *File) findHeader(records []record, from int64) error {
 		f.layout.names = append(f.layout.names, strings.Clone(strings.TrimSpace(name.text)))
 		f.layout.bareHeader = f.layout.bareHeader || name.kind == bare
 	}
-	f.layout.header, f.layout.firstLine = strings.Clone(header.raw), header.line+countLines(header.raw)
+	f.layout.header = strings.Clone(header.raw)
+	f.layout.firstLine = header.line + countLines(header.raw)
 	return nil
 }
 
@@ -141,7 +143,7 @@ func looksLikeData(header *record, below []record) bool {
 			return false
 		}
 		year, _ := plainInteger(name.text)
-		evidence = evidence || typed && (year < 1900 || year > 2100)
+		evidence = evidence || (typed && (year < 1900 || year > 2100))
 	}
 	return evidence
 }

@@ -59,7 +59,8 @@ func (f *File) dropUnnamed() error {
 	trailing := true
 	for _, s := range slices.Backward(f.slots) {
 		s.dropped = s.unnamed && s.values == 0 && s.Type == value.Null && (trailing || !f.options.NoHeader)
-		if trailing = s.dropped; !s.dropped && s.stranger != nil {
+		trailing = s.dropped
+		if !s.dropped && s.stranger != nil {
 			return fmt.Errorf("column %d has values but no name: %w", s.index+1, s.stranger)
 		}
 	}
@@ -116,7 +117,7 @@ func (f *File) trustsCommas(s *slot) bool {
 // decide settles a column whose own values speak for neither reading.
 func (f *File) decide(d *dilemma, s *slot, made [3]bool) error {
 	doubt := s.firstWhere(func(t traits) bool {
-		return t&twoReadings != 0 && t&d.first != 0 || (t&d.first != 0) != (t&d.second != 0)
+		return (t&twoReadings != 0 && t&d.first != 0) || (t&d.first != 0) != (t&d.second != 0)
 	})
 	chosen := first
 	if made[second] {
@@ -177,7 +178,7 @@ func (s *slot) inferType() value.Type {
 // nothing but F, or of (1) and (2).
 func (s *slot) looksLikeCodes(t value.Type) bool {
 	if t == value.Boolean {
-		return s.some(weakTrue) != s.some(weakFalse) || s.some(yesOrNo) && s.some(tOrF) || s.some(inJSONString)
+		return s.some(weakTrue) != s.some(weakFalse) || (s.some(yesOrNo) && s.some(tOrF)) || s.some(inJSONString)
 	}
 	return t.Numeric() && (s.all(accounting) || s.some(inJSONString))
 }
@@ -200,7 +201,8 @@ func (f *File) explainText(s *slot) {
 		f.note("column %s is TEXT because its dates, such as %s, have two-digit years; to read them, give --date-order", name, s.groups[0].example)
 		return
 	}
-	best, most := value.Text, int64(0)
+	best := value.Text
+	most := int64(0)
 	for _, t := range inferable {
 		if n := s.count(s.fitting(t)); n > most {
 			best, most = t, n
@@ -208,7 +210,7 @@ func (f *File) explainText(s *slot) {
 	}
 	misfit := s.firstWhere(func(t traits) bool { return t&s.fitting(best) == 0 })
 	switch {
-	case most == 0 || most*2 < s.values || best == value.Boolean && s.some(weakTrue) != s.some(weakFalse):
+	case most == 0 || most*2 < s.values || (best == value.Boolean && s.some(weakTrue) != s.some(weakFalse)):
 	case misfit.count == 0 && s.some(inJSONString):
 		f.note("column %s is TEXT because it has values in quotes; to read them as %s, give --type", name, best)
 	case misfit.count > 0 && misfit.traits&changesAsNumber == 0:

@@ -58,7 +58,9 @@ func TestWhatWouldChangeStaysText(t *testing.T) {
 		"F|F", "NO", "T|N", "on|off", "2026-01-31T08:00:00.123456789Z", "2026-02-30", "2026-01-31 24:00", "2026-01-31 08:00 EST",
 		"9999-12-31T23:00:00-05:00", "2026.1.2", "1.2.10", "1/31/26", "13/01/2026|01/13/2026", "Monday", "May",
 	} {
-		if got, want := column(t, values, Options{}), "TEXT "+strings.ReplaceAll(values, "|", " "); got != want {
+		got := column(t, values, Options{})
+		want := "TEXT " + strings.ReplaceAll(values, "|", " ")
+		if got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}
 	}

@@ -51,7 +51,8 @@ func (p *jsonParser) fail(r *record, want string) {
 }
 
 func (p *jsonParser) take(n int) (token string) {
-	token, p.rest = p.rest[:n], trim(p.rest[n:])
+	token = p.rest[:n]
+	p.rest = trim(p.rest[n:])
 	return token
 }
 
@@ -106,7 +107,8 @@ func stringSize(text string) (size int, escaped bool) {
 		case '"':
 			return i + 1, escaped
 		case '\\':
-			i, escaped = i+1, true
+			i++
+			escaped = true
 		}
 	}
 	return 0, false
@@ -151,7 +153,8 @@ func nestedSize(text string) int {
 		case '{', '[':
 			depth++
 		case '}', ']':
-			if depth--; depth == 0 {
+			depth--
+			if depth == 0 {
 				return i + 1
 			}
 		}

@@ -54,7 +54,8 @@ func (f *File) detectLayout(ctx context.Context) error {
 	}
 	from := int64(1)
 	if match := separatorLine.FindStringSubmatch(head); match != nil && canDelimit(match[1][0]) {
-		from, f.layout.delimiter = 2, cmp.Or(o.delimiter, match[1][0])
+		from = 2
+		f.layout.delimiter = cmp.Or(o.delimiter, match[1][0])
 		f.layout.preamble = "sep=" + match[1] + "\n"
 	}
 	padding := min(max(int64(o.HeaderLine)-from, 0), MaxRecordSize)
@@ -87,7 +88,8 @@ func (f *File) sample(ctx context.Context, delimiter byte, from int64) (records 
 			return records, err
 		}
 		if len(records) > 0 || !r.blank() {
-			records, size = append(records, r), size+len(r.raw)
+			records = append(records, r)
+			size += len(r.raw)
 		}
 	}
 	return records, nil
@@ -95,7 +97,9 @@ func (f *File) sample(ctx context.Context, delimiter byte, from int64) (records 
 
 // detectDelimiter picks the one that gives most records the same width.
 func (f *File) detectDelimiter(ctx context.Context, from int64) (byte, error) {
-	best, bestScore, rival := byte(','), 0, byte(0)
+	best := byte(',')
+	bestScore := 0
+	rival := byte(0)
 	namedTSV := f.options.extension == ".tsv" || f.options.extension == ".tab"
 	if namedTSV {
 		best = '\t'
@@ -107,12 +111,14 @@ func (f *File) detectDelimiter(ctx context.Context, from int64) (byte, error) {
 		}
 		switch score := regularity(records); {
 		case score == 0:
-		case len(records[0].fields) == 1 && (f.options.HeaderLine > 0 || namedTSV && delimiter != '\t'):
+		case len(records[0].fields) == 1 && (f.options.HeaderLine > 0 || (namedTSV && delimiter != '\t')):
 			// The first line is no title, so a delimiter would have to be on it.
 		case namedTSV && delimiter == '\t':
 			return delimiter, nil
 		case score > bestScore:
-			best, bestScore, rival = delimiter, score, 0
+			best = delimiter
+			bestScore = score
+			rival = 0
 		case score == bestScore && best != '\t':
 			rival = delimiter
 		}
@@ -129,8 +135,10 @@ func usualWidth(records []record) (width, count int) {
 	counts := map[int]int{}
 	for _, r := range records {
 		if n := len(r.fields); n > 1 && r.fault == nil && !r.blank() {
-			if counts[n]++; counts[n] > count || counts[n] == count && n > width {
-				width, count = n, counts[n]
+			counts[n]++
+			if counts[n] > count || (counts[n] == count && n > width) {
+				width = n
+				count = counts[n]
 			}
 		}
 	}

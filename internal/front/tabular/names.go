@@ -27,7 +27,8 @@ type slot struct {
 func fold(name string) string { return strings.ToLower(norm.NFC.String(strings.TrimSpace(name))) }
 
 func (f *File) nameSlots() error {
-	f.slots, f.keys = nil, map[string]*slot{}
+	f.slots = nil
+	f.keys = map[string]*slot{}
 	taken := map[string]bool{}
 	for _, name := range f.layout.names {
 		taken[fold(name)] = true
@@ -36,7 +37,8 @@ func (f *File) nameSlots() error {
 		if f.options.NoHeader && i < len(f.options.Target) {
 			name = f.options.Target[i].Name
 		}
-		unnamed, repeated := name == "", f.keys[fold(name)] != nil
+		unnamed := name == ""
+		repeated := f.keys[fold(name)] != nil
 		if unnamed {
 			name = freeName("column", i+1, taken)
 		} else if repeated {
@@ -80,7 +82,8 @@ func (f *File) addSlot(name string, unnamed bool) (*slot, error) {
 		}
 	}
 	s.parser = parser{decimal: f.options.decimal, order: f.options.order, shortYears: f.options.order != undecided, lenient: s.Type != value.Null}
-	f.slots, f.keys[folded] = append(f.slots, s), s
+	f.slots = append(f.slots, s)
+	f.keys[folded] = s
 	return s, nil
 }
 
@@ -122,11 +125,13 @@ func (f *File) slotColumns() (columns []Column) {
 func suggest(name string, columns []Column) string {
 	const mostListed = 12
 	folded := []rune(fold(name))
-	nearest, least := "", len(folded)/2+2
+	nearest := ""
+	least := len(folded)/2 + 2
 	var names []string
 	for _, c := range columns {
 		if d := editDistance(folded, []rune(fold(c.Name))); d < least && d < len(folded) {
-			nearest, least = c.Name, d
+			nearest = c.Name
+			least = d
 		}
 		names = append(names, quote(c.Name))
 	}

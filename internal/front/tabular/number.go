@@ -29,7 +29,7 @@ func cutDigits(text string) (digits, rest string) {
 // plainInteger is the quick way for up to safeDigits digits with no leading zero.
 func plainInteger(text string) (n int64, ok bool) {
 	digits := strings.TrimPrefix(text, "-")
-	if digits == "" || len(digits) > safeDigits || digits[0] == '0' && len(text) > 1 {
+	if digits == "" || len(digits) > safeDigits || (digits[0] == '0' && len(text) > 1) {
 		return 0, false
 	}
 	for i := range len(digits) {
@@ -70,7 +70,8 @@ func scanNumeral(text string, decimal choice) (n numeral, ok bool) {
 	}
 	if len(text) > 1 && text[0]|0x20 == 'e' && n.groupMark == "" {
 		exponent, err := strconv.ParseInt(text[1:], 10, 16)
-		n.exponent, n.fractional = int(exponent), true
+		n.exponent = int(exponent)
+		n.fractional = true
 		return n, err == nil
 	}
 	return n, text == ""
@@ -81,15 +82,22 @@ func (n *numeral) scanSign(text string) string {
 	switch last := len(text) - 1; {
 	case last < 1:
 	case text[0] == '+':
-		n.plus, text = true, text[1:]
+		n.plus = true
+		text = text[1:]
 	case text[0] == '-':
-		n.negative, text = true, text[1:]
+		n.negative = true
+		text = text[1:]
 	case strings.HasPrefix(text, minusSign):
-		n.negative, text = true, text[len(minusSign):]
+		n.negative = true
+		text = text[len(minusSign):]
 	case text[0] == '(' && text[last] == ')':
-		n.negative, n.accounting, text = true, true, text[1:last]
+		n.negative = true
+		n.accounting = true
+		text = text[1:last]
 	case text[last] == '-':
-		n.negative, n.accounting, text = true, true, text[:last]
+		n.negative = true
+		n.accounting = true
+		text = text[:last]
 	}
 	return text
 }
@@ -169,9 +177,11 @@ func (n *numeral) float() (f float64, exact, ok bool) {
 		printed, _, _ := bytes.Cut(strconv.AppendFloat(make([]byte, 0, 32), f, 'e', -1, 64), []byte("e"))
 		exact = printed[0] == digits[0] && bytes.Equal(printed[min(2, len(printed)):], digits[1:])
 	case scale < 0:
-		f, exact = float64(accumulate(digits))/math.Pow10(-scale), true
+		f = float64(accumulate(digits)) / math.Pow10(-scale)
+		exact = true
 	default:
-		f, exact = float64(accumulate(digits))*math.Pow10(scale), true
+		f = float64(accumulate(digits)) * math.Pow10(scale)
+		exact = true
 	}
 	if n.negative {
 		f = -f
@@ -236,13 +246,13 @@ func (p *parser) readingTraits(text string, decimal choice, integer, float trait
 	}
 	_, whole := n.integer()
 	_, exact, inRange := n.float()
-	if !p.lenient && (n.isCode() || !n.fractional && !whole) {
+	if !p.lenient && (n.isCode() || (!n.fractional && !whole)) {
 		return changesAsNumber
 	}
 	if whole && (p.lenient || !n.fractional) {
 		t |= integer
 	}
-	if exact || inRange && p.lenient {
+	if exact || (inRange && p.lenient) {
 		t |= float
 	}
 	if n.accounting {

@@ -80,16 +80,19 @@ func badOption(flag, given, want string) error {
 func (o Options) check(name string) (s settings, err error) {
 	s = settings{Options: o, extension: filepath.Ext(strings.TrimSuffix(strings.ToLower(name), ".gz"))}
 	var known bool
-	if s.Format, known = formats[strings.ToLower(o.Format)]; !known {
+	s.Format, known = formats[strings.ToLower(o.Format)]
+	if !known {
 		return s, badOption("--format", o.Format, "csv, tsv or jsonl")
 	}
-	if s.order, known = orders[strings.ToLower(o.DateOrder)]; !known {
+	s.order, known = orders[strings.ToLower(o.DateOrder)]
+	if !known {
 		return s, badOption("--date-order", o.DateOrder, "dmy or mdy")
 	}
-	if s.decimal, known = decimals[strings.ToLower(o.Decimal)]; !known {
+	s.decimal, known = decimals[strings.ToLower(o.Decimal)]
+	if !known {
 		return s, badOption("--decimal", o.Decimal, "point or comma")
 	}
-	if o.HeaderLine < 0 || o.HeaderLine > 0 && o.NoHeader {
+	if o.HeaderLine < 0 || (o.HeaderLine > 0 && o.NoHeader) {
 		return s, badOption("--header-line", fmt.Sprint(o.HeaderLine), "a line from 1 on, without --no-header")
 	}
 	for column, t := range o.Types {

@@ -59,7 +59,8 @@ func (p *parser) examine(text string, kind fieldKind) (t traits) {
 		}
 		return t
 	}
-	if t = p.booleanTraits(text) | p.numberTraits(text); t == 0 {
+	t = p.booleanTraits(text) | p.numberTraits(text)
+	if t == 0 {
 		t = p.timeTraits(text)
 	}
 	if t != 0 && kind == jsonText {
@@ -77,7 +78,7 @@ func (p *parser) parse(text string, kind fieldKind, t value.Type) (value.Value, 
 		return parseNumber(text, p.decimal, t)
 	case value.Timestamp:
 		d, ok := scanDate(text)
-		if !ok || d.shortYear && !p.shortYears {
+		if !ok || (d.shortYear && !p.shortYears) {
 			return value.Value{}, false
 		}
 		micros, ok := d.micros(p.order)
@@ -135,7 +136,7 @@ func parseBoolean(text string) (truth bool, spelling traits) {
 }
 
 func (p *parser) booleanTraits(text string) traits {
-	if text == "" || isDigit(text[0]) && (!p.lenient || len(text) > 1) {
+	if text == "" || (isDigit(text[0]) && (!p.lenient || len(text) > 1)) {
 		return 0
 	}
 	switch truth, spelling := parseBoolean(text); {

@@ -112,7 +112,8 @@ func (p *pass) alignKeys() error {
 }
 
 func (p *pass) lookUpKeys() (err error) {
-	p.lastKeys, p.lastSlots = p.lastKeys[:0], p.lastSlots[:0]
+	p.lastKeys = p.lastKeys[:0]
+	p.lastSlots = p.lastSlots[:0]
 	for i, key := range p.keys {
 		folded := fold(key)
 		s := p.file.keys[folded]
@@ -130,7 +131,8 @@ func (p *pass) lookUpKeys() (err error) {
 			p.fail(i+1, "the object has this key twice")
 			return nil
 		}
-		p.lastKeys, p.lastSlots = append(p.lastKeys, key), append(p.lastSlots, s)
+		p.lastKeys = append(p.lastKeys, key)
+		p.lastSlots = append(p.lastSlots, s)
 	}
 	return nil
 }

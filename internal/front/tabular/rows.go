@@ -49,7 +49,8 @@ func (f *File) eachBatch(ctx context.Context, progress func(read, size int64), v
 	}
 	for left := f.rows; ; {
 		rows, err := p.batch(int(min(left+1, batchRows)))
-		switch left -= int64(len(rows)); {
+		left -= int64(len(rows))
+		switch {
 		case err != nil:
 			return err
 		case left < 0, left > 0 && len(rows) == 0:
@@ -63,7 +64,8 @@ func (f *File) eachBatch(ctx context.Context, progress func(read, size int64), v
 func (p *pass) batch(most int) ([]Row, error) {
 	width := len(p.file.columns)
 	most = min(most, batchValues/max(width, 1))
-	rows, values := make([]Row, 0, most), make([]value.Value, most*width)
+	rows := make([]Row, 0, most)
+	values := make([]value.Value, most*width)
 	for size := 0; len(rows) < most && size < batchBytes; size += len(p.raw) {
 		if more, err := p.next(); !more || err != nil {
 			return rows, err
@@ -81,7 +83,8 @@ func (p *pass) batch(most int) ([]Row, error) {
 }
 
 func (p *pass) convert(values []value.Value) *RowError {
-	f, column := p.file, 0
+	f := p.file
+	column := 0
 	for i, s := range f.slots {
 		if s.dropped {
 			continue
@@ -128,7 +131,8 @@ func (f *File) findProblems(ctx context.Context) error {
 			if row.Err == nil {
 				continue
 			}
-			if f.bad++; f.bad <= maxProblems {
+			f.bad++
+			if f.bad <= maxProblems {
 				f.problems = append(f.problems, row.Err)
 			}
 		}

@@ -86,13 +86,16 @@ func (s *scanner) readMore() error {
 	buffer := make([]byte, kept+max(chunkSize, min(kept, MaxRecordSize-kept)))
 	copy(buffer, s.text)
 	n, atEnd, err := fill(s.r, buffer[kept:])
-	s.text, s.atEnd = value.Borrow(value.Text, buffer[:kept+n]).Text(), atEnd
+	s.text = value.Borrow(value.Text, buffer[:kept+n]).Text()
+	s.atEnd = atEnd
 	return err
 }
 
 func (s *scanner) consume(size int, lines int64) {
-	s.text, s.line = s.text[size:], s.line+lines
-	s.lf, s.cr = max(s.lf-size, 0), max(s.cr-size, 0)
+	s.text = s.text[size:]
+	s.line += lines
+	s.lf = max(s.lf-size, 0)
+	s.cr = max(s.cr-size, 0)
 }
 
 // seek returns the offset of c from an offset on, or the text's length.
@@ -121,7 +124,8 @@ func (s *scanner) peekLine() (end, next int, err error) {
 		if strings.HasPrefix(s.text, byteOrderMark) {
 			s.consume(len(byteOrderMark), 0)
 		}
-		s.lf, s.cr = s.seek(s.lf, '\n'), s.seek(s.cr, '\r')
+		s.lf = s.seek(s.lf, '\n')
+		s.cr = s.seek(s.cr, '\r')
 		if end = min(s.lf, s.cr); end > MaxRecordSize {
 			return 0, 0, fmt.Errorf("line %d is longer than the limit of %d MiB on a record", s.line, MaxRecordSize>>20)
 		}

@@ -77,7 +77,8 @@ func spool(m *meter) (*source, error) {
 
 func (s *source) close() error {
 	file := s.spool
-	if s.spool = nil; file == nil {
+	s.spool = nil
+	if file == nil {
 		return nil
 	}
 	if s.unlinked {
@@ -128,7 +129,8 @@ func (m *meter) Read(p []byte) (int, error) {
 		return 0, err
 	}
 	n, err := m.r.Read(p)
-	if m.read += int64(n); m.progress != nil && m.ctx.Err() == nil {
+	m.read += int64(n)
+	if m.progress != nil && m.ctx.Err() == nil {
 		m.progress(m.read, m.size)
 	}
 	return n, err

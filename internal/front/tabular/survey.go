@@ -76,7 +76,8 @@ func (f *File) survey(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	p.surveying, f.allQuoted = true, !f.layout.bareHeader && len(f.slots) > 1
+	p.surveying = true
+	f.allQuoted = !f.layout.bareHeader && len(f.slots) > 1
 	var last record
 	for {
 		more, err := p.next()
@@ -86,7 +87,8 @@ func (f *File) survey(ctx context.Context) error {
 		if !more {
 			break
 		}
-		if f.rows++; p.fault != nil {
+		f.rows++
+		if p.fault != nil {
 			f.bad++
 			continue
 		}
@@ -105,7 +107,7 @@ func (f *File) tallyRow(r *record) {
 		if field.kind == bare {
 			f.allQuoted = false
 		}
-		if s.text >= certainText && (s.Type == value.Text || !s.lenient && s.text*2 > s.values) {
+		if s.text >= certainText && (s.Type == value.Text || (!s.lenient && s.text*2 > s.values)) {
 			continue
 		}
 		if text := trim(field.text); !f.isNull(text) {

@@ -29,7 +29,8 @@ func allRows(t testing.TB, f *File) (all []Row) {
 	for rows, err := range f.Rows(t.Context()) {
 		must(t, err)
 		for _, row := range rows {
-			if all = append(all, row); row.Err != nil {
+			all = append(all, row)
+			if row.Err != nil {
 				bad++
 			}
 		}

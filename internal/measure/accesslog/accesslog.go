@@ -91,7 +91,8 @@ func (l Log) Batches(yield func(rows [][]value.Value, lines []int64) error) erro
 		rows := make([][]value.Value, min(batch, l.Rows-first))
 		lines := make([]int64, len(rows))
 		for i := range rows {
-			rows[i], lines[i] = next(), int64(first+i+1)
+			rows[i] = next()
+			lines[i] = int64(first + i + 1)
 		}
 		if err := yield(rows, lines); err != nil {
 			return err
@@ -104,7 +105,9 @@ func (l Log) records() func() []value.Value {
 	random := rand.New(rand.NewPCG(l.Seed, 0))
 	// The offset flattens the head, so that no one value has a tenth of the log.
 	popular := func(ranks uint64) *rand.Zipf { return rand.NewZipf(random, 1.1, 20, ranks-1) }
-	subscriber, ip, url := popular(l.Subscribers()), popular(l.IPs()), popular(l.URLs())
+	subscriber := popular(l.Subscribers())
+	ip := popular(l.IPs())
+	url := popular(l.URLs())
 	port := rand.NewZipf(random, 1.5, 1, uint64(len(ports)-1))
 	step := max(1, (24*time.Hour).Microseconds()/int64(max(l.Rows, 1)))
 	now := Day.UnixMicro() - step

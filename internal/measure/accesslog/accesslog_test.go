@@ -31,7 +31,8 @@ func TestRecordsDependOnTheSeedAlone(t *testing.T) {
 
 func TestRecordsHaveTheReferenceShape(t *testing.T) {
 	rows := collect(t, Log{Rows: 20_001})
-	size, visits := 0, map[string]int{}
+	size := 0
+	visits := map[string]int{}
 	for i, row := range rows {
 		for c, column := range Columns {
 			if row[c].Type() != column.Type {
@@ -39,7 +40,7 @@ func TestRecordsHaveTheReferenceShape(t *testing.T) {
 			}
 			size += len(row[c].AppendText(nil))
 		}
-		if i > 0 && row[1].Int() <= rows[i-1][1].Int() || row[1].Time().YearDay() != 1 {
+		if (i > 0 && row[1].Int() <= rows[i-1][1].Int()) || row[1].Time().YearDay() != 1 {
 			t.Fatalf("record %d is at %s", i, row[1])
 		}
 		visits[row[2].Text()]++
@@ -47,7 +48,8 @@ func TestRecordsHaveTheReferenceShape(t *testing.T) {
 	if mean := size / len(rows); mean < 180 || mean > 220 {
 		t.Errorf("a record has %d bytes", mean)
 	}
-	if top, rare := visits[IP(0)], visits[IP(300)]; top < 10*rare || rare == 0 {
+	top, rare := visits[IP(0)], visits[IP(300)]
+	if top < 10*rare || rare == 0 {
 		t.Errorf("rank 0 has %d visits and rank 300 has %d", top, rare)
 	}
 }

@@ -12,7 +12,8 @@ import (
 
 func TestRunOnAnEmbeddedStore(t *testing.T) {
 	var out strings.Builder
-	options, plot := hibase.Options{Dir: t.TempDir()}, filepath.Join(t.TempDir(), "reads.svg")
+	options := hibase.Options{Dir: t.TempDir()}
+	plot := filepath.Join(t.TempDir(), "reads.svg")
 	if err := Run(t.Context(), Config{Options: options, Rows: MinRows, Duration: 20 * time.Millisecond, Plot: plot, Out: &out}); err != nil {
 		t.Fatal(err)
 	}

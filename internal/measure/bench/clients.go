@@ -29,7 +29,10 @@ type traffic struct {
 }
 
 func (t *traffic) add(other traffic) {
-	t.statements, t.sets, t.hits, t.elapsed = t.statements+other.statements, t.sets+other.sets, t.hits+other.hits, t.elapsed+other.elapsed
+	t.statements += other.statements
+	t.sets += other.sets
+	t.hits += other.hits
+	t.elapsed += other.elapsed
 }
 
 func (t traffic) rate() float64 { return float64(t.statements) / t.elapsed.Seconds() }
@@ -91,13 +94,15 @@ func (r *run) drive(ctx context.Context, dbs []*hibase.DB, addresses []int, writ
 
 // act reads an address's records, or changes the indexed URL of one of them.
 func (r *run) act(ctx context.Context, db *hibase.DB, ip int, write bool, t *traffic) error {
-	if t.statements++; write {
+	t.statements++
+	if write {
 		row := r.table.record(nil, 10*ip+rand.N(10))
 		url := value.NewText(fmt.Sprintf("https://www.site0000.example/news/%08x/index.html", rand.Uint32()))
 		_, err := db.Exec(ctx, "UPSERT INTO "+r.table.name+" (mdn, ts, url) VALUES (?, ?, ?)", row[0], row[1], url)
 		return err
 	}
 	stats, err := ask(ctx, db, "SELECT mdn, ts, url FROM "+r.table.name+" WHERE ip = "+strconv.Itoa(ip), 10)
-	t.sets, t.hits = t.sets+stats.Sets, t.hits+stats.CacheHits
+	t.sets += stats.Sets
+	t.hits += stats.CacheHits
 	return err
 }

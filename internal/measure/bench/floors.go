@@ -86,7 +86,8 @@ func (r *run) againstBareRedis(ctx context.Context, db *hibase.DB, s shape) ([]t
 	}
 	var reader schema.EntryReader
 	reader.Reset(table, index, places)
-	entries, decoded := make([]schema.Entry, s.rows), make([]hibase.Value, s.rows*len(wanted))
+	entries := make([]schema.Entry, s.rows)
+	decoded := make([]hibase.Value, s.rows*len(wanted))
 	return race(r.Duration, ours, func(n int) (bool, error) {
 		block, err := bareGet(ctx, view, clients, touched[n%len(touched)][0])
 		if block == nil {
@@ -119,7 +120,8 @@ func (r *run) againstOneByOne(ctx context.Context, db *hibase.DB, s shape) ([]ti
 	}
 	inChunks := func(size func(ids []string) int) way {
 		return func(n int) (bool, error) {
-			ids, hits := touched[n%len(touched)], 0
+			ids := touched[n%len(touched)]
+			hits := 0
 			for chunk := range slices.Chunk(ids, size(ids)) {
 				hits += engine.Behind(db).Cache.Read(ctx, chunk, make([]sets.Packed, len(chunk))).Hits
 			}
@@ -131,7 +133,8 @@ func (r *run) againstOneByOne(ctx context.Context, db *hibase.DB, s shape) ([]ti
 
 func (r *run) timeRing() error {
 	const members, lookups = 1000, 10_000
-	all, keys := make([]ring.Member, members), make([]string, lookups)
+	all := make([]ring.Member, members)
+	keys := make([]string, lookups)
 	for i := range all {
 		all[i] = ring.Member{Name: fmt.Sprintf("node-%d:7100", i), Weight: 1}
 	}

@@ -76,7 +76,8 @@ func (r *run) runJava(ctx context.Context, jobs []string, table, index string) (
 		return nil, err
 	}
 	defer os.RemoveAll(dir)
-	source, results := filepath.Join(dir, "Rival.java"), filepath.Join(dir, "results")
+	source := filepath.Join(dir, "Rival.java")
+	results := filepath.Join(dir, "results")
 	if err := os.WriteFile(source, rivalSource, 0o600); err != nil {
 		return nil, err
 	}

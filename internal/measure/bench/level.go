@@ -39,7 +39,9 @@ func (l level) gave(s hibase.Stats) bool {
 // with runs use on a database that answers from a level.
 func (r *run) with(ctx context.Context, l level, use func(*hibase.DB) error) error {
 	options := r.Options
-	if options.NoIndex, options.NoCache = l == scan, l == cold; l != local {
+	options.NoIndex = l == scan
+	options.NoCache = l == cold
+	if l != local {
 		options.LocalCache = hibase.NoLocalCache
 	}
 	db, err := hibase.Open(ctx, options)
@@ -86,7 +88,8 @@ func asking(ctx context.Context, db *hibase.DB, l level, t records, s shape) (wa
 	}
 	for n, streak, start := 0, 0, time.Now(); l >= redis && streak < len(statements); n++ {
 		counts, err := w(n)
-		if streak++; !counts {
+		streak++
+		if !counts {
 			streak = 0
 		}
 		if err == nil && time.Since(start) > patience {

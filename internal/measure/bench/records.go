@@ -101,7 +101,8 @@ func (t records) shapes() (empty, small, large, spread, huge, uncovered shape) {
 // conditions returns every condition of a shape, in random order.
 func (s shape) conditions() (all []string) {
 	for _, n := range rand.Perm(s.choices) {
-		if first := s.lowest + n; s.span == 1 {
+		first := s.lowest + n
+		if s.span == 1 {
 			all = append(all, fmt.Sprintf("ip = %d", first))
 		} else {
 			all = append(all, fmt.Sprintf("ip BETWEEN %d AND %d", first, first+s.span-1))

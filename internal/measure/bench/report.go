@@ -48,7 +48,8 @@ func (r *report) atMost(what string, ratio, target float64) {
 func (r *report) checkTarget(what string, ratio float64, bound string, target float64, met bool) {
 	verdict := "met"
 	if !met {
-		verdict, r.missed = "MISSED", r.missed+1
+		verdict = "MISSED"
+		r.missed++
 	}
 	r.targets = append(r.targets, []string{what, figure(ratio), bound + " " + figure(target), verdict})
 }

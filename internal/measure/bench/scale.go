@@ -24,8 +24,10 @@ func (r *run) scale(ctx context.Context) error {
 			if err != nil {
 				return err
 			}
-			what, target := s.name+", "+levelNames[l], 1.5
-			if rows = append(rows, []string{what, t[0].String(), t[1].String()}); l == cold {
+			what := s.name + ", " + levelNames[l]
+			target := 1.5
+			rows = append(rows, []string{what, t[0].String(), t[1].String()})
+			if l == cold {
 				target = 2
 			}
 			r.atMost(what+": the larger table over the smaller", t[1].over(t[0]), target)

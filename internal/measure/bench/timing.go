@@ -34,7 +34,9 @@ func (t timing) over(other timing) float64 { return float64(t.median) / float64(
 // caches, and do not count.
 func race(each time.Duration, ways ...way) ([]timing, error) {
 	const warmUps, turns = 2, 4
-	samples, calls, strays := make([][]time.Duration, len(ways)), make([]int, len(ways)), make([]int, len(ways))
+	samples := make([][]time.Duration, len(ways))
+	calls := make([]int, len(ways))
+	strays := make([]int, len(ways))
 	for turn := range warmUps + turns {
 		for i, w := range ways {
 			for start, end := time.Now(), time.Now().Add(each/turns); start.Before(end); calls[i]++ {
@@ -44,7 +46,8 @@ func race(each time.Duration, ways ...way) ([]timing, error) {
 					return nil, err
 				}
 				if turn >= warmUps {
-					if samples[i] = append(samples[i], now.Sub(start)); !asMeant {
+					samples[i] = append(samples[i], now.Sub(start))
+					if !asMeant {
 						strays[i]++
 					}
 				}

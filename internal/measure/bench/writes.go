@@ -118,7 +118,8 @@ func (w *writer) plainPut(row []value.Value) (put store.Mutation, err error) {
 	put.Table = w.byHand[0]
 	put.Key, err = w.table.AppendKey(nil, row)
 	for i := 0; i < len(row) && err == nil; i++ {
-		if c := &w.table.Columns[i]; !w.table.InKey(i) {
+		c := &w.table.Columns[i]
+		if !w.table.InKey(i) {
 			cell := store.Cell{Family: c.Family, Qualifier: c.Qualifier, Timestamp: 2}
 			cell.Value, err = c.Cell(row[i])
 			put.Puts = append(put.Puts, cell)

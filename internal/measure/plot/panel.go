@@ -87,7 +87,8 @@ func (p panel) legend() float64 {
 	for i, s := range p.Series {
 		width := 40 + letterWidth*float64(utf8.RuneCountInString(s.Name))
 		if x > left && x+width > panelWidth {
-			x, y = left, y+lineHeight
+			x = left
+			y += lineHeight
 		}
 		if p.hasBars() {
 			p.printf(`<path d="M%.1f %.1fh12v10h-12z" fill="%s"/>`, x+10, y-9, colour(i))
@@ -136,7 +137,9 @@ func (p panel) bars() {
 			if math.IsNaN(s.Y[g]) {
 				continue
 			}
-			x, y, value := start+barWidth*(float64(i)+0.5), p.y.at(s.Y[g]), format(s.Y[g], 3)
+			x := start + barWidth*(float64(i)+0.5)
+			y := p.y.at(s.Y[g])
+			value := format(s.Y[g], 3)
 			p.printf(`<rect x="%.1f" y="%.1f" width="%.1f" height="%.1f" fill="%s"><title>%s: %s</title></rect>`,
 				x, min(y, base), barWidth*0.92, math.Abs(base-y), colour(i), escape(s.Name), value)
 			if barWidth >= 20 {

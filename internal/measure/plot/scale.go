@@ -22,12 +22,13 @@ func newScale(axis Axis, values []float64, bars bool, from, to float64) (scale, 
 		return scale{}, errors.New("there are no values")
 	}
 	for _, v := range values {
-		if math.IsNaN(v) || math.IsInf(v, 0) || axis.Log && v <= 0 {
+		if math.IsNaN(v) || math.IsInf(v, 0) || (axis.Log && v <= 0) {
 			return scale{}, fmt.Errorf("axis %q cannot show %v", axis.Label, v)
 		}
 	}
 	s := scale{log: axis.Log, from: from, to: to}
-	low, high := slices.Min(values), slices.Max(values)
+	low := slices.Min(values)
+	high := slices.Max(values)
 	switch {
 	case axis.Log && (bars || low == high):
 		s.ticks = logTicks(low/2, high)
@@ -44,7 +45,9 @@ func newScale(axis Axis, values []float64, bars bool, from, to float64) (scale, 
 func (s scale) at(v float64) float64 {
 	low, high := s.ticks[0], s.ticks[len(s.ticks)-1]
 	if s.log {
-		v, low, high = math.Log(v), math.Log(low), math.Log(high)
+		v = math.Log(v)
+		low = math.Log(low)
+		high = math.Log(high)
 	}
 	return s.from + (s.to-s.from)*(v-low)/(high-low)
 }
@@ -80,7 +83,8 @@ func logTicks(low, high float64) (ticks []float64) {
 			if tick <= low {
 				ticks = ticks[:0]
 			}
-			if ticks = append(ticks, tick); tick >= high {
+			ticks = append(ticks, tick)
+			if tick >= high {
 				return ticks
 			}
 		}
@@ -93,7 +97,8 @@ func format(v float64, digits int) string {
 	suffix := ""
 	for _, next := range []string{"k", "M", "G", "T"} {
 		if math.Abs(v) >= 1000 {
-			v, suffix = v/1000, next
+			v = v / 1000
+			suffix = next
 		}
 	}
 	return strconv.FormatFloat(v, 'g', digits, 64) + suffix

@@ -58,7 +58,8 @@ func (c *Client) eachRegion(ctx context.Context, table string, work func(*region
 
 // administer sends a request that is a region and perhaps a flag in field 2.
 func (c *Client) administer(ctx context.Context, r *region, name string, flag bool) ([]byte, error) {
-	e, request := newEncoder(), method(name)
+	e := newEncoder()
+	request := method(name)
 	request.Timeout = max(c.retryFor, c.callTimeout)
 	e.region(r)
 	if flag {
@@ -151,7 +152,8 @@ func (c *Client) Move(ctx context.Context, table string, key []byte, to Server) 
 		}
 		// The master silently picks another server in place of one that is very new.
 		if time.Since(asked) > time.Second {
-			asked, err = time.Now(), c.askToMove(ctx, regions[i], to)
+			asked = time.Now()
+			err = c.askToMove(ctx, regions[i], to)
 		}
 		return false, err
 	})

@@ -57,7 +57,8 @@ func (c *Client) scatter(ctx context.Context, actions []action, send sender) err
 					failure = fmt.Errorf("the write may or may not have been applied: %w", a.err)
 				}
 			default:
-				again, cut = append(again, a), cut && f&progressed != 0
+				again = append(again, a)
+				cut = cut && f&progressed != 0
 			}
 		}
 		if cut && len(again) < len(actions) {
@@ -78,7 +79,8 @@ func (c *Client) route(ctx context.Context, actions []action) []action {
 		a := &actions[i]
 		at := slices.IndexFunc(routers, func(r router) bool { return r.table == a.table })
 		if at < 0 {
-			at, routers = len(routers), append(routers, c.router(a.table))
+			at = len(routers)
+			routers = append(routers, c.router(a.table))
 		}
 		if a.region, a.err = routers[at].find(ctx, a.key, false); a.err == nil {
 			actions[routed], actions[i] = actions[i], actions[routed]
@@ -102,7 +104,8 @@ func runs(actions []action, same func(a, b *action) bool) [][]action {
 	var all [][]action
 	for start, i := 0, 1; i <= len(actions); i++ {
 		if i == len(actions) || !same(&actions[i-1], &actions[i]) {
-			all, start = append(all, actions[start:i]), i
+			all = append(all, actions[start:i])
+			start = i
 		}
 	}
 	return all
@@ -149,7 +152,8 @@ func sendAll(ctx context.Context, actions []action, send sender) {
 }
 
 func callLength(actions []action) int {
-	n, size := 1, actions[0].size
+	n := 1
+	size := actions[0].size
 	for ; n < min(len(actions), maxCallActions) && size+actions[n].size <= maxCallBytes; n++ {
 		size += actions[n].size
 	}
@@ -229,7 +233,8 @@ func eachActionResult(d *wire.Decoder, regionResult []byte, group []action, visi
 			continue
 		}
 		if lastErr == nil || !bytes.Equal(exception, lastException) {
-			lastException, lastErr = exception, a.region.refused(d.Exception(exception))
+			lastException = exception
+			lastErr = a.region.refused(d.Exception(exception))
 		}
 		a.err = lastErr
 	}

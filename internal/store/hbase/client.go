@@ -125,7 +125,7 @@ func (c *Client) probe(ctx context.Context) error {
 // checkVersion lets an unknown version pass.
 func checkVersion(version string) error {
 	var major, minor int
-	if read, _ := fmt.Sscanf(version, "%d.%d", &major, &minor); read == 2 && (major < 2 || major == 2 && minor < 5) {
+	if read, _ := fmt.Sscanf(version, "%d.%d", &major, &minor); read == 2 && (major < 2 || (major == 2 && minor < 5)) {
 		return fmt.Errorf("HBase %s is not supported; 2.5 or later is needed", version)
 	}
 	return nil

@@ -202,7 +202,8 @@ func put(key string, timestamp int64) store.Mutation {
 
 func putIfAbsent(key string) store.Mutation {
 	m := put(key, 1)
-	m.If, m.Lazy = &store.Condition{Family: []byte("d")}, true
+	m.If = &store.Condition{Family: []byte("d")}
+	m.Lazy = true
 	return m
 }
 

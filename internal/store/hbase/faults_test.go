@@ -55,7 +55,8 @@ func TestWhatIsSentAgain(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			for i, m := range []store.Mutation{put("k", 1), put("k", store.ServerTime), putIfAbsent("k")} {
-				old, next := scripted(t, c.failure), scripted(t, processed)
+				old := scripted(t, c.failure)
+				next := scripted(t, processed)
 				client := clientOf(t, scripted(t, wholeTableOn(old), wholeTableOn(next)))
 				if i == 0 || c.sure {
 					expectMutate(t, client, store.Applied, m)
@@ -71,7 +72,8 @@ func TestWhatIsSentAgain(t *testing.T) {
 }
 
 func TestSilentServerIsLeft(t *testing.T) {
-	silent, next := scripted(t, reply{silent: true}), scripted(t, processed)
+	silent := scripted(t, reply{silent: true})
+	next := scripted(t, processed)
 	c := clientOf(t, scripted(t, wholeTableOn(silent), wholeTableOn(next)))
 	c.pool(clientService, silent.Address()).timeout = 20 * time.Millisecond
 	expectMutate(t, c, store.Applied, put("k", 1))
@@ -125,9 +127,11 @@ func TestConditionalBatchFallsBack(t *testing.T) {
 }
 
 func TestRetriesOutlastASlowSplit(t *testing.T) {
-	old, next := scripted(t, throw("NotServingRegionException", "")), scripted(t, processed)
+	old := scripted(t, throw("NotServingRegionException", ""))
+	next := scripted(t, processed)
 	parent := listing{id: 1, server: old.Address(), split: true}
-	low, high := listing{id: 2, stop: "m", server: next.Address()}, listing{id: 2, start: "m", server: next.Address()}
+	low := listing{id: 2, stop: "m", server: next.Address()}
+	high := listing{id: 2, start: "m", server: next.Address()}
 	meta := scripted(t, wholeTableOn(old), wholeTableOn(old), listed(parent, low), listed(parent, low, listing{id: 2, start: "m"}),
 		listed(listing{id: 1, server: old.Address()}, low, high))
 	c := clientOf(t, meta)
@@ -168,7 +172,8 @@ func TestInterruptionKeepsTheCause(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	calls := 0
 	server := newFakeServer(t, func(wire.Request) reply {
-		if calls++; calls == 1 {
+		calls++
+		if calls == 1 {
 			return throw("CallQueueTooBigException", "full")
 		}
 		cancel()
@@ -212,7 +217,8 @@ func TestUnsupportedClusters(t *testing.T) {
 func TestProcedures(t *testing.T) {
 	spec := store.TableSpec{Name: "t", Families: []store.Family{{Name: "d"}}}
 	started := answer(func(b *wire.Builder) { b.Uint(1, 7) })
-	running, finished := answer(func(b *wire.Builder) { b.Uint(1, 1) }), answer(func(b *wire.Builder) { b.Uint(1, 2) })
+	running := answer(func(b *wire.Builder) { b.Uint(1, 1) })
+	finished := answer(func(b *wire.Builder) { b.Uint(1, 2) })
 
 	standby := scripted(t, throw("ServerNotRunningYetException", ""))
 	active := scripted(t, throw("PleaseHoldException", "Master is initializing"), serverList(2), reply{hangUp: true}, started, running, finished)

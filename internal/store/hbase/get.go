@@ -24,7 +24,8 @@ func (c *Client) Get(ctx context.Context, table string, keys [][]byte, columns [
 	}
 	rows := make([]store.Row, len(keys))
 	err := c.scatter(ctx, actions, func(ctx context.Context, actions []action) {
-		if a := &actions[0]; len(actions) == 1 {
+		a := &actions[0]
+		if len(actions) == 1 {
 			rows[a.index], a.err = getRow(ctx, a.region, a.key, columns)
 		} else {
 			getRows(ctx, actions, columns, rows)
@@ -156,6 +157,7 @@ func (r *resultReader) row(result []byte) (row store.Row, err error) {
 		}
 	}
 	r.rowsLeft--
-	row.Cells, r.spare = slices.Clip(cells), cells[len(cells):]
+	row.Cells = slices.Clip(cells)
+	r.spare = cells[len(cells):]
 	return row, r.Err
 }

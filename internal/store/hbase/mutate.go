@@ -188,7 +188,8 @@ func (w *writer) sendOne(ctx context.Context, one []action) {
 // evaluate settles mutations that change nothing.
 func (w *writer) evaluate(ctx context.Context, actions []action) {
 	for i := range actions {
-		a, holds := &actions[i], true
+		a := &actions[i]
+		holds := true
 		if c := w.mutations[a.index].If; c != nil {
 			column := store.Column{Family: c.Family, Qualifier: c.Qualifier}
 			var row store.Row
@@ -205,7 +206,8 @@ func (w *writer) evaluate(ctx context.Context, actions []action) {
 // sendMulti sends each group, of one region and shape, as a RegionAction. A
 // conditional group has one action.
 func (w *writer) sendMulti(ctx context.Context, groups [][]action) {
-	e, request := newEncoder(), method("Multi")
+	e := newEncoder()
+	request := method("Multi")
 	for _, group := range groups {
 		e.Message(1, func() { w.encodeGroup(e, group) })
 		request.once = request.once || slices.ContainsFunc(group, func(a action) bool { return a.once })

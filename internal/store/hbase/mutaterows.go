@@ -22,7 +22,7 @@ func (w *writer) suitsEndpoint(group []action) bool {
 		return false
 	}
 	for i := range group {
-		if i > 0 && bytes.Equal(group[i-1].key, group[i].key) || serverStamped(&w.mutations[group[i].index]) {
+		if (i > 0 && bytes.Equal(group[i-1].key, group[i].key)) || serverStamped(&w.mutations[group[i].index]) {
 			return false
 		}
 	}
@@ -33,7 +33,8 @@ func (w *writer) suitsEndpoint(group []action) bool {
 // if surely none was applied and each needs a verdict of its own.
 func (w *writer) sendToEndpoint(ctx context.Context, group []action) bool {
 	r := group[0].region
-	e, request := newEncoder(), method("ExecService")
+	e := newEncoder()
+	request := method("ExecService")
 	request.once = true
 	e.region(r)
 	e.Message(2, func() {

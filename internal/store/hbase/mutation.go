@@ -89,9 +89,12 @@ func (e *encoder) deletes(m *store.Mutation, place placement) {
 		e.Uint(8, uint64(len(m.Deletes)))
 	}
 	for _, t := range m.Deletes {
-		cellType, deleteType := wire.DeleteColumn, uint64(allVersions)
+		cellType := wire.DeleteColumn
+		deleteType := uint64(allVersions)
 		if t.WholeFamily {
-			cellType, deleteType, t.Qualifier = wire.DeleteFamily, wholeFamily, nil
+			cellType = wire.DeleteFamily
+			deleteType = wholeFamily
+			t.Qualifier = nil
 		}
 		if place == inBlock {
 			e.cells = wire.AppendCell(e.cells, m.Key, cellType, &store.Cell{Family: t.Family, Qualifier: t.Qualifier, Timestamp: t.Timestamp})

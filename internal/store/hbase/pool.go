@@ -219,7 +219,8 @@ func (c *conn) exchange(ctx context.Context, request *wire.Request) (response wi
 		stop := context.AfterFunc(ctx, func() { c.Close() })
 		defer func() { reusable = stop() && reusable }()
 	}
-	request.ID, c.nextID = c.nextID, (c.nextID+1)&math.MaxInt32
+	request.ID = c.nextID
+	c.nextID = (c.nextID + 1) & math.MaxInt32
 	// A server that refuses a request may close before it has read all of it,
 	// so its reason is read even if the write failed.
 	writeErr := c.write(request)
@@ -265,7 +266,8 @@ func newEncoder() *encoder { return encoders.Get().(*encoder) }
 func (e *encoder) send(ctx context.Context, p *pool, request call) (wire.Body, error) {
 	request.Body = wire.Body{Message: e.Buf, Cells: e.cells}
 	body, err := p.do(ctx, request)
-	e.Buf, e.cells = e.Buf[:0], e.cells[:0]
+	e.Buf = e.Buf[:0]
+	e.cells = e.cells[:0]
 	encoders.Put(e)
 	return body, err
 }

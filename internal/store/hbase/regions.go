@@ -59,14 +59,14 @@ func (l layout) find(key []byte, below bool) *region {
 	i := sort.Search(len(l), func(i int) bool {
 		stop := l[i].Stop
 		if below {
-			return len(stop) == 0 || len(key) > 0 && bytes.Compare(stop, key) >= 0
+			return len(stop) == 0 || (len(key) > 0 && bytes.Compare(stop, key) >= 0)
 		}
 		return len(stop) == 0 || bytes.Compare(stop, key) > 0
 	})
 	if i == len(l) {
 		return nil
 	}
-	if order := bytes.Compare(l[i].Start, key); below && len(key) > 0 && order >= 0 || !below && order > 0 {
+	if order := bytes.Compare(l[i].Start, key); (below && len(key) > 0 && order >= 0) || (!below && order > 0) {
 		return nil
 	}
 	return l[i]

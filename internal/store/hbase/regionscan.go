@@ -102,11 +102,13 @@ func (s *regionScan) decode(body wire.Body, b *batch) (finished bool, err error)
 		more                        = true
 		moreInRegion, lastIsPartial bool
 	)
-	b.rows, b.cells = b.rows[:0], b.cells[:0]
+	b.rows = b.rows[:0]
+	b.cells = b.cells[:0]
 	if s.unfinished.Key != nil {
 		b.cells = append(b.cells, s.unfinished.Cells...)
 		b.rows = append(b.rows, s.unfinished)
-		s.unfinished, lastIsPartial = store.Row{}, true
+		s.unfinished = store.Row{}
+		lastIsPartial = true
 	}
 	for f := range d.Fields(body.Message) {
 		switch f.Num {
@@ -132,14 +134,15 @@ func (s *regionScan) decode(body wire.Body, b *batch) (finished bool, err error)
 		s.unfinished = store.Row{Key: b.rows[last].Key, Cells: slices.Clone(b.rows[last].Cells)}
 		b.rows = b.rows[:last]
 	}
-	return !moreInRegion || !more && len(b.rows) == 0, d.Err
+	return !moreInRegion || (!more && len(b.rows) == 0), d.Err
 }
 
 // addPiece takes cells of one row, which may continue the last row.
 func (b *batch) addPiece(block *wire.Block, count uint64) error {
 	start := len(b.cells)
 	key, cells, err := takeCells(b.cells, block, count)
-	if b.cells = cells; err != nil || count == 0 {
+	b.cells = cells
+	if err != nil || count == 0 {
 		return err
 	}
 	if len(key) == 0 {

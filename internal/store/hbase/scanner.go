@@ -53,9 +53,11 @@ type fetched struct {
 
 // Scan implements store.Store.
 func (c *Client) Scan(ctx context.Context, table string, scan store.Scan) store.Scanner {
-	scan.Ranges, scan.Columns = normalize(scan.Ranges), slices.Clone(scan.Columns)
+	scan.Ranges = normalize(scan.Ranges)
+	scan.Columns = slices.Clone(scan.Columns)
 	copyBytes(&scan)
-	scan.Limit, scan.FirstBatch = max(scan.Limit, 0), max(scan.FirstBatch, 0)
+	scan.Limit = max(scan.Limit, 0)
+	scan.FirstBatch = max(scan.FirstBatch, 0)
 	return &scanner{ctx: ctx, client: c, table: table, scan: scan}
 }
 
@@ -77,7 +79,8 @@ func copyBytes(scan *store.Scan) {
 		scan.Ranges[i] = store.Range{Start: keep(r.Start), Stop: keep(r.Stop)}
 	}
 	for i, c := range scan.Columns {
-		scan.Columns[i].Family, scan.Columns[i].Qualifier = keep(c.Family), keep(c.Qualifier)
+		scan.Columns[i].Family = keep(c.Family)
+		scan.Columns[i].Qualifier = keep(c.Qualifier)
 	}
 }
 
@@ -121,11 +124,13 @@ func (s *scanner) Next() ([]store.Row, error) {
 	}
 	var next fetched
 	if s.ahead != nil {
-		next, s.ahead = <-s.ahead, nil
+		next = <-s.ahead
+		s.ahead = nil
 	} else {
 		next = s.fetch()
 	}
-	if s.lent, s.err = next.batch, next.err; s.lent == nil {
+	s.lent, s.err = next.batch, next.err
+	if s.lent == nil {
 		return nil, s.err
 	}
 	if len(s.scan.Ranges) > 0 && s.scan.FirstBatch == 0 {
@@ -253,7 +258,8 @@ func (s *scanner) keepBelow(key []byte) {
 func (s *scanner) count(b *batch) {
 	if s.scan.Limit > 0 {
 		b.rows = b.rows[:min(len(b.rows), s.scan.Limit)]
-		if s.scan.Limit -= len(b.rows); s.scan.Limit == 0 {
+		s.scan.Limit -= len(b.rows)
+		if s.scan.Limit == 0 {
 			s.scan.Ranges = nil
 		}
 	}

@@ -208,7 +208,8 @@ func (c *Client) schema(ctx context.Context, table string) (tableName, []byte, e
 	var d wire.Decoder
 	schema, found := d.Find(response, 1)
 	if err == nil && !found {
-		if err = d.Err; err == nil {
+		err = d.Err
+		if err == nil {
 			err = store.ErrNoTable
 		}
 	}

@@ -168,7 +168,8 @@ func (s *Store) Mutate(ctx context.Context, mutations []store.Mutation) ([]store
 	for i := range mutations {
 		m := &mutations[i]
 		outcome, err := s.apply(ctx, m)
-		outcomes[i], firstErr = outcome, cmp.Or(firstErr, err)
+		outcomes[i] = outcome
+		firstErr = cmp.Or(firstErr, err)
 		if outcome == store.Applied {
 			s.notify(m)
 		}
@@ -230,7 +231,8 @@ func (s *scanner) Next() ([]store.Row, error) {
 		return nil, err
 	}
 	return s.Cursor.Next(t.Table, s.store.scanBatch, time.Now().UnixMilli(), func(r store.Range, visit func(key, row []byte) bool) error {
-		low, high := btreemap.GE(r.Start), btreemap.LT(r.Stop)
+		low := btreemap.GE(r.Start)
+		high := btreemap.LT(r.Stop)
 		if len(r.Stop) == 0 {
 			high = btreemap.Max[[]byte]()
 		}

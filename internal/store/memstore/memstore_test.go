@@ -36,7 +36,8 @@ func newTable(t *testing.T) *Store {
 
 func mutate(t *testing.T, s *Store, key string, m store.Mutation) {
 	t.Helper()
-	m.Table, m.Key = "t", []byte(key)
+	m.Table = "t"
+	m.Key = []byte(key)
 	if _, err := s.Mutate(t.Context(), []store.Mutation{m}); err != nil {
 		t.Fatal(err)
 	}
@@ -48,7 +49,8 @@ func put(timestamp int64) store.Mutation {
 
 func TestCompactDropsOnlyUnprotectedTombstones(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		s, now := newTable(t), time.Now().UnixMilli()
+		s := newTable(t)
+		now := time.Now().UnixMilli()
 		mutate(t, s, "k", store.Mutation{Deletes: []store.Tombstone{{Column: store.Column{Family: family}, Timestamp: now}}})
 		for want := range 2 {
 			time.Sleep(time.Minute)

@@ -95,7 +95,8 @@ func TestAcknowledgedWritesSurviveTheProcess(t *testing.T) {
 }
 
 func TestOpenRefuses(t *testing.T) {
-	busy, link := t.TempDir(), filepath.Join(t.TempDir(), "link")
+	busy := t.TempDir()
+	link := filepath.Join(t.TempDir(), "link")
 	openTable(t, busy, vfs.Default)
 	must(t, os.Symlink(busy, link))
 	holding := func(name, text string) string {
@@ -122,7 +123,8 @@ func TestOpenRefuses(t *testing.T) {
 }
 
 func TestRulesHoldAcrossFlushesAndRestarts(t *testing.T) {
-	dir, now := t.TempDir(), time.Now().UnixMilli()
+	dir := t.TempDir()
+	now := time.Now().UnixMilli()
 	tombstone := store.Mutation{Table: "t", Key: []byte("b"), Deletes: []store.Tombstone{{Column: store.Column{Family: family}, Timestamp: now}}}
 	lazy := put("c", 1, "lazy")
 	lazy.Lazy = true
@@ -145,7 +147,8 @@ func TestRulesHoldAcrossFlushesAndRestarts(t *testing.T) {
 }
 
 func TestSweepLeavesNothingBehind(t *testing.T) {
-	s, now := openTable(t, t.TempDir(), vfs.Default), time.Now()
+	s := openTable(t, t.TempDir(), vfs.Default)
+	now := time.Now()
 	mutate(t, s, put("deleted", 1, "v"), put("live", 1, "v"),
 		store.Mutation{Table: "t", Key: []byte("deleted"), Deletes: []store.Tombstone{{Column: store.Column{Family: family}, Timestamp: now.UnixMilli()}}},
 		store.Mutation{Table: "t", Key: []byte("expiring"), Puts: []store.Cell{{Family: []byte("ttl"), Timestamp: now.UnixMilli()}}})
@@ -171,7 +174,8 @@ func TestSweepLeavesNothingBehind(t *testing.T) {
 
 func TestConditionalWriteIsNotSeenBeforeItIsDurable(t *testing.T) {
 	var armed atomic.Bool
-	syncing, fail := make(chan struct{}), make(chan struct{})
+	syncing := make(chan struct{})
+	fail := make(chan struct{})
 	s := openTable(t, t.TempDir(), errorfs.Wrap(vfs.Default, errorfs.InjectorFunc(func(op errorfs.Op) error {
 		if op.Kind != errorfs.OpFileSyncData || !strings.HasSuffix(op.Path, ".log") || !armed.Swap(false) {
 			return nil
@@ -200,7 +204,8 @@ func TestConditionalWriteIsNotSeenBeforeItIsDurable(t *testing.T) {
 // BenchmarkBulk loads, then scans, rows of ten 20-byte cells in random order.
 func BenchmarkBulk(b *testing.B) {
 	s := openTable(b, b.TempDir(), vfs.Default)
-	batch, rows := make([]store.Mutation, 2000), uint64(0)
+	batch := make([]store.Mutation, 2000)
+	rows := uint64(0)
 	for i := range batch {
 		batch[i].Table = "t"
 		for column := range byte(10) {

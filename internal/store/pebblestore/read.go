@@ -42,7 +42,8 @@ func (s *Store) Get(ctx context.Context, name string, keys [][]byte, columns []s
 	if err := t.CheckColumns(columns); err != nil {
 		return nil, err
 	}
-	rows, now := make([]store.Row, len(keys)), time.Now().UnixMilli()
+	rows := make([]store.Row, len(keys))
+	now := time.Now().UnixMilli()
 	var (
 		copies arena
 		sought []byte
@@ -126,7 +127,8 @@ func (s *scanner) read(t *table) ([]store.Row, error) {
 }
 
 func (s *scanner) bound(it *pebble.Iterator, t *table, r store.Range) {
-	start, stop := t.rowKey(nil, r.Start), t.rowKey(nil, r.Stop)
+	start := t.rowKey(nil, r.Start)
+	stop := t.rowKey(nil, r.Stop)
 	if len(r.Stop) == 0 {
 		stop = store.PrefixEnd(stop)
 	}

@@ -116,7 +116,8 @@ func (s *Store) write(changes []change, mutations []store.Mutation, outcomes []s
 
 // merge adds one row's plain changes as an operand.
 func (w *writer) merge(changes []change) error {
-	c, expires := changes[0], false
+	c := changes[0]
+	expires := false
 	w.builder.Reset()
 	for _, each := range changes {
 		m := &w.mutations[each.index]
@@ -137,7 +138,9 @@ func (w *writer) merge(changes []change) error {
 
 // rewrite reads one row, applies its changes in turn and adds the result.
 func (w *writer) rewrite(changes []change) error {
-	c, changed, expires := changes[0], false, false
+	c := changes[0]
+	changed := false
+	expires := false
 	row, err := readRow(w.db, c.key)
 	if err != nil {
 		return err

@@ -158,7 +158,7 @@ func testAtomicRows(f *fixture) {
 	for i := range int64(rounds) {
 		f.apply(when(f.put(key, cell("a", "other", i, "")), "a", "other", ""))
 		row := f.get(f.table, key, column("a", "x"), column("b", "x"))
-		if n := len(row.Cells); n == 1 || n == 2 && row.Cells[0].Timestamp != row.Cells[1].Timestamp {
+		if n := len(row.Cells); n == 1 || (n == 2 && row.Cells[0].Timestamp != row.Cells[1].Timestamp) {
 			f.Fatalf("half a mutation is visible: %s", describe(row))
 		}
 	}
@@ -188,7 +188,7 @@ func testGetOrder(f *fixture) {
 		f.Fatalf("Get = %v, %v", rows, err)
 	}
 	for i, want := range []string{"a:q@1=high", "", "a:q@1=low", "a:q@1=high"} {
-		if got := describe(rows[i]); got != want || want != "" && !slices.Equal(rows[i].Key, keys[i]) {
+		if got := describe(rows[i]); got != want || (want != "" && !slices.Equal(rows[i].Key, keys[i])) {
 			f.Errorf("row %d = %q %q, want %q %q", i, rows[i].Key, got, keys[i], want)
 		}
 	}
@@ -199,7 +199,8 @@ func testGetOrder(f *fixture) {
 
 func testFamilyTTL(f *fixture) {
 	const key = "ttl"
-	expired, live := time.Now().Add(-2*familyTTL).UnixMilli(), time.Now().Add(-familyTTL/2).UnixMilli()
+	expired := time.Now().Add(-2 * familyTTL).UnixMilli()
+	live := time.Now().Add(-familyTTL / 2).UnixMilli()
 	f.apply(f.put(key, cell("t", "old", expired, "v")))
 	f.expect(key, "")
 	f.apply(when(f.put(key, cell("t", "new", live, "v"), cell("a", "q", 1, "v")), "t", "old", ""))

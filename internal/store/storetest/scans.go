@@ -75,7 +75,8 @@ func testLongScans(f *fixture) {
 		if i%10 == 9 {
 			narrow = append(narrow, keyRange(keys[i-3], key))
 		}
-		keys, batch = append(keys, key), append(batch, m)
+		keys = append(keys, key)
+		batch = append(batch, m)
 	}
 	f.apply(batch...)
 	all := []store.Range{store.PrefixRange([]byte("long/"))}

@@ -210,7 +210,7 @@ func (f *fixture) expect(key, want string, columns ...store.Column) {
 
 func (f *fixture) expectError(what string, err, want error) {
 	f.Helper()
-	if err == nil || want != nil && !errors.Is(err, want) {
+	if err == nil || (want != nil && !errors.Is(err, want)) {
 		f.Errorf("%s: got error %v, want %v", what, err, want)
 	}
 }

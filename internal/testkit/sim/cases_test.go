@@ -90,7 +90,8 @@ func TestIndexCreatedDuringAnotherProcessesInserts(t *testing.T) {
 	const rows, batch = 10_000, 50
 	sim.Play(t, func(s *sim.Stage) {
 		s.Server("node", roomy)
-		writer, admin := s.Client("writer", engine.Config{}), s.Client("admin", engine.Config{})
+		writer := s.Client("writer", engine.Config{})
+		admin := s.Client("admin", engine.Config{})
 		writer.Do("CREATE TABLE t (id INT PRIMARY KEY, v INT)")
 		var created func() error
 		for first := 0; first < rows; first += batch {
@@ -136,7 +137,9 @@ func TestPausedWriteMeetsAQueryAndARepair(t *testing.T) {
 func TestStalledFillLosesToAWrite(t *testing.T) {
 	const query = "SELECT c FROM t WHERE a = 'x'"
 	sim.Play(t, func(s *sim.Stage) {
-		node, reader, writer := s.Server("node", roomy), s.Client("reader", engine.Config{}), s.Client("writer", engine.Config{})
+		node := s.Server("node", roomy)
+		reader := s.Client("reader", engine.Config{})
+		writer := s.Client("writer", engine.Config{})
 		writer.Do("CREATE TABLE t (id INT PRIMARY KEY, a TEXT, c INT)", "CREATE INDEX i ON t (a) INCLUDE (c)", "INSERT INTO t VALUES (7, 'x', 42)")
 		fill := s.Trap(sim.StallAfter, node.Touching("i", "Scan"))
 		read := reader.Begin(query)

@@ -39,7 +39,8 @@ func (s script) oneOf(choices ...string) string { return choices[s.IntN(len(choi
 func (s script) stored(c column) string { return s.oneOf(append([]string{"NULL"}, c.values...)...) }
 
 func (s script) term(c column) string {
-	u, v := s.oneOf(c.values...), s.oneOf(c.values...)
+	u := s.oneOf(c.values...)
+	v := s.oneOf(c.values...)
 	return c.name + s.oneOf(" = "+u, " = "+u, " < "+u, " <= "+u, " > "+u, " >= "+u, " <> "+u, " IS NULL", " IS NOT NULL",
 		" BETWEEN "+u+" AND "+v, " IN ("+u+", "+v+")")
 }
@@ -95,7 +96,7 @@ func (c configuration) answers(t *testing.T, seed uint64) (lines []string, use s
 		clients := []sim.Actor{stage.Client("a", engine.Config{LocalBytes: c.capacity}), stage.Client("b", engine.Config{})}
 		clients[0].Do(scriptTable)
 		for i := range scriptLength {
-			if c.granularity != "" && (i == 0 && !c.backfilled || i == scriptLength/3 && c.backfilled) {
+			if c.granularity != "" && ((i == 0 && !c.backfilled) || (i == scriptLength/3 && c.backfilled)) {
 				clients[0].Do(create)
 			}
 			statement := s.query()
@@ -104,12 +105,15 @@ func (c configuration) answers(t *testing.T, seed uint64) (lines []string, use s
 			}
 			answer := clients[s.IntN(2)].Do(statement)
 			lines = append(lines, fmt.Sprintf("%.200s: %d %s", statement, answer.Affected, answer))
-			use.Hits, use.LocalHits = use.Hits+int64(answer.Stats.CacheHits), use.LocalHits+int64(answer.Stats.LocalHits)
-			if time.Sleep(40 * time.Millisecond); answer.Stats.Index != "" {
+			use.Hits += int64(answer.Stats.CacheHits)
+			use.LocalHits += int64(answer.Stats.LocalHits)
+			time.Sleep(40 * time.Millisecond)
+			if answer.Stats.Index != "" {
 				use.Reads++
 			}
 		}
-		if clients[1].ExpectSound(); c.granularity != "" {
+		clients[1].ExpectSound()
+		if c.granularity != "" {
 			use.Layouts = int64(clients[1].Table().Indexes[0].Layout.Generation - 1)
 		}
 	})
@@ -136,12 +140,14 @@ func TestConfigurationNeverChangesAnAnswer(t *testing.T) {
 					t.Fatalf("seed %d with %+v:\n got %s\nwant %s", seed, c, got[i], want[i])
 				}
 			}
-			if total.Add(use); use.Reads < scriptLength/10 || c.capacity == roomy && use.Hits == 0 {
+			total.Add(use)
+			if use.Reads < scriptLength/10 || (c.capacity == roomy && use.Hits == 0) {
 				t.Errorf("seed %d with %+v hardly used its index or cache: %+v", seed, c, use)
 			}
 		}
 	}
-	if t.Logf("%+v", total); total.LocalHits == 0 || total.Layouts == 0 {
+	t.Logf("%+v", total)
+	if total.LocalHits == 0 || total.Layouts == 0 {
 		t.Error("no set was local, or none was redrawn")
 	}
 }

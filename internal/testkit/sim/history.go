@@ -64,7 +64,8 @@ func History(seed uint64, log io.Writer) Outcome {
 	defer h.feed.Wait()
 	defer h.Close()
 	d := h.dice("history")
-	h.Log, h.setting = log, drawSetting(d)
+	h.Log = log
+	h.setting = drawSetting(d)
 	h.Logf("%v", h.setting)
 	storm, calm := context.WithCancel(h.ctx)
 	defer calm()
@@ -84,11 +85,13 @@ func History(seed uint64, log io.Writer) Outcome {
 
 func (h *history) prepare(d *dice) error {
 	h.Data.SetScanBatch(h.scanBatch)
-	h.clients, h.servers = h.addMachines(d, "client", clientCount), h.addMachines(d, "node", h.nodes+1)
+	h.clients = h.addMachines(d, "client", clientCount)
+	h.servers = h.addMachines(d, "node", h.nodes+1)
 	for _, m := range slices.Concat(h.clients, h.servers[:h.nodes]) {
 		h.cycle(m, nil, 0)
 	}
-	p, create := h.clients[0].running(), "CREATE TABLE t (id INTEGER PRIMARY KEY, a INTEGER, b INTEGER, tag INTEGER)"
+	p := h.clients[0].running()
+	create := "CREATE TABLE t (id INTEGER PRIMARY KEY, a INTEGER, b INTEGER, tag INTEGER)"
 	if h.attached {
 		create = attachOutsideTable
 		if err := h.Data.CreateTable(served, outsideTable); err != nil {

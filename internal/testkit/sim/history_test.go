@@ -71,7 +71,8 @@ func TestHistories(t *testing.T) {
 // A history is found on any number of cores, and replayed on one.
 func TestSeedsReplay(t *testing.T) {
 	defer debug.SetGCPercent(debug.SetGCPercent(800))
-	seeds, same := Seeds(10), 0
+	seeds := Seeds(10)
+	same := 0
 	for _, seed := range seeds {
 		found := runHistory(t, seed, nil)
 		cores := runtime.GOMAXPROCS(1)
@@ -80,7 +81,8 @@ func TestSeedsReplay(t *testing.T) {
 		}
 		runtime.GOMAXPROCS(cores)
 	}
-	if t.Logf("%d of %d histories made the same calls at the same times twice", same, len(seeds)); same < len(seeds)/4 {
+	t.Logf("%d of %d histories made the same calls at the same times twice", same, len(seeds))
+	if same < len(seeds)/4 {
 		t.Error("too few seeds replay: something new depends on chance, or on the order of a map")
 	}
 }

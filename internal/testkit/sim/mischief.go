@@ -45,7 +45,8 @@ var mischiefs = []mischief{
 	{"stop or add a node", func(h *history, d *dice) { h.cycle(pick(d, h.servers...), (*Process).Stop, outage(d)/3) }},
 	{"change the ring while some cannot hear", func(h *history, d *dice) {
 		if p := anyOf(d, h.clients); p != nil {
-			if p.Cut(ZooKeeper, outage(d)); d.chance(0.5) {
+			p.Cut(ZooKeeper, outage(d))
+			if d.chance(0.5) {
 				p.Cut(pick(d, h.servers...).name, outage(d))
 			}
 		}
@@ -57,9 +58,12 @@ var mischiefs = []mischief{
 	{"freeze a node", toNode(func(p *Program, _ *Redis, d *dice) { p.Freeze(outage(d)) })},
 	{"cut a node from ZooKeeper", toNode(func(p *Program, _ *Redis, d *dice) { p.Cut(ZooKeeper, outage(d)) })},
 	{"cut a client from ZooKeeper, and freeze or cut a node", func(h *history, d *dice) {
-		if client, node := anyOf(d, h.clients), anyOf(d, h.servers); client != nil && node != nil {
+		client := anyOf(d, h.clients)
+		node := anyOf(d, h.servers)
+		if client != nil && node != nil {
 			client.Cut(ZooKeeper, 2*SessionTimeout+outage(d))
-			if node.Cut(ZooKeeper, SessionTimeout+outage(d)); d.chance(0.5) {
+			node.Cut(ZooKeeper, SessionTimeout+outage(d))
+			if d.chance(0.5) {
 				node.Freeze(SessionTimeout + outage(d)/3)
 			}
 		}
@@ -84,7 +88,8 @@ var mischiefs = []mischief{
 func (h *history) makeMischief(d *dice) {
 	for len(h.mischiefs) > 0 && h.pause(time.Duration(2*d.fraction()*float64(h.mischiefEvery))) {
 		for range pick(d, 1, 1, 2, 3) {
-			m, own := pick(d, h.mischiefs...), &dice{d.next()}
+			m := pick(d, h.mischiefs...)
+			own := &dice{d.next()}
 			h.Logf("mischief: %s", m.name)
 			h.count(func(t *Tally) { t.Mischiefs++ })
 			h.actors.Go(func() { m.do(h, own) })

@@ -103,7 +103,8 @@ type read struct {
 func (r read) String() string {
 	text := fmt.Sprintf("SELECT %s FROM t WHERE %s", nameColumns(r.columns), r.where)
 	if r.orderBy != colID {
-		if text += " ORDER BY " + columnNames[r.orderBy]; r.descending {
+		text += " ORDER BY " + columnNames[r.orderBy]
+		if r.descending {
 			text += " DESC"
 		}
 	}
@@ -177,7 +178,7 @@ func (w *write) apply(old form) form {
 		}
 	default:
 		source = slices.IndexFunc(w.rows, func(f form) bool { return f.values[colID] == old.values[colID] })
-		if source < 0 || w.verb == insert && old.exists {
+		if source < 0 || (w.verb == insert && old.exists) {
 			return old
 		}
 	}

@@ -62,7 +62,8 @@ func (w *World) fateOf(c *Call, d *dice) fate {
 		*pick(d, &f.there, &f.back) = d.between(usual, weather.Longest)
 	}
 	if d.chance(weather.Failed) {
-		f.failAfter, f.lost = d.between(usual, 300*time.Millisecond), d.chance(0.3)
+		f.failAfter = d.between(usual, 300*time.Millisecond)
+		f.lost = d.chance(0.3)
 		if d.chance(0.5) {
 			f.there = f.failAfter + d.between(usual, max(weather.Longest, usual))
 		}
@@ -94,7 +95,8 @@ type reply[T any] struct {
 // send carries a call to serve and its result back. Serve may run after send has
 // returned, so it must use nothing that the caller may change.
 func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T, err error) {
-	p, w := c.From, c.From.world
+	p := c.From
+	w := c.From.world
 	trap := w.catch(c)
 	if trap.is(StallBefore) {
 		trap.hold(p.life)
@@ -123,7 +125,8 @@ func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T,
 	if f.failAfter > 0 {
 		c.timeout = min(c.timeout, f.failAfter)
 	}
-	sent, timeout := time.Now(), time.NewTimer(c.timeout)
+	sent := time.Now()
+	timeout := time.NewTimer(c.timeout)
 	defer timeout.Stop()
 	select {
 	case r := <-replies:
@@ -160,7 +163,8 @@ func deliver[T any](c *Call, d *dice, f fate, trap *Trap, serve func() (T, error
 		if w.Log != nil {
 			w.Logf("%s -> %s.%s %s%s", c.From.Name, c.To, c.Method, c.Table, describeMutations(c.Mutations))
 		}
-		if r.value, r.err = serve(); c.server != nil && !c.server.awake(d) {
+		r.value, r.err = serve()
+		if c.server != nil && !c.server.awake(d) {
 			r = reply[T]{err: errRefused}
 		}
 	}

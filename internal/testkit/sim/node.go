@@ -17,7 +17,9 @@ func RedisOf(node string) string { return node + "-redis" }
 // that is not zero. It fills in all that the config says of the world.
 func (p *Process) RunNode(config node.Config, diskBytes int64) (*node.Node, error) {
 	redis := p.world.Redis(RedisOf(p.Name))
-	config.Name, config.Store, config.Logger = p.Name, p.Store(), p.logger()
+	config.Name = p.Name
+	config.Store = p.Store()
+	config.Logger = p.logger()
 	config.OpenSetStore = func(ctx context.Context, incarnation uint64) (setstore.Store, error) {
 		return p.ownSetStore(ctx, redis, incarnation)
 	}

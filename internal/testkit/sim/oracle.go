@@ -89,7 +89,8 @@ func (j *oracle) observe(m store.Mutation, author *write) {
 		j.object("row %d cannot be read: %v", id, err)
 		return
 	}
-	was, is := j.forms[id][len(j.forms[id])-1], emptyForm(id)
+	was := j.forms[id][len(j.forms[id])-1]
+	is := emptyForm(id)
 	if j.table.NewReader(nil).Decode(stored[0], row) {
 		is = formOf(allColumns, row)
 	}
@@ -221,7 +222,8 @@ func (j *oracle) checkAcknowledged(w *write, oldest []int, affected int64) {
 		}
 		return
 	}
-	if w.closed = true; affected != int64(len(w.changed)) {
+	w.closed = true
+	if affected != int64(len(w.changed)) {
 		j.object("%v counted %d rows, and changed %d", w, affected, len(w.changed))
 	}
 	for id, forms := range j.forms {

@@ -18,7 +18,8 @@ const attachOutsideTable = `ATTACH TABLE t FROM 'shop:t' (
 // keepWritingOutside is a plain HBase client.
 func (h *history) keepWritingOutside(d *dice) {
 	for h.pause(d.between(h.writeEvery/200, h.writeEvery)) {
-		f, timestamp := h.drawForm(d, d.below(h.rows)), int64(store.ServerTime)
+		f := h.drawForm(d, d.below(h.rows))
+		timestamp := int64(store.ServerTime)
 		if d.chance(0.1) {
 			timestamp = time.Now().UnixMilli() - int64(d.below(3000))
 		}
@@ -67,7 +68,8 @@ func (h *history) deliver(d *dice, id int, key []byte) bool {
 	if err != nil || p.Dead() {
 		return false
 	}
-	if h.count(func(t *Tally) { t.Edits++ }); h.oracle.follow(id, position) {
+	h.count(func(t *Tally) { t.Edits++ })
+	if h.oracle.follow(id, position) {
 		h.probe(id)
 	}
 	return true

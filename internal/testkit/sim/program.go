@@ -23,7 +23,10 @@ type Program struct {
 // says of the world.
 func (w *World) StartClient(name string, config engine.Config) (*Program, error) {
 	p := w.NewProcess(name)
-	config.Store, config.Registry, config.Connect, config.Logger = p.Store(), p.Registry(), p.Connect, p.logger()
+	config.Store = p.Store()
+	config.Registry = p.Registry()
+	config.Connect = p.Connect
+	config.Logger = p.logger()
 	e, err := engine.Open(p.life, config)
 	if err != nil {
 		p.Kill()
@@ -40,7 +43,9 @@ func (w *World) StartServer(name string, config engine.Config, cache node.Config
 		return nil, err
 	}
 	maintainer := p.Engine.Maintainer()
-	maintainer.Node, cache.Indexes, cache.Registry = name, maintainer, p.Engine.Registry
+	maintainer.Node = name
+	cache.Indexes = maintainer
+	cache.Registry = p.Engine.Registry
 	if p.Node, err = p.RunNode(cache, diskBytes); err != nil {
 		p.Kill()
 		return nil, err
@@ -71,7 +76,8 @@ func (p *Program) run(ctx context.Context, text string) (answer Answer, err erro
 		return answer, err
 	}
 	result, err := p.Engine.Run(withTask(ctx, text), statement, nil)
-	if answer.Affected = result.Affected; err != nil || result.Cursor == nil {
+	answer.Affected = result.Affected
+	if err != nil || result.Cursor == nil {
 		return answer, err
 	}
 	defer result.Cursor.Close()

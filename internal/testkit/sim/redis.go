@@ -75,7 +75,8 @@ func (r *Redis) Save() { r.edit(func() { r.saved = maps.Clone(r.keys) }) }
 // Restart starts a new run of the server from its last snapshot.
 func (r *Redis) Restart() {
 	r.edit(func() {
-		r.run, r.keys = r.run+1, map[redisKey]redisValue{}
+		r.run++
+		r.keys = map[redisKey]redisValue{}
 		maps.Copy(r.keys, r.saved)
 	})
 }

@@ -58,9 +58,14 @@ func drawSetting(d *dice) setting {
 	}
 	// Sets are leased only in a lull, so some histories are little else.
 	if d.chance(0.35) {
-		s.weather.Slow, s.weather.Failed = s.weather.Slow/5, s.weather.Failed/20
-		s.policy.Capacity, s.localBytes, s.writeEvery, s.mischiefEvery = 1<<20, 1<<20, 30*time.Second, 2*time.Second
-		s.changesIndexes, s.values = false, min(s.values, 4)
+		s.weather.Slow = s.weather.Slow / 5
+		s.weather.Failed = s.weather.Failed / 20
+		s.policy.Capacity = 1 << 20
+		s.localBytes = 1 << 20
+		s.writeEvery = 30 * time.Second
+		s.mischiefEvery = 2 * time.Second
+		s.changesIndexes = false
+		s.values = min(s.values, 4)
 		s.mischiefs = append(s.mischiefs, pick(d, mischiefs...))
 	}
 	return s

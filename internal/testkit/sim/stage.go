@@ -68,7 +68,8 @@ func (s *Stage) Server(name string, capacity int64) Actor {
 	s.Helper()
 	p, err := s.StartServer(name, engine.Config{}, node.Config{Policy: hotcache.Config{Capacity: capacity}}, 0)
 	s.Must(err)
-	if time.Sleep(200 * time.Millisecond); !p.Node.Serving() {
+	time.Sleep(200 * time.Millisecond)
+	if !p.Node.Serving() {
 		s.Fatalf("%s does not serve", name)
 	}
 	return Actor{p, s}
@@ -135,15 +136,15 @@ func (a Actor) Table() *schema.Table {
 func (p *Process) AtStep(step int) func(Call) bool {
 	marks := map[int]func(m store.Mutation) bool{
 		2: func(m store.Mutation) bool {
-			return m.Table == catalog.Table && m.Key[0] == byte(catalog.Intent) && len(m.Puts) > 0 ||
-				len(m.Puts) == 1 && bytes.Equal(m.Puts[0].Value, schema.PendingValue)
+			return (m.Table == catalog.Table && m.Key[0] == byte(catalog.Intent) && len(m.Puts) > 0) ||
+				(len(m.Puts) == 1 && bytes.Equal(m.Puts[0].Value, schema.PendingValue))
 		},
 		3: func(store.Mutation) bool { return false },
 		4: func(m store.Mutation) bool { return m.If != nil && m.Table != catalog.Table },
 		5: func(m store.Mutation) bool { return m.Lazy && m.Table != catalog.Table },
 	}
 	return func(c Call) bool {
-		return c.From == p && (step == 3 && c.Method == "Invalidate" || slices.ContainsFunc(c.Mutations, marks[step]))
+		return c.From == p && ((step == 3 && c.Method == "Invalidate") || slices.ContainsFunc(c.Mutations, marks[step]))
 	}
 }
 

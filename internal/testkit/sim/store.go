@@ -45,7 +45,8 @@ func (s remoteStore) Tables(ctx context.Context) ([]string, error) {
 }
 
 func (s remoteStore) Get(ctx context.Context, table string, keys [][]byte, columns []store.Column) ([]store.Row, error) {
-	keys, columns = cloneEach(keys, bytes.Clone), slices.Clone(columns)
+	keys = cloneEach(keys, bytes.Clone)
+	columns = slices.Clone(columns)
 	return send(ctx, s.call("Get", table), func() ([]store.Row, error) { return s.world.Data.Get(served, table, keys, columns) })
 }
 
@@ -92,15 +93,19 @@ func (s remoteStore) mutateOn(ctx context.Context, d *dice, weather Weather, all
 	for _, place := range places {
 		c.Mutations = append(c.Mutations, all[place])
 	}
-	author, resent, forgotten := authorOf(ctx), d.chance(weather.Failed), d.chance(weather.Failed)
+	author := authorOf(ctx)
+	resent := d.chance(weather.Failed)
+	forgotten := d.chance(weather.Failed)
 	results, err := send(ctx, c, func() (results []store.Outcome, err error) {
 		for _, m := range c.Mutations {
 			// A lazy write is acknowledged before it is logged, and dies with its server.
-			outcome, failure := store.Applied, error(nil)
+			outcome := store.Applied
+			failure := error(nil)
 			if !forgotten || !m.Lazy || m.If != nil {
 				outcome, failure = s.world.apply(m, author)
 			}
-			results, err = append(results, outcome), cmp.Or(err, failure)
+			results = append(results, outcome)
+			err = cmp.Or(err, failure)
 			if resent && mayBeResent(m) {
 				delay := d.between(time.Millisecond, max(weather.Longest, time.Millisecond))
 				s.world.running.Go(func() {
@@ -142,7 +147,8 @@ func cloneEach[T any](items []T, clone func(T) T) []T {
 }
 
 func cloneMutation(m store.Mutation) store.Mutation {
-	m.Key, m.Deletes = bytes.Clone(m.Key), slices.Clone(m.Deletes)
+	m.Key = bytes.Clone(m.Key)
+	m.Deletes = slices.Clone(m.Deletes)
 	m.Puts = cloneEach(m.Puts, func(c store.Cell) store.Cell {
 		c.Value = bytes.Clone(c.Value)
 		return c
@@ -204,7 +210,8 @@ func (s *remoteScanner) Next() (rows []store.Row, err error) {
 			}
 		}
 	})
-	if s.ended = s.whole || len(rows) == 0; s.err != nil {
+	s.ended = s.whole || len(rows) == 0
+	if s.err != nil {
 		return nil, s.err
 	}
 	return rows, nil

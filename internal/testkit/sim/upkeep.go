@@ -30,7 +30,8 @@ func (h *history) keepChangingIndexes(d *dice) {
 		if p == nil || !p.awake(d) {
 			continue
 		}
-		building, ready := p.indexes(schema.Building), p.indexes(schema.Ready)
+		building := p.indexes(schema.Building)
+		ready := p.indexes(schema.Ready)
 		switch {
 		case len(building) > 0:
 			_ = h.build(p, pick(d, building...).Name)
@@ -77,7 +78,8 @@ func (h *history) keepRedrawing(d *dice) {
 func (h *history) redraw(p *Program, d *dice, id uint64) error {
 	share := pick(d, 0, 0.5, 1, 1)
 	changed, err := p.redraw(id, func() bool { return d.chance(share) })
-	if h.Logf("%s: the redrawing of index %d ends with %v", p.Name, id, err); changed {
+	h.Logf("%s: the redrawing of index %d ends with %v", p.Name, id, err)
+	if changed {
 		h.count(func(t *Tally) { t.Layouts++ })
 	}
 	return err

@@ -44,7 +44,9 @@ func (h *history) drawRead(d *dice, first int, sought form) read {
 		r.columns = []int{colID, first}
 	}
 	if d.chance(0.25) {
-		r.orderBy, r.descending, r.limit = first, d.chance(0.5), d.below(4)
+		r.orderBy = first
+		r.descending = d.chance(0.5)
+		r.limit = d.below(4)
 	}
 	return r
 }
@@ -85,7 +87,8 @@ func (h *history) probe(id int) {
 	if h.storm.Err() != nil {
 		return
 	}
-	d, forms := h.diceNow("probe"), h.oracle.lastTwo(id)
+	d := h.diceNow("probe")
+	forms := h.oracle.lastTwo(id)
 	for _, m := range h.clients {
 		d := &dice{d.next()}
 		h.actors.Go(func() {
@@ -109,17 +112,19 @@ func (h *history) seek(m *machine, d *dice, sought form) {
 }
 
 func (h *history) read(p *Program, r read) (Answer, error) {
-	oldest, began := h.oracle.begin(), time.Now()
+	oldest := h.oracle.begin()
+	began := time.Now()
 	var delays atomic.Int64
 	answer, err := p.run(context.WithValue(p.life, delaysKey{}, &delays), r.String())
 	if p.Dead() {
 		return answer, errKilled
 	}
-	took, stats := time.Since(began), answer.Stats
+	took := time.Since(began)
+	stats := answer.Stats
 	h.Logf("%s: %v gives %v, %v after %v with %+v", p.Name, r, answer.Rows, err, took, stats)
 	slowest := 200*time.Millisecond + patience*time.Duration(delays.Load())
 	// A query may outlast the index that it reads.
-	if h.setting.weather.SpareStore && !p.frozenSince(began) && (err != nil && !h.changesIndexes || took > slowest) {
+	if h.setting.weather.SpareStore && !p.frozenSince(began) && ((err != nil && !h.changesIndexes) || took > slowest) {
 		h.oracle.complain("%s: with the store well, %v took %v and ended with %v", p.Name, r, took, err)
 	}
 	if err != nil {
@@ -127,7 +132,9 @@ func (h *history) read(p *Program, r read) (Answer, error) {
 		return answer, err
 	}
 	h.count(func(t *Tally) {
-		t.Reads, t.Hits, t.LocalHits = t.Reads+1, t.Hits+int64(stats.CacheHits), t.LocalHits+int64(stats.LocalHits)
+		t.Reads++
+		t.Hits += int64(stats.CacheHits)
+		t.LocalHits += int64(stats.LocalHits)
 	})
 	sorted := sortedBy(stats.Index)
 	if r.where.either && len(sorted) > 0 {

@@ -117,7 +117,8 @@ func (w *World) dice(actor string) *dice {
 
 // diceNow returns a generator for one event of a kind.
 func (w *World) diceNow(kind string) *dice {
-	d, now := w.dice(kind), time.Since(w.began)
+	d := w.dice(kind)
+	now := time.Since(w.began)
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if now != w.sentAt {
@@ -127,7 +128,8 @@ func (w *World) diceNow(kind string) *dice {
 	w.sent[d.state]++
 	d.state += w.sent[d.state] << 48
 	d.state = d.next() ^ uint64(now)
-	w.calls, w.trace = w.calls+1, w.trace+d.next()
+	w.calls++
+	w.trace += d.next()
 	return d
 }
 

@@ -74,7 +74,9 @@ func (z *zooKeeper) members() (members []membership.Member) {
 // changed starts an epoch, which each process hears of in its own time.
 func (z *zooKeeper) changed() {
 	z.epoch++
-	w, epoch, members := z.world, z.epoch, z.members()
+	w := z.world
+	epoch := z.epoch
+	members := z.members()
 	w.Logf("epoch %d has %d members", epoch, len(members))
 	z.watchers = slices.DeleteFunc(z.watchers, (*registry).Dead)
 	for _, r := range z.watchers {
@@ -106,7 +108,8 @@ func (z *zooKeeper) remove(s *session) {
 func (z *zooKeeper) expire(s *session) {
 	for left := z.timeout; left > 0 && wait.Sleep(z.world.ctx, left) == nil; {
 		z.mu.Lock()
-		if left = z.timeout - time.Since(s.heard); left <= 0 {
+		left = z.timeout - time.Since(s.heard)
+		if left <= 0 {
 			z.remove(s)
 		}
 		z.mu.Unlock()

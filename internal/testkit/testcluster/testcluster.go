@@ -173,9 +173,11 @@ func Restore(t testing.TB) {
 
 func restore(t testing.TB, before []Process) {
 	t.Helper()
-	start, wanted := []string{"start"}, map[string]bool{}
+	start := []string{"start"}
+	wanted := map[string]bool{}
 	for _, p := range before {
-		start, wanted[p.Name] = append(start, p.Name), true
+		start = append(start, p.Name)
+		wanted[p.Name] = true
 	}
 	Script(t, start...)
 	for _, p := range Processes(t) {

@@ -17,7 +17,8 @@ func Zipf(seed uint64, keys, requests int, skew float64) []string {
 	total := 0.0
 	for i := range keys {
 		total += math.Pow(float64(i+1), -skew)
-		names[i], cumulative[i] = strconv.Itoa(i), total
+		names[i] = strconv.Itoa(i)
+		cumulative[i] = total
 	}
 	random := rand.New(rand.NewPCG(seed, 0))
 	trace := make([]string, requests)

@@ -63,7 +63,8 @@ func (b *Block) Next(cell *store.Cell) (row []byte, kind CellType, err error) {
 	if end > uint64(len(data)) || valueEnd > end || rowEnd+10 > keyEnd {
 		return nil, 0, ErrMalformed
 	}
-	familyEnd, qualifierEnd := rowEnd+1+uint64(data[rowEnd]), keyEnd-9
+	familyEnd := rowEnd + 1 + uint64(data[rowEnd])
+	qualifierEnd := keyEnd - 9
 	if familyEnd > qualifierEnd {
 		return nil, 0, ErrMalformed
 	}
@@ -106,7 +107,8 @@ func findTTL(tags []byte) time.Duration {
 	const longest = math.MaxInt64 / int64(time.Millisecond)
 	for len(tags) > 2 {
 		size := int(binary.BigEndian.Uint16(tags))
-		if tags = tags[2:]; size > len(tags) {
+		tags = tags[2:]
+		if size > len(tags) {
 			break
 		}
 		if size == 9 && tags[0] == ttlTag {

@@ -104,7 +104,9 @@ func (d *Decoder) Fields(message []byte) iter.Seq[Field] {
 func (d *Decoder) field(b []byte, f *Field) bool {
 	num, kind, tagSize := protowire.ConsumeTag(b)
 	size := -1
-	f.Num, f.Uint, f.Bytes = num, 0, nil
+	f.Num = num
+	f.Uint = 0
+	f.Bytes = nil
 	switch {
 	case tagSize < 0:
 	case kind == protowire.VarintType:

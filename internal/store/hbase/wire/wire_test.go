@@ -96,7 +96,8 @@ func FuzzCells(f *testing.F) {
 		if err != nil {
 			return
 		}
-		block, cell.TTL = AppendCell(nil, row, kind, &cell), 0
+		block = AppendCell(nil, row, kind, &cell)
+		cell.TTL = 0
 		if rowAgain, _, err := block.Next(&again); err != nil || !bytes.Equal(row, rowAgain) || !reflect.DeepEqual(cell, again) {
 			t.Errorf("%+v came back as %+v, %v", cell, again, err)
 		}

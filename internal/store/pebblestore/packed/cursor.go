@@ -22,13 +22,15 @@ type Cursor struct {
 
 // NewCursor copies what it needs of scan.
 func NewCursor(scan store.Scan) *Cursor {
-	scan.Ranges, scan.Columns = slices.Clone(scan.Ranges), slices.Clone(scan.Columns)
+	scan.Ranges = slices.Clone(scan.Ranges)
+	scan.Columns = slices.Clone(scan.Columns)
 	for i, r := range scan.Ranges {
 		scan.Ranges[i] = store.Range{Start: bytes.Clone(r.Start), Stop: bytes.Clone(r.Stop)}
 	}
 	for i := range scan.Columns {
 		c := &scan.Columns[i]
-		c.Family, c.Qualifier = bytes.Clone(c.Family), bytes.Clone(c.Qualifier)
+		c.Family = bytes.Clone(c.Family)
+		c.Qualifier = bytes.Clone(c.Qualifier)
 	}
 	if len(scan.Ranges) == 0 {
 		scan.Ranges = []store.Range{{}}
@@ -52,7 +54,10 @@ func (c *Cursor) Close() { c.scan.Ranges = nil }
 // Next reads a batch of at most maxRows rows.
 func (c *Cursor) Next(t *Table, maxRows int, now int64, walk Walk) ([]store.Row, error) {
 	err := t.CheckColumns(c.scan.Columns)
-	c.rows, c.cells, c.size, c.room = c.rows[:0], c.cells[:0], 0, maxRows
+	c.rows = c.rows[:0]
+	c.cells = c.cells[:0]
+	c.size = 0
+	c.room = maxRows
 	if c.scan.Limit > 0 {
 		c.room = min(maxRows, c.scan.Limit-c.passed)
 	}
@@ -71,7 +76,8 @@ func (c *Cursor) Next(t *Table, maxRows int, now int64, walk Walk) ([]store.Row,
 	if err != nil {
 		return nil, err
 	}
-	if c.passed += len(c.rows); c.passed == c.scan.Limit {
+	c.passed += len(c.rows)
+	if c.passed == c.scan.Limit {
 		c.Close()
 	}
 	return c.rows, nil

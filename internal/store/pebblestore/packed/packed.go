@@ -75,7 +75,8 @@ func (b *Builder) AddMutation(m *store.Mutation, now int64) {
 	for _, t := range m.Deletes {
 		e := entry{store.Cell{Family: t.Family, Timestamp: resolve(t.Timestamp, now)}, familyTombstone}
 		if !t.WholeFamily {
-			e.Qualifier, e.kind = t.Qualifier, columnTombstone
+			e.Qualifier = t.Qualifier
+			e.kind = columnTombstone
 		}
 		b.entries = append(b.entries, e)
 	}
@@ -108,7 +109,8 @@ func (b *Builder) AppendTo(dst []byte) []byte {
 		case columnTombstone:
 			column = e
 		}
-		dst, previous = e.appendTo(dst, previous), e
+		dst = e.appendTo(dst, previous)
+		previous = e
 	}
 	return dst
 }
@@ -159,7 +161,8 @@ func (d *decoder) next() bool {
 		return false
 	}
 	head := d.rest[0]
-	d.rest, d.kind = d.rest[1:], head&kindMask
+	d.rest = d.rest[1:]
+	d.kind = head & kindMask
 	if head&sameFamily == 0 {
 		d.Family = d.bytes()
 	}

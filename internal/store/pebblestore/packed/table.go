@@ -37,7 +37,8 @@ func NewTable(spec store.TableSpec) (*Table, error) {
 func (t *Table) Spec() store.TableSpec { return cloneSpec(t.spec) }
 
 func cloneSpec(spec store.TableSpec) store.TableSpec {
-	spec.Families, spec.Splits = slices.Clone(spec.Families), slices.Clone(spec.Splits)
+	spec.Families = slices.Clone(spec.Families)
+	spec.Splits = slices.Clone(spec.Splits)
 	for i, split := range spec.Splits {
 		spec.Splits[i] = bytes.Clone(split)
 	}
