@@ -34,6 +34,7 @@ bench: build
 
 lint: $(GOLANGCI_LINT)
 	go vet -tags $(TAGS) ./...
+	go test ./internal/testkit/conventions
 	$(GOLANGCI_LINT) run --build-tags $(TAGS) ./...
 
 $(GOLANGCI_LINT):
