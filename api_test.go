@@ -80,6 +80,7 @@ func loadOf(cells ...any) hibase.Load {
 	for i, cell := range cells {
 		values[i], _ = hibase.ValueOf(cell)
 	}
+
 	return hibase.Load{
 		Table: "words", Key: []string{"id"}, Columns: []hibase.Column{{Name: "id", Type: hibase.Integer}, {Name: "word", Type: hibase.Text}},
 		Rows: func(yield func([][]hibase.Value, []int64) error) error {
@@ -93,6 +94,7 @@ func loadOf(cells ...any) hibase.Load {
 					batch = nil
 				}
 			}
+
 			return nil
 		},
 	}
@@ -120,6 +122,7 @@ func TestScan(t *testing.T) {
 		rows.Next()
 		return rows.Scan(dest)
 	}
+
 	for _, c := range []struct {
 		column string
 		want   any
@@ -133,13 +136,16 @@ func TestScan(t *testing.T) {
 			t.Errorf("%s into a %T: got %v, %v", c.column, c.want, dest.Elem(), err)
 		}
 	}
+
 	for column, dest := range map[string]any{"id": new(uint), "big": new(int32), "f": new(int), "s": new(time.Time), "ok": new(string), "none": new(int)} {
 		expectInvalid(t, scan(column, dest), fmt.Sprintf("column %q", column))
 	}
+
 	expectInvalid(t, scan("id", 7), "needs a pointer")
 	expectInvalid(t, scan("id, big", new(int)), "2 columns")
 	rows := db.query("SELECT id FROM t")
 	defer rows.Close()
+
 	if err := rows.Scan(new(int)); err == nil {
 		t.Error("Scan before Next succeeded")
 	}
@@ -151,6 +157,7 @@ func TestAPreparedStatementFollowsTheSchema(t *testing.T) {
 	if err != nil || statement.NumParams() != 1 {
 		t.Fatal(statement, err)
 	}
+
 	expect := func(want, index string) {
 		t.Helper()
 		var callers sync.WaitGroup
@@ -166,6 +173,7 @@ func TestAPreparedStatementFollowsTheSchema(t *testing.T) {
 		}
 		callers.Wait()
 	}
+
 	expect("1 30", "")
 	db.query("CREATE INDEX by_age ON t (age)")
 	expect("1 30", "by_age")
@@ -195,6 +203,7 @@ func TestWrongStatementsAreInvalidAndWriteNothing(t *testing.T) {
 		_, err := db.Exec(t.Context(), c.statement, c.args...)
 		expectInvalid(t, err, c.cause)
 	}
+
 	db.expect("SELECT * FROM t", "1 30")
 	for _, options := range []hibase.Options{{}, {Dir: "a", ZooKeeper: []string{"b"}}, {Dir: "a", CacheSize: -1}} {
 		_, err := hibase.Open(t.Context(), options)
@@ -210,6 +219,7 @@ func TestLoad(t *testing.T) {
 			t.Errorf("got %+v, %v; want %+v", got, err, want)
 		}
 	}
+
 	_, err := db.Load(t.Context(), loadOf(1, "a", 2, "b", 1, "c"))
 	expectInvalid(t, err, "row 3")
 	db.expect("SHOW TABLES", "")
@@ -237,6 +247,7 @@ func TestAnswersEndWithAnErrorWhenCancelledOrClosed(t *testing.T) {
 	db.loadSame(total, "same")
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
+
 	for _, c := range []struct {
 		ctx  context.Context
 		end  func()
@@ -263,6 +274,7 @@ func TestCloseFreesEverything(t *testing.T) {
 	if _, err := hibase.Open(t.Context(), hibase.Options{Dir: dir}); err == nil || !strings.Contains(err.Error(), "in use") {
 		t.Errorf("a second Open gave %v", err)
 	}
+
 	must(t, errors.Join(db.Close(), db.Close()))
 	goleak.VerifyNone(t, before)
 
@@ -297,6 +309,7 @@ func TestAHotAnswerAllocatesNothingPerValue(t *testing.T) {
 			t.Fatalf("read %d letters, %v", letters, rows.Err())
 		}
 	})
+
 	if stats.StoreRows != 0 || allocations > total/20 {
 		t.Errorf("%v allocations for %d rows, with %+v", allocations, total, stats)
 	}

@@ -22,6 +22,7 @@ func (db *DB) openEmbedded(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+
 	db.closers = append(db.closers, files.Close)
 	var only *node.Node
 	var setStores memorySetStores
@@ -31,9 +32,11 @@ func (db *DB) openEmbedded(ctx context.Context) error {
 			return cacheclient.Connection{Node: only, SetStore: setStores.of(member.Incarnation), Close: func() {}}
 		},
 	})
+
 	if err != nil {
 		return err
 	}
+
 	only, err = node.Start(ctx, node.Config{
 		Name: "embedded", Weight: 1, Policy: hotcache.Config{Capacity: cmp.Or(db.options.CacheSize, defaultCacheSize)},
 		Store: files, Registry: db.engine.Registry, Indexes: db.engine.Maintainer(), Logger: db.options.Logger,
@@ -44,6 +47,7 @@ func (db *DB) openEmbedded(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+
 	db.onClose(only.Close)
 	db.onClose(inBackground(db.engine.Maintainer().Run))
 	for !only.Serving() {

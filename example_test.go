@@ -51,6 +51,7 @@ func Example() {
 	rows, err := db.Query(ctx, "SELECT id, age FROM people WHERE age BETWEEN ? AND ?", 15, 35)
 	check(err)
 	defer rows.Close()
+
 	for rows.Next() {
 		var id string
 		var age int
@@ -90,6 +91,7 @@ func ExampleRows_Values() {
 	rows, err := db.Query(ctx, "SELECT id, age FROM people")
 	check(err)
 	defer rows.Close()
+
 	for rows.Next() {
 		if row := rows.Values(); !row[1].IsNull() {
 			fmt.Println(row[0].Text(), row[1].Int())
@@ -112,6 +114,7 @@ func ExampleDB_Load() {
 		square, _ := hibase.ValueOf(n * n)
 		squares = append(squares, []hibase.Value{number, square})
 	}
+
 	result, err := db.Load(ctx, hibase.Load{
 		Table:   "squares",
 		Columns: []hibase.Column{{Name: "n", Type: hibase.Integer}, {Name: "square", Type: hibase.Integer}},

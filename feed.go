@@ -29,6 +29,7 @@ func (db *DB) addFeed(ctx context.Context, s *Status) {
 	if db.feed == nil {
 		return
 	}
+
 	status, err := db.feed.Status(ctx)
 	s.Warnings = append(s.Warnings, status.Warnings...)
 	switch {

@@ -47,6 +47,7 @@ func checkFixture(t *testing.T, dir string) {
 			t.Errorf("%s: got %q, %v by index %q; want %q by %q", statement, got, err, rows.Stats().Index, want, index)
 		}
 	}
+
 	expectBy("", "SELECT * FROM people",
 		"'ann' 1 30 -1.5 x'00ff' true '2026-01-01T08:00:00.000001Z'; 'cy' 3 NULL NULL NULL NULL NULL; '南京' -2 12 700.25 x'' false '1969-07-20T20:17:00Z'")
 	expectBy("by_age", "SELECT name, photo FROM people WHERE age >= 12 ORDER BY age", "'南京' x''; 'ann' x'00ff'")
@@ -62,6 +63,7 @@ func checkFixture(t *testing.T, dir string) {
 	if built, err := db.Build(t.Context(), "by_photo", hibase.BuildOptions{}); !built.Ready || err != nil {
 		t.Errorf("resuming a build gave %+v, %v", built, err)
 	}
+
 	db.query("INSERT INTO people (name, n, age, photo) VALUES ('deleted', 4, 30, x'00ff')")
 	db.query("UPDATE users SET visits = 8 WHERE id = 'u1'")
 	expectBy("by_photo", "SELECT name FROM people WHERE photo = x'00ff'", "'ann'; 'deleted'")
@@ -83,6 +85,7 @@ func TestANewerFormatIsRefusedByName(t *testing.T) {
 			t.Errorf("got %v, want %q", err, message)
 		}
 	}
+
 	dir := copyStore(t, 1)
 	must(t, os.WriteFile(filepath.Join(dir, "HIBASE"), []byte("HiBase embedded store, format 99\n"), 0o600))
 	expectRefusal(dir, "format 99")

@@ -63,16 +63,19 @@ func writeFixture(t *testing.T) {
 	if _, err := os.Stat(dir); err == nil {
 		t.Fatalf("%s exists, and a format's fixtures never change", dir)
 	}
+
 	withStore(t, dir, func(files store.Store) {
 		const sixtyYears = 60 * 365 * 24 * time.Hour
 		must(t, files.CreateTable(t.Context(), store.TableSpec{Name: "shop:users", Families: []store.Family{{Name: "info", TTL: sixtyYears}}}))
 	})
+
 	db := openTestDB(t, dir)
 	_, err := db.Load(t.Context(), fixtureWords())
 	must(t, err)
 	for _, statement := range fixtureStatements {
 		db.query(statement)
 	}
+
 	_, err = db.PlanBuild(t.Context(), "by_photo")
 	must(t, errors.Join(err, db.Close()))
 	withStore(t, dir, func(files store.Store) {
@@ -110,9 +113,11 @@ func (s dyingStore) Mutate(ctx context.Context, mutations []store.Mutation) ([]s
 func crashDuring(t *testing.T, files store.Store, write string) {
 	ctx, die := context.WithCancel(t.Context())
 	defer die()
+
 	e, err := engine.Open(ctx, engine.Config{Store: dyingStore{files, ctx, die}, Alone: true, Registry: membership.NewMemory()})
 	must(t, err)
 	defer e.Close()
+
 	statement, _, err := sql.Parse(write)
 	must(t, err)
 	if _, err := e.Run(ctx, statement, nil); err == nil {
@@ -139,6 +144,7 @@ func dumpRows(t *testing.T, files store.Store) (text []byte) {
 			return nil
 		}))
 	}
+
 	return text
 }
 
@@ -156,6 +162,7 @@ func restoreRows(t *testing.T, path string) (dir string) {
 				must(t, files.CreateTable(t.Context(), spec))
 				continue
 			}
+
 			put := store.Mutation{Puts: make([]store.Cell, 1)}
 			c := &put.Puts[0]
 			_, err := fmt.Sscanf(line, cellLine, &put.Table, &put.Key, &c.Family, &c.Qualifier, &c.Timestamp, &c.Value)
@@ -165,5 +172,6 @@ func restoreRows(t *testing.T, path string) (dir string) {
 		_, err := files.Mutate(t.Context(), puts)
 		must(t, err)
 	})
+
 	return dir
 }

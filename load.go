@@ -44,6 +44,7 @@ func (db *DB) Load(ctx context.Context, load Load) (LoadResult, error) {
 	if load.Rows == nil {
 		return LoadResult{}, fault.Invalidf("a load needs Rows")
 	}
+
 	job := engine.Load{Table: load.Table, Key: load.Key, Rows: load.Rows, Reject: load.Reject, Progress: load.Progress}
 	for _, c := range load.Columns {
 		job.Columns = append(job.Columns, schema.Column{Name: c.Name, Type: c.Type})

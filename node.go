@@ -89,6 +89,7 @@ func (db *DB) StartNode(ctx context.Context, options NodeOptions) (*Node, error)
 	case options.CacheSize < 0 || options.SessionTimeout < 0 || options.Weight < 0 || math.IsNaN(options.Weight) || math.IsInf(options.Weight, 0):
 		return nil, fault.Invalidf("a node's cache size, weight and session timeout must be finite and not negative")
 	}
+
 	n := &Node{db: db}
 	if err := n.start(ctx, options); err != nil {
 		return nil, errors.Join(err, n.Close())
@@ -103,11 +104,13 @@ func (n *Node) start(ctx context.Context, o NodeOptions) error {
 	if err != nil {
 		return err
 	}
+
 	n.stops = append(n.stops, func() { _ = listener.Close() })
 	registry, err := db.openRegistry(ctx, cmp.Or(o.SessionTimeout, defaultSessionTimeout))
 	if err != nil {
 		return err
 	}
+
 	n.stops = append(n.stops, registry.Close)
 	size := cmp.Or(o.CacheSize, defaultNodeCacheSize)
 	config := node.Config{
@@ -118,6 +121,7 @@ func (n *Node) start(ctx context.Context, o NodeOptions) error {
 			return setstore.OwnRedis(ctx, db.redisAccess(), o.Redis, incarnation)
 		},
 	}
+
 	if o.DiskCache != "" {
 		if config.Disk, err = diskcache.Open(o.DiskCache, cmp.Or(o.DiskCacheSize, defaultDiskCacheSize)); err != nil {
 			return err
@@ -127,6 +131,7 @@ func (n *Node) start(ctx context.Context, o NodeOptions) error {
 	if n.node, err = node.Start(ctx, config); err != nil {
 		return err
 	}
+
 	// The RPC outlives the node's leaving, which waits for readers' goodbyes.
 	n.stops = append(n.stops, inBackground(func(ctx context.Context) { noderpc.Serve(ctx, listener, n.node, db.options.Token) }), n.node.Close)
 	db.engine.Maintainer().Node = n.name
@@ -145,13 +150,16 @@ func (n *Node) listen(o NodeOptions) (net.Listener, error) {
 	case o.Advertise == "" && (address.IP == nil || address.IP.IsUnspecified()):
 		return nil, fault.Invalidf("a node that listens on %s needs an address to advertise (--advertise)", o.Listen)
 	}
+
 	if _, _, err := net.SplitHostPort(o.Advertise); o.Advertise != "" && err != nil {
 		return nil, fault.Invalidf("the address to advertise: %w", err)
 	}
+
 	listener, err := net.ListenTCP("tcp", address)
 	if err != nil {
 		return nil, fmt.Errorf("the node's address: %w", err)
 	}
+
 	n.name = cmp.Or(o.Advertise, listener.Addr().String())
 	if o.TLS != nil {
 		return tls.NewListener(listener, o.TLS), nil
@@ -174,6 +182,7 @@ func (n *Node) Status() NodeStatus {
 			status.Share = view.Ring().Share(i)
 		}
 	}
+
 	return status
 }
 

@@ -53,6 +53,7 @@ func Open(ctx context.Context, options Options) (*DB, error) {
 	case options.CacheSize < 0 || options.SortMemory < 0:
 		return nil, fault.Invalidf("Options.CacheSize and Options.SortMemory cannot be negative")
 	}
+
 	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
 	options.HBaseParent = path.Join("/", cmp.Or(options.HBaseParent, "/hbase"))
 	db := &DB{options: options}
@@ -63,6 +64,7 @@ func Open(ctx context.Context, options Options) (*DB, error) {
 	if err := open(ctx); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
+
 	return db, nil
 }
 
@@ -83,10 +85,12 @@ func (db *DB) Close() (err error) {
 func (db *DB) onClose(closer func()) {
 	db.mu.Lock()
 	defer db.mu.Unlock()
+
 	if db.closed.Load() {
 		closer()
 		return
 	}
+
 	db.closers = append(db.closers, func() error {
 		closer()
 		return nil
@@ -111,6 +115,7 @@ func (db *DB) startEngine(ctx context.Context, config engine.Config) (err error)
 	if db.engine, err = engine.Open(ctx, config); err == nil {
 		db.onClose(db.engine.Close)
 	}
+
 	return err
 }
 
@@ -119,11 +124,13 @@ func (db *DB) openCluster(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+
 	db.closers = append(db.closers, client.Close)
 	registry, err := db.openRegistry(ctx, 0)
 	if err != nil {
 		return err
 	}
+
 	db.onClose(registry.Close)
 	if err := db.startEngine(ctx, engine.Config{Store: client, Registry: registry, Connect: db.connect}); err != nil {
 		return err

@@ -49,6 +49,7 @@ func (r *Rows) Next() bool {
 			return false
 		}
 	}
+
 	width := len(r.result.Columns)
 	r.row, r.unread = r.unread[:width:width], r.unread[width:]
 	return true

@@ -20,6 +20,7 @@ func (r *Rows) Scan(dest ...any) error {
 	case len(dest) != len(r.row):
 		return fault.Invalidf("the row has %d columns, and Scan was given %d destinations", len(r.row), len(dest))
 	}
+
 	for i, v := range r.row {
 		if err := assign(dest[i], v); err != nil {
 			return fault.Invalidf("column %q: %w", r.result.Columns[i], err)
@@ -33,6 +34,7 @@ func assign(dest any, v Value) error {
 	if target.Kind() != reflect.Pointer || target.IsNil() {
 		return fmt.Errorf("Scan needs a pointer to a variable, not %T", dest)
 	}
+
 	switch d := dest.(type) {
 	case *Value:
 		*d = v.Clone()
@@ -48,6 +50,7 @@ func assign(dest any, v Value) error {
 	default:
 		return assignByKind(target.Elem(), v)
 	}
+
 	return nil
 }
 
@@ -76,6 +79,7 @@ func assignByKind(target reflect.Value, v Value) error {
 	default:
 		return mismatch(target, v)
 	}
+
 	return nil
 }
 

@@ -69,6 +69,7 @@ func (s *Stmt) run(ctx context.Context, start time.Time, args []any) (*Rows, err
 	if len(args) != s.params {
 		return nil, fault.Invalidf("the statement has %d ? parameters, and %d values were given", s.params, len(args))
 	}
+
 	params := make([]value.Value, len(args))
 	for i, arg := range args {
 		var err error
@@ -79,10 +80,12 @@ func (s *Stmt) run(ctx context.Context, start time.Time, args []any) (*Rows, err
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
+
 	result, err := s.db.engine.Run(ctx, s.parsed, params)
 	if err != nil {
 		return nil, err
 	}
+
 	rows := &Rows{result: result}
 	// Reading the first rows now lets Query itself report most failures.
 	rows.fetch(start)

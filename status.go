@@ -111,6 +111,7 @@ func (db *DB) Status(ctx context.Context) (Status, error) {
 	if err := db.usable(); err != nil {
 		return Status{}, err
 	}
+
 	s := Status{
 		Store: "hbase", Location: strings.Join(db.options.ZooKeeper, ","),
 		Nodes: []NodeStatus{}, Indexes: []IndexStatus{}, Hottest: []HotSet{}, Warnings: []string{},
@@ -119,6 +120,7 @@ func (db *DB) Status(ctx context.Context) (Status, error) {
 		s.Store = "embedded"
 		s.Location = db.options.Dir
 	}
+
 	tables, err := db.engine.Tables(ctx)
 	if err == nil {
 		err = db.addIndexes(ctx, &s, tables)
@@ -126,6 +128,7 @@ func (db *DB) Status(ctx context.Context) (Status, error) {
 	if err != nil {
 		return Status{}, err
 	}
+
 	db.addNodes(ctx, &s)
 	db.addFeed(ctx, &s)
 	return s, nil
@@ -143,12 +146,14 @@ func (db *DB) addIndexes(ctx context.Context, s *Status, tables []*schema.Table)
 		}
 		s.Indexes = append(s.Indexes, index)
 	}
+
 	return err
 }
 
 func (db *DB) addNodes(ctx context.Context, s *Status) {
 	ctx, cancel := context.WithTimeout(ctx, statusTimeout)
 	defer cancel()
+
 	var mu sync.Mutex
 	var all noderpc.Counters
 	db.engine.Cache.EachNode(func(view *membership.View, i int, node noderpc.Node) {
@@ -160,10 +165,12 @@ func (db *DB) addNodes(ctx context.Context, s *Status) {
 		status.Share = view.Ring().Share(i)
 		mu.Lock()
 		defer mu.Unlock()
+
 		if err != nil {
 			status.State = "unreachable"
 			s.Warnings = append(s.Warnings, fmt.Sprintf("no answer from %v", err))
 		}
+
 		s.Nodes = append(s.Nodes, status)
 		s.Hottest = append(s.Hottest, db.hotSets(member.Name, answer.Hottest)...)
 		all.LocalHits += answer.LocalHits
@@ -171,9 +178,11 @@ func (db *DB) addNodes(ctx context.Context, s *Status) {
 		all.DiskHits += answer.DiskHits
 		all.Misses += answer.Misses
 	})
+
 	if len(s.Nodes) == 0 {
 		s.Warnings = append(s.Warnings, "no cache node is running, so every query reads HBase")
 	}
+
 	slices.SortFunc(s.Nodes, func(a, b NodeStatus) int { return strings.Compare(a.Name, b.Name) })
 	slices.SortFunc(s.Hottest, func(a, b HotSet) int { return cmp.Compare(b.Heat, a.Heat) })
 	s.Hottest = s.Hottest[:min(len(s.Hottest), hottestShown)]
@@ -196,6 +205,7 @@ func nodeStatus(s noderpc.Status) NodeStatus {
 		Fills: s.Fills, Invalidations: s.Invalidations, Evictions: s.Evictions,
 		Sizing: Sizing{s.Sizing[0], s.Sizing[1], s.Sizing[2]},
 	}
+
 	_, status.HitRatio = hitRatios(s.Counters)
 	if s.Serving {
 		status.State = "serving"

@@ -30,6 +30,7 @@ func (db *DB) Tables(ctx context.Context) ([]TableInfo, error) {
 	if err := db.usable(); err != nil {
 		return nil, err
 	}
+
 	tables, err := db.engine.Tables(ctx)
 	var infos []TableInfo
 	for _, t := range tables {
@@ -37,6 +38,7 @@ func (db *DB) Tables(ctx context.Context) ([]TableInfo, error) {
 		for _, c := range t.Columns {
 			info.Columns = append(info.Columns, Column{c.Name, c.Type})
 		}
+
 		for _, ix := range t.Indexes {
 			if ix.State != schema.Dropping {
 				info.Indexes = append(info.Indexes, ix.Name)
@@ -44,6 +46,7 @@ func (db *DB) Tables(ctx context.Context) ([]TableInfo, error) {
 		}
 		infos = append(infos, info)
 	}
+
 	return infos, err
 }
 

@@ -44,6 +44,7 @@ func (f *faulty) Mutate(ctx context.Context, mutations []store.Mutation) (outcom
 	if err := f.onMutate(mutations, apply); err != nil {
 		return make([]store.Outcome, len(mutations)), err
 	}
+
 	return outcomes, nil
 }
 
@@ -89,6 +90,7 @@ func newFixture(t *testing.T, v variant, rows int) *fixture {
 		columns[1].Qualifier = []byte("v")
 		columns[1].Encoding = schema.AsInt64
 	}
+
 	var err error
 	f.Table, err = schema.NewTable("t", columns, []string{"id"}, attached)
 	f.check(err)
@@ -96,6 +98,7 @@ func newFixture(t *testing.T, v variant, rows int) *fixture {
 		ID: 2, Name: "by_v", Source: "by_v", State: schema.Building, Columns: []schema.IndexColumn{{Column: 1}},
 		Granularity: v.granularity, Layout: schema.LayoutRef{Generation: 1},
 	}
+
 	f.Table.ID = 1
 	f.Table.Source = "t"
 	f.Table.Indexes = []*schema.Index{f.Index}
@@ -104,6 +107,7 @@ func newFixture(t *testing.T, v variant, rows int) *fixture {
 	for i := range rows {
 		f.put(i, binary.BigEndian.AppendUint64(nil, uint64(i*7919%1000)), 5)
 	}
+
 	tables, err := catalog.Open(t.Context(), f.store, true)
 	f.check(err)
 	_, err = tables.Change(t.Context(), func(s *catalog.Snapshot) error {
@@ -111,6 +115,7 @@ func newFixture(t *testing.T, v variant, rows int) *fixture {
 		s.LastID = 2
 		return nil
 	})
+
 	f.check(err)
 	f.Writer = index.NewWriter(index.Config{
 		Store: f.store, Catalog: tables, Layouts: valuetable.NewLayouts(f.store), Cache: noCache{}, Clock: time.Now,
@@ -169,6 +174,7 @@ func TestBuild(t *testing.T) {
 			}
 			last = p
 		}})
+
 		want := Progress{Splits: 3, SplitsDone: 3, Rows: 3000, Fraction: 1, Unreadable: 1, UnreadableKeys: [][]byte{f.key(7)}, Ready: true}
 		f.check(err)
 		if fmt.Sprint(progress) != fmt.Sprint(want) {
@@ -200,6 +206,7 @@ func TestKilledAtEveryWrite(t *testing.T) {
 					}
 					return errKilled
 				}
+
 				ctx, cancel := context.WithTimeout(t.Context(), time.Second) // a record is tried for a minute
 				_, err := f.Build.Run(ctx, Options{})
 				cancel()
@@ -207,6 +214,7 @@ func TestKilledAtEveryWrite(t *testing.T) {
 				if err == nil || f.ready() {
 					f.expectBuilt()
 				}
+
 				f.store.onMutate = nil
 				progress, err := f.Build.Run(t.Context(), Options{})
 				f.check(err)
@@ -229,8 +237,10 @@ func TestRateLimitAndResumption(t *testing.T) {
 			}
 			return apply()
 		}
+
 		ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second)
 		defer cancel()
+
 		if _, err := f.Build.Run(ctx, Options{RowsPerSecond: 100, Workers: 3}); !errors.Is(err, context.DeadlineExceeded) || f.ready() {
 			t.Fatal(err)
 		}
@@ -240,6 +250,7 @@ func TestRateLimitAndResumption(t *testing.T) {
 		if p, err := f.Progress(t.Context()); err != nil || p.Fraction < 0.4 || p.Fraction > 0.6 {
 			t.Errorf("half way: %+v, %v", p, err)
 		}
+
 		_, err := f.Build.Run(t.Context(), Options{})
 		f.check(err)
 		if written.Load() > 6000+200 {
@@ -271,6 +282,7 @@ func TestSplitsTwiceAndTwiceAtOnce(t *testing.T) {
 		if len(lines) != 3 {
 			t.Fatalf("plan: %q", lines)
 		}
+
 		for _, wantRows := range []int64{1000, 0} {
 			p, err := f.Build.Run(t.Context(), Options{Splits: []string{"0\t" + lines[0], "", lines[0] + "\r"}})
 			f.check(err)
@@ -278,6 +290,7 @@ func TestSplitsTwiceAndTwiceAtOnce(t *testing.T) {
 				t.Errorf("after one split: %+v", p)
 			}
 		}
+
 		var runs sync.WaitGroup
 		for _, line := range slices.Repeat(lines[1:], 3) {
 			runs.Go(func() {
@@ -313,6 +326,7 @@ func TestBuildLosesToLiveWrites(t *testing.T) {
 		change := func() {
 			mu.Lock()
 			defer mu.Unlock()
+
 			for range 4 {
 				row := random.IntN(f.rows)
 				clock++
@@ -322,11 +336,13 @@ func TestBuildLosesToLiveWrites(t *testing.T) {
 				}
 			}
 		}
+
 		f.store.onMutate = func(_ []store.Mutation, apply func() error) error {
 			change()
 			defer change()
 			return apply()
 		}
+
 		_, err := f.Build.Run(t.Context(), Options{})
 		f.check(err)
 		f.expectBuilt()
@@ -361,6 +377,7 @@ func TestPresplitIsEven(t *testing.T) {
 			}
 			return nil
 		}))
+
 		if slices.Min(shares) < 800 {
 			t.Errorf("splits %q give regions of %v entries", splits, shares)
 		}

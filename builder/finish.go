@@ -25,10 +25,12 @@ func (b Build) finish(ctx context.Context, alive func()) error {
 	case ix.State == schema.Ready:
 		return nil
 	}
+
 	old, _, err := b.Writer.Layouts.Get(ctx, ix, ix.Layout)
 	if err != nil {
 		return err
 	}
+
 	// A layout is published only after the listings, so a second one means that
 	// an earlier run got that far.
 	if ix.Layout.Generation == 1 {
@@ -38,21 +40,25 @@ func (b Build) finish(ctx context.Context, alive func()) error {
 		if err != nil {
 			return err
 		}
+
 		if size.Bytes > worthRecording {
 			var flushing sync.WaitGroup
 			flushing.Go(func() { b.flush(ctx) })
 			defer flushing.Wait()
 		}
+
 		next, ref, changed := d.Finish()
 		if !ix.Granularity.Auto() {
 			ref.Bytes, ref.Rows, ref.Sets = size.Bytes, size.Rows, size.Sets
 		}
+
 		if changed || size.Bytes > worthRecording {
 			if err := redrawing.Publish(ctx, ix, next, ref); err != nil {
 				return err
 			}
 		}
 	}
+
 	_, err = b.Writer.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
 		_, ix := s.IndexByID(b.Index.ID)
 		if ix == nil || ix.State == schema.Dropping {
@@ -61,6 +67,7 @@ func (b Build) finish(ctx context.Context, alive func()) error {
 		ix.State = schema.Ready
 		return nil
 	})
+
 	if err != nil {
 		return err
 	}
@@ -107,11 +114,13 @@ func (b Build) survey(ctx context.Context, d *valuetable.Drawer, alive func()) (
 				}
 			}
 		}
+
 		if len(listings) == 0 {
 			return nil
 		}
 		_, err := b.Writer.Store.Mutate(ctx, listings)
 		return err
 	})
+
 	return size, err
 }

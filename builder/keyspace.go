@@ -32,6 +32,7 @@ func measureKeyspace(ctx context.Context, s store.Store, table string, r store.R
 			return nil, err
 		}
 	}
+
 	return newKeyspace(ends[0], ends[1]), nil
 }
 
@@ -40,6 +41,7 @@ func newKeyspace(first, last []byte) *keyspace {
 	for shared < min(len(first), len(last)) && first[shared] == last[shared] {
 		shared++
 	}
+
 	k := &keyspace{prefix: first[:shared], lowest: '0', base: 10}
 	for _, key := range [][]byte{first[shared:], last[shared:]} {
 		for _, b := range key[:min(len(key), 3)] {
@@ -48,6 +50,7 @@ func newKeyspace(first, last []byte) *keyspace {
 			}
 		}
 	}
+
 	k.first = k.number(first)
 	k.last = k.number(last)
 	return k

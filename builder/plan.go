@@ -58,16 +58,19 @@ func (b Build) load(ctx context.Context) (splits []split, err error) {
 			}
 			return nil
 		}
+
 		var bounds [][]byte
 		if err := json.Unmarshal(row.Cells[0].Value, &bounds); err != nil {
 			return err
 		}
+
 		bounds = slices.Concat([][]byte{nil}, bounds, [][]byte{nil})
 		for i := range len(bounds) - 1 {
 			splits = append(splits, split{number: i, keys: store.Range{Start: bounds[i], Stop: bounds[i+1]}})
 		}
 		return nil
 	})
+
 	return splits, err
 }
 
@@ -84,14 +87,17 @@ func (b Build) plan(ctx context.Context) ([]split, error) {
 	if err := b.Writer.Fence(ctx, b.Table, 0); err != nil {
 		return nil, err
 	}
+
 	spec, err := b.Writer.Store.Describe(ctx, b.Table.Source)
 	if err != nil {
 		return nil, err
 	}
+
 	bounds, err := json.Marshal(spec.Splits)
 	if err != nil {
 		return nil, err
 	}
+
 	put := schema.Put(catalog.Table, b.planKey(), bounds, 1)
 	put.If = schema.Version{}.Unchanged() // the first plan stands
 	if _, err := b.Writer.Store.Mutate(ctx, []store.Mutation{put}); err != nil {
@@ -122,6 +128,7 @@ func (b Build) choose(splits []split, lines []string) ([]int, error) {
 	for i := 0; lines == nil && i < len(splits); i++ {
 		chosen = append(chosen, i)
 	}
+
 	for _, line := range lines {
 		var id uint64
 		var number int

@@ -62,6 +62,7 @@ func summarize(splits []split) (p Progress) {
 			p.SplitsDone++
 		}
 	}
+
 	return p
 }
 
@@ -90,19 +91,23 @@ func (b Build) Run(ctx context.Context, options Options) (Progress, error) {
 	if err != nil {
 		return Progress{}, err
 	}
+
 	chosen, err := b.choose(splits, options.Splits)
 	if err != nil {
 		return Progress{}, err
 	}
+
 	r := &run{Build: b, Options: options, splits: splits}
 	if options.Splits != nil {
 		r.before = summarize(splits)
 	}
+
 	group, working := errgroup.WithContext(ctx)
 	group.SetLimit(defaultWorkers)
 	if options.Workers > 0 {
 		group.SetLimit(options.Workers)
 	}
+
 	for _, number := range chosen {
 		if s := splits[number]; !s.Done {
 			group.Go(func() error { return r.buildSplit(working, s) })
@@ -111,12 +116,14 @@ func (b Build) Run(ctx context.Context, options Options) (Progress, error) {
 	if err := group.Wait(); err != nil {
 		return r.report(), err
 	}
+
 	// Of runs that end together, the last to store its checkpoint sees them all.
 	latest, err := b.Progress(ctx)
 	if err == nil && latest.SplitsDone == latest.Splits {
 		err = b.finish(ctx, func() { r.report() })
 		latest.Ready = err == nil
 	}
+
 	progress := r.report()
 	progress.SplitsDone, progress.Fraction, progress.Ready = latest.SplitsDone, latest.Fraction, latest.Ready
 	return progress, err
@@ -147,6 +154,7 @@ func (r *run) buildSplit(ctx context.Context, s split) error {
 	if err != nil {
 		return err
 	}
+
 	flights := make(chan flight, inFlight-1)
 	group, working := errgroup.WithContext(ctx)
 	group.Go(func() error {
@@ -161,6 +169,7 @@ func (r *run) buildSplit(ctx context.Context, s split) error {
 			})
 		})
 	})
+
 	group.Go(func() (err error) {
 		saved := time.Now()
 		for f := range flights {
@@ -169,6 +178,7 @@ func (r *run) buildSplit(ctx context.Context, s split) error {
 				err = cmp.Or(err, landed)
 				continue
 			}
+
 			s.advance(f, space)
 			r.update(s)
 			if time.Since(saved) >= checkpointEvery {
@@ -176,11 +186,14 @@ func (r *run) buildSplit(ctx context.Context, s split) error {
 				saved = time.Now() // the next one makes up for it
 			}
 		}
+
 		return err
 	})
+
 	if err := group.Wait(); err != nil {
 		return err
 	}
+
 	s.Done, s.Fraction = true, 1
 	r.update(s)
 	return r.save(ctx, s)
@@ -212,6 +225,7 @@ func (r *run) save(ctx context.Context, s split) error {
 	if err != nil {
 		return err
 	}
+
 	timestamp := s.Rows + 1
 	if s.Done {
 		timestamp = 1 << 50
@@ -227,6 +241,7 @@ func (r *run) scan(ctx context.Context, backfill *index.Backfill, keys store.Ran
 	if r.RowsPerSecond > 0 {
 		size = min(max(r.RowsPerSecond/4, 1), batchRows)
 	}
+
 	for !keys.Empty() {
 		opened := time.Now()
 		scan := store.Scan{Ranges: []store.Range{keys}, Columns: backfill.Columns(), Bulk: true}
@@ -235,22 +250,27 @@ func (r *run) scan(ctx context.Context, backfill *index.Backfill, keys store.Ran
 				if err := r.pace(ctx, len(rows)); err != nil {
 					return err
 				}
+
 				batch, err := backfill.Prepare(rows, opened)
 				if err != nil {
 					return err
 				}
+
 				keys.Start = store.After(rows[len(rows)-1].Key)
 				send(batch, keys.Start)
 				if time.Since(opened) > schema.MaxDelay/10 {
 					return errReopen
 				}
 			}
+
 			return nil
 		})
+
 		if !errors.Is(err, errReopen) {
 			return err
 		}
 	}
+
 	return nil
 }
 

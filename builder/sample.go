@@ -25,6 +25,7 @@ func Presplit(ctx context.Context, s store.Store, t *schema.Table, ix *schema.In
 	if err != nil || len(spec.Splits) == 0 {
 		return nil, err
 	}
+
 	bounds := slices.Concat([][]byte{nil}, spec.Splits, [][]byte{nil})
 	regions := min(len(bounds)-1, mostRegions)
 	var sample, splits [][]byte
@@ -39,10 +40,12 @@ func Presplit(ctx context.Context, s store.Store, t *schema.Table, ix *schema.In
 			splits = append(splits, append([]byte{schema.RecordSection}, bounds[i]...))
 		}
 	}
+
 	slices.SortFunc(sample, bytes.Compare)
 	for n := 1; n < regions && len(sample) > 0; n++ {
 		splits = append(splits, sample[n*len(sample)/regions])
 	}
+
 	const longestBound = 64
 	for i, split := range splits {
 		splits[i] = split[:min(len(split), longestBound)]
@@ -61,6 +64,7 @@ func sampleRegion(ctx context.Context, s store.Store, t *schema.Table, ix *schem
 		if from.Empty() {
 			continue
 		}
+
 		scan := store.Scan{Ranges: []store.Range{from}, Columns: reader.Fetch, Limit: sampleRows}
 		err = store.EachBatch(ctx, s, t.Source, scan, func(rows []store.Row) error {
 			for _, stored := range rows {
@@ -71,5 +75,6 @@ func sampleRegion(ctx context.Context, s store.Store, t *schema.Table, ix *schem
 			return nil
 		})
 	}
+
 	return keys, err
 }

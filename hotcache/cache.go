@@ -47,6 +47,7 @@ func (c Config) validate() error {
 	case !(c.PinShare >= 0 && c.PinShare <= 1):
 		return fmt.Errorf("pinned share %v is not between 0 and 1", c.PinShare)
 	}
+
 	return nil
 }
 
@@ -157,6 +158,7 @@ func (c *Cache) Hottest(n int) []Set {
 	if n <= 0 || n > c.Len() {
 		n = c.Len()
 	}
+
 	// Trimming at 2n keeps a short list cheap in a large cache.
 	sets := make([]Set, 0, min(2*n, c.Len()))
 	floor := 0.0

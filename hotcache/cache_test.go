@@ -46,6 +46,7 @@ func (m *mirror) offer(t *rapid.T) {
 	} else {
 		resident = m.cache.Miss(set.Key, set.Size, set.Pinned)
 	}
+
 	if resident {
 		m.sizes[set.Key] = set.Size
 	}
@@ -87,6 +88,7 @@ func (m *mirror) check(t *rapid.T) {
 			t.Fatalf("%+v is resident; the caller has %v", set, m.sizes)
 		}
 	}
+
 	if len(sets) != len(m.sizes) || m.cache.Len() != len(sets) || m.cache.Used() != used || used > m.capacity {
 		t.Fatalf("%v use %d of %d; the caller has %v", sets, m.cache.Used(), m.capacity, m.sizes)
 	}
@@ -113,6 +115,7 @@ func TestCallerAlwaysKnowsWhatIsResident(t *testing.T) {
 					delete(m.sizes, key)
 				},
 			})
+
 			t.Repeat(map[string]func(*rapid.T){
 				"": m.check, "hit": m.hit, "resize": m.resize, "remove": m.remove, "capacity": m.setCapacity,
 				"offer": func(t *rapid.T) {
@@ -152,6 +155,7 @@ func TestHeatFollowsTheFormulaAcrossRescaling(t *testing.T) {
 		score = alpha*float64(visits)/period + (1-alpha)*score
 		sets := c.Hottest(0)
 		heat := sets[slices.IndexFunc(sets, func(s Set) bool { return s.Key == "a" })].Heat
+
 		// The period has just ended, so its visits are already discounted once.
 		if got := heat / (1 - alpha) * alpha / period; math.Abs(got-score) > 1e-9 {
 			t.Fatalf("period %d: score %v, want %v", i, got, score)
@@ -165,8 +169,10 @@ func TestPinnedSetsStayWithinTheirShare(t *testing.T) {
 		for i := range 90 {
 			c.Miss("pinned"+strconv.Itoa(i), 1, true)
 		}
+
 		play(c, zipf(1000, 30_000, 0.7), unit)
 		pinned := slices.DeleteFunc(c.Hottest(0), func(s Set) bool { return !s.Pinned })
+
 		// slru has a class of its own for the excess.
 		if n := len(pinned); n < 50 || (n > 50 && policy != "slru") || n > 63 {
 			t.Errorf("%d pinned sets are left", n)
@@ -206,6 +212,7 @@ func TestRestoredCacheIsAsWarm(t *testing.T) {
 	if !slices.Equal(old.Hottest(0), restored.Hottest(0)) {
 		t.Error("heat changed on the way")
 	}
+
 	got := play(restored, trace[100_000:], unit)
 	want := play(old, trace[100_000:], unit)
 	if got < want-0.01 {
@@ -223,6 +230,7 @@ func TestHitAllocatesNothing(t *testing.T) {
 				c.Hit(set.Key, 1)
 			}
 		})
+
 		if allocations > 0 {
 			t.Errorf("%v allocations in %d hits", allocations, len(sets))
 		}

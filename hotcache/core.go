@@ -112,10 +112,12 @@ func (c *core) tick(visits int) {
 	if c.remaining > 0 {
 		return
 	}
+
 	c.policy.endPeriod()
 	if c.tuner != nil {
 		c.tuner.endPeriod()
 	}
+
 	c.remaining = c.period()
 	c.weight *= c.growth
 	if c.weight > maxWeight {
@@ -157,6 +159,7 @@ func (c *core) visit(hash uint64, size int64, visits int) (misses int) {
 		}
 		misses = 1
 	}
+
 	if visits > misses {
 		c.hit(e, visits-misses)
 	}
@@ -170,6 +173,7 @@ func (c *core) hit(e *entry, visits int) {
 	if c.tuner != nil {
 		c.tuner.visit(e.hash, e.size, visits)
 	}
+
 	worth := float64(visits)
 	switch {
 	case e.place == inPinned:
@@ -205,6 +209,7 @@ func (c *core) offer(e *entry, add func(*entry)) bool {
 		c.retire(e, removed)
 		return false
 	}
+
 	c.offered = e
 	c.attach(e, add)
 	c.policy.shrink()
@@ -283,6 +288,7 @@ func (c *core) setCapacity(capacity int64) {
 		c.pins.remove(e)
 		c.policy.insert(e)
 	}
+
 	c.policy.shrink()
 	if c.tuner != nil {
 		c.tuner.resample()

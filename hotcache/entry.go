@@ -51,6 +51,7 @@ func (q *queue) remove(e *entry) {
 	} else {
 		q.oldest = e.next
 	}
+
 	if e.next != nil {
 		e.next.prev = e.prev
 	} else {
@@ -98,6 +99,7 @@ func (h heap) sift(i int, item ranked) {
 		h.set(i, h[(i-1)/fanOut])
 		i = (i - 1) / fanOut
 	}
+
 	for {
 		least := i
 		rank := item.rank
@@ -107,6 +109,7 @@ func (h heap) sift(i int, item ranked) {
 				rank = h[child].rank
 			}
 		}
+
 		if least == i {
 			break
 		}

@@ -69,6 +69,7 @@ func (t *ghosts) find(hash uint64) *ghost {
 	if len(t.buckets) == 0 {
 		return nil
 	}
+
 	tag := tagOf(hash)
 	bucket := t.bucket(tag)
 	for i := range bucket {

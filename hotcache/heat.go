@@ -31,6 +31,7 @@ func (p *heatPolicy) missed(why fate, since float64) {
 	if since > nearMiss {
 		return
 	}
+
 	n := float64(max(p.entries.len, 1))
 	switch why {
 	case refused:
@@ -94,9 +95,11 @@ func (p *heatPolicy) shrink() {
 		p.window.remove(e)
 		p.leave(e)
 	}
+
 	for p.doorway.oldest != nil {
 		p.admit(p.doorway.oldest)
 	}
+
 	for p.overfull() {
 		p.evict(p.coldest().entry, replaced)
 	}

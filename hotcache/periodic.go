@@ -71,6 +71,7 @@ func (p *periodicPolicy) shrink() {
 		p.newcomer = nil
 		p.evict(e, refused)
 	}
+
 	for p.overfull() {
 		p.evict(cmp.Or(p.deposed.newest, p.elected.newest), replaced)
 	}
@@ -87,6 +88,7 @@ func (p *periodicPolicy) endPeriod() {
 		if wins {
 			room -= n.size
 		}
+
 		switch e := p.entries.get(n.hash); {
 		case e != nil && wins:
 			p.remove(e)
@@ -108,11 +110,13 @@ func (p *periodicPolicy) nominate() {
 			p.ballot = append(p.ballot, nominee{e.hash, e.size, p.rank(e.heat, e.size)})
 		}
 	}
+
 	for hash, size := range p.candidates {
 		if g := p.ghosts.find(hash); g != nil && p.entries.get(hash) == nil {
 			p.ballot = append(p.ballot, nominee{hash, size, p.rank(float64(g.heat), size)})
 		}
 	}
+
 	slices.SortFunc(p.ballot, func(a, b nominee) int {
 		return cmp.Or(cmp.Compare(b.rank, a.rank), cmp.Compare(a.hash, b.hash))
 	})

@@ -39,6 +39,7 @@ func NewSizer(config Config) *Sizer {
 	if config.validate() != nil {
 		config = Config{Capacity: max(config.Capacity, 0)}
 	}
+
 	config.OnEvict = nil
 	s := new(Sizer)
 	for i, factor := range sizerFactors {
@@ -68,6 +69,7 @@ func (m *model) record(hash uint64, size int64, visits int) {
 			m.scale(m.full, 2*m.step)
 		}
 	}
+
 	m.remaining -= visits
 	if m.remaining <= 0 {
 		m.decay()

@@ -58,12 +58,14 @@ func (t *table) delete(hash uint64) {
 	if t.slots[hole].entry == nil {
 		return
 	}
+
 	for i := t.wrap(hole + 1); t.slots[i].entry != nil; i = t.wrap(i + 1) {
 		if t.wrap(i-t.home(t.slots[i].hash)) >= t.wrap(i-hole) {
 			t.slots[hole] = t.slots[i]
 			hole = i
 		}
 	}
+
 	t.slots[hole] = slot{}
 	t.len--
 	if 8*t.len < len(t.slots) && len(t.slots) > minSlots {

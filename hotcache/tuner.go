@@ -42,6 +42,7 @@ func (s *sample) scale(full Config, step float64) {
 			s.entries.delete(e.hash)
 		}
 	}
+
 	if full.Period > 0 {
 		s.config.Period = max(int(float64(full.Period)/step), 1)
 	}
@@ -86,6 +87,7 @@ func (t *tuner) endPeriod() {
 			leader = s
 		}
 	}
+
 	t.owner.growth = leader.growth
 	if drift := t.step() / leader.step; drift > 1.25 || drift < 0.5 {
 		t.resample()

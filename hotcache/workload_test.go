@@ -68,6 +68,7 @@ func TestHeatAgainstLRU(t *testing.T) {
 func TestHotSetsSurviveASweep(t *testing.T) {
 	const capacity, hot = 2000, 500
 	trace := zipf(10_000, 120_000, 0.7)
+
 	// The sweep comes all at once, or with other requests in between.
 	for _, between := range []int{0, 1} {
 		for _, policy := range []string{"heat", "lru"} {
@@ -77,12 +78,14 @@ func TestHotSetsSurviveASweep(t *testing.T) {
 				c.Miss("sweep"+strconv.Itoa(i), 1, false)
 				play(c, trace[100_000+i:][:between], unit)
 			}
+
 			kept := 0
 			for i := range hot {
 				if c.Contains(strconv.Itoa(i)) {
 					kept++
 				}
 			}
+
 			t.Logf("%s kept %d of the %d hottest", policy, kept, hot)
 			if (kept >= hot*99/100) != (policy == "heat") {
 				t.Error("heat should keep them, and lru should not")
@@ -152,6 +155,7 @@ func TestSizerAgreesWithReplay(t *testing.T) {
 		for _, key := range c.trace {
 			sizer.Visit(key, c.size(key), 1)
 		}
+
 		recent := len(c.trace) - 100_000
 		for i, got := range sizer.Estimates() {
 			cache := mustNew(t, Config{Capacity: int64(sizerFactors[i] * float64(c.capacity))})

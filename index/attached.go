@@ -22,21 +22,25 @@ func (b *write) attemptAttached(ctx context.Context, t *schema.Table) error {
 	if err != nil {
 		return err
 	}
+
 	now, err := b.StoreClock(ctx)
 	if err != nil {
 		return err
 	}
+
 	mutations := make([]store.Mutation, len(changes))
 	for i, c := range changes {
 		if mutations[i], err = c.plainMutation(t, now); err != nil {
 			return err
 		}
 	}
+
 	// Even a row that needed no change may be ahead of its entries.
 	keys := make([][]byte, len(b.tasks))
 	for i, task := range b.tasks {
 		keys[i] = b.keys[task.place]
 	}
+
 	b.matched += unchanged
 	b.tasks = nil
 	var outcomes []store.Outcome
@@ -47,6 +51,7 @@ func (b *write) attemptAttached(ctx context.Context, t *schema.Table) error {
 		// A tombstone would hide this client's next put in the same millisecond.
 		_ = wait.Sleep(ctx, time.Millisecond)
 	}
+
 	for i, outcome := range outcomes {
 		switch outcome {
 		case store.Applied:
@@ -55,6 +60,7 @@ func (b *write) attemptAttached(ctx context.Context, t *schema.Table) error {
 			b.tasks = append(b.tasks, task{place: changes[i].place})
 		}
 	}
+
 	if _, syncErr := b.Sync(ctx, t.ID, keys); syncErr != nil {
 		err = errors.Join(err, fmt.Errorf("the rows were written, but their indexes have yet to follow: %s", syncErr.Error()))
 	}
@@ -70,6 +76,7 @@ func (c *change) plainMutation(t *schema.Table, now int64) (store.Mutation, erro
 			timestamp = cell.Timestamp + 1 // the server's time would lie beneath it
 		}
 	}
+
 	switch {
 	case c.row == nil:
 		m.Deletes = nil
@@ -83,9 +90,11 @@ func (c *change) plainMutation(t *schema.Table, now int64) (store.Mutation, erro
 	case c.old == nil:
 		m.If = &store.Condition{Family: m.Puts[0].Family, Qualifier: m.Puts[0].Qualifier}
 	}
+
 	for i := range m.Puts {
 		m.Puts[i].Timestamp = timestamp
 	}
+
 	for i := range m.Deletes {
 		m.Deletes[i].Timestamp = timestamp
 	}

@@ -49,6 +49,7 @@ func TestOvertakenEditLoses(t *testing.T) {
 		"before step 4":    func(a sim.Actor) (sim.Mishap, func(sim.Call) bool) { return sim.StallBefore, a.AtStep(4) },
 		"before step 5":    func(a sim.Actor) (sim.Mishap, func(sim.Call) bool) { return sim.StallBefore, a.AtStep(5) },
 	}
+
 	for name, stall := range stalls {
 		// Going back to 1 leaves the overtaking edit nothing to change but the record's version.
 		for _, last := range []string{"1", "3"} {
@@ -87,6 +88,7 @@ func TestWriteThroughHiBaseIsSeenAndAddsNoCell(t *testing.T) {
 		if cells := rowsOf(s, outside, nil)[0].Cells; len(cells) != 2 {
 			t.Errorf("the row has %d cells", len(cells))
 		}
+
 		writer.Do("DELETE FROM t WHERE a = 2")
 		writer.Expect(everyRow, "")
 		if rows := rowsOf(s, outside, nil); len(rows) > 0 {
@@ -107,11 +109,13 @@ func TestRowLeavesTheAnswersWhenItExpires(t *testing.T) {
 				expires := time.Now().Add(10 * time.Second)
 				time.Sleep(5 * time.Second)
 				reader.Do(createIndex)
+
 				// Readers must not depend on the sweep.
 				sweep := s.Trap(sim.StallBefore, node.AtStep(2))
 				for ; time.Until(expires) > 50*time.Millisecond; time.Sleep(20 * time.Millisecond) {
 					reader.Expect(everyRow, "1 1 NULL")
 				}
+
 				time.Sleep(time.Until(expires) + time.Millisecond)
 				reader.Expect(everyRow, "")
 				s.Await(sweep)

@@ -60,9 +60,11 @@ func (b *Backfill) Prepare(rows []store.Row, scanned time.Time) (*Batch, error) 
 		if entry.Key == nil {
 			continue
 		}
+
 		for range b.reader.Unreadable - before {
 			batch.Unreadable = append(batch.Unreadable, row.Key)
 		}
+
 		cells[i] = store.Cell{Family: schema.Family, Value: entry.Value, Timestamp: backfillVersion}
 		if b.table.Attached == nil {
 			cells[i].Timestamp = schema.VersionOf(row).Number
@@ -84,6 +86,7 @@ func (b *Backfill) Write(ctx context.Context, batch *Batch) error {
 		if err != nil && ctx.Err() != nil {
 			return err
 		}
+
 		puts = make([]store.Mutation, 0, len(outcomes))
 		for i, put := range batch.entries {
 			if outcomes[i] != store.Applied {
@@ -97,9 +100,11 @@ func (b *Backfill) Write(ctx context.Context, batch *Batch) error {
 			}
 		}
 	}
+
 	if !lease.Holds(time.Now(), batch.expires) {
 		return errors.New("the build stood still for too long to trust what it had read; run it again to resume")
 	}
+
 	if len(puts) > 0 {
 		if _, err := b.writer.Store.Mutate(ctx, puts); err != nil {
 			return err

@@ -94,6 +94,7 @@ func TestBuildFencesAWriteOfUnknownOutcome(t *testing.T) {
 		if written() == nil {
 			t.Fatal("the write was acknowledged")
 		}
+
 		writer.Cut(sim.Store, 0)
 		writer.Do("INSERT INTO t VALUES (2, 2, 'next')")
 		admin.Do(createIndex)

@@ -74,18 +74,21 @@ func (w *Writer) markPending(ctx context.Context, t *schema.Table, at *stamp, wr
 	if len(a.puts) == 0 {
 		return nil
 	}
+
 	for i := range a.puts {
 		a.puts[i].Lazy = w.OneLog
 	}
 	if _, err := w.Store.Mutate(ctx, a.puts); err != nil {
 		return err
 	}
+
 	// Only a catalog read after those writes says which layouts a fill that missed
 	// them can have used.
 	snapshot, err := w.Catalog.Current(ctx)
 	if err != nil {
 		return err
 	}
+
 	latest := snapshot.TableByID(t.ID)
 	if latest == nil || (intent != nil && slices.ContainsFunc(latest.Indexes, func(ix *schema.Index) bool { return t.Index(ix.ID) == nil })) {
 		return errCatalogMoved
@@ -103,6 +106,7 @@ func (w *Writer) markMove(a *pendingMarks, t *schema.Table, m move, version int6
 		a.puts = append(a.puts, schema.Put(ix.Source, key, value, version))
 		a.touched[ix.ID] = append(a.touched[ix.ID], key)
 	}
+
 	for _, key := range m.keys() {
 		put(key, schema.PendingValue)
 	}
@@ -115,6 +119,7 @@ func (w *Writer) markMove(a *pendingMarks, t *schema.Table, m move, version int6
 	if ix.Granularity.Auto() {
 		return
 	}
+
 	buckets := valuetable.BucketsOf(t, ix)
 	bucket, _ := buckets.Holding(m.entry.Key)
 	id := buckets.ID(bucket)
@@ -141,6 +146,7 @@ func (w *Writer) rememberListed(ids map[string]struct{}) {
 	const most, longest = 1 << 16, 256
 	w.mu.Lock()
 	defer w.mu.Unlock()
+
 	for id := range ids {
 		if len(w.listed) >= most {
 			clear(w.listed)
@@ -159,6 +165,7 @@ func (w *Writer) invalidate(ctx context.Context, t *schema.Table, touched map[ui
 		if len(keys) == 0 || ix.Cache == schema.CacheOff {
 			continue
 		}
+
 		section := valuetable.Section(ix)
 		buckets := valuetable.BucketsOf(t, ix)
 		for _, key := range keys {
@@ -168,14 +175,17 @@ func (w *Writer) invalidate(ctx context.Context, t *schema.Table, touched map[ui
 				}
 			}
 		}
+
 		for _, ref := range []schema.LayoutRef{ix.Layout, ix.Shadow} {
 			if ref.Generation == 0 || !slices.ContainsFunc(keys, section.Contains) {
 				continue
 			}
+
 			layout, _, err := w.Layouts.Get(ctx, ix, ref)
 			if err != nil {
 				return err
 			}
+
 			for _, key := range keys {
 				if section.Contains(key) {
 					ids = append(ids, layout.ID(layout.Find(key)))
@@ -201,12 +211,14 @@ func (w *Writer) markVerified(ctx context.Context, at *stamp, writes []rowWrite,
 	if !lease.Holds(time.Now(), at.expires) {
 		return nil
 	}
+
 	var mutations []store.Mutation
 	added := map[*schema.Index]int64{}
 	for i, s := range writes {
 		if outcomes[i] != store.Applied {
 			continue
 		}
+
 		for _, m := range s.moves {
 			for _, key := range m.others {
 				mutations = append(mutations, schema.Delete(m.index.Source, key, at.number))
@@ -217,12 +229,15 @@ func (w *Writer) markVerified(ctx context.Context, at *stamp, writes []rowWrite,
 			}
 		}
 	}
+
 	if len(mutations) == 0 {
 		return nil
 	}
+
 	for i := range mutations {
 		mutations[i].Lazy = true
 	}
+
 	_, err := w.Store.Mutate(ctx, mutations)
 	for ix, size := range added {
 		if w.Wrote != nil {

@@ -25,8 +25,10 @@ func getDense(ctx context.Context, s store.Store, table string, keys [][]byte, c
 	if len(keys) < denseKeys || !slices.IsSortedFunc(keys, bytes.Compare) {
 		return s.Get(ctx, table, keys, columns)
 	}
+
 	scanning, cancel := context.WithTimeout(ctx, denseFor)
 	defer cancel()
+
 	rows := make([]store.Row, 0, len(keys))
 	for limit := probeRows; len(rows) < len(keys); limit = min(8*limit, denseSpan*len(keys)) {
 		before := len(rows)
@@ -43,8 +45,10 @@ func getDense(ctx context.Context, s store.Store, table string, keys [][]byte, c
 					rows = append(rows, found)
 				}
 			}
+
 			return nil
 		})
+
 		for err == nil && scanned < scan.Limit && len(rows) < len(keys) {
 			rows = append(rows, store.Row{Key: keys[len(rows)]})
 		}
@@ -53,5 +57,6 @@ func getDense(ctx context.Context, s store.Store, table string, keys [][]byte, c
 			return append(rows, rest...), err
 		}
 	}
+
 	return rows, nil
 }

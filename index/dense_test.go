@@ -33,11 +33,13 @@ func TestGetDenseEqualsGet(t *testing.T) {
 	if err := s.CreateTable(t.Context(), schema.Spec("t", nil)); err != nil {
 		t.Fatal(err)
 	}
+
 	for i := 0; i < 30000; i += 2 {
 		if _, err := s.Mutate(t.Context(), []store.Mutation{schema.Put("t", key(i), key(i), 1)}); err != nil {
 			t.Fatal(err)
 		}
 	}
+
 	for name, c := range map[string]struct {
 		place       func(i int) int
 		scanned     string
@@ -55,6 +57,7 @@ func TestGetDenseEqualsGet(t *testing.T) {
 		for i := range keys {
 			keys[i] = key(c.place(i))
 		}
+
 		counter := &getCounter{Store: s, scanned: c.scanned}
 		got, err := getDense(t.Context(), counter, "t", keys, nil)
 		want, _ := s.Get(t.Context(), "t", keys, nil)

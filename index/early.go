@@ -22,6 +22,7 @@ func (w *Writer) early(ctx context.Context, ix *schema.Index) (bool, error) {
 	if _, known := w.planned.Load(ix.ID); known {
 		return false, nil
 	}
+
 	rows, err := w.Store.Get(ctx, catalog.Table, [][]byte{catalog.Build.Prefix(ix.ID)}, nil)
 	if err != nil || len(rows[0].Cells) == 0 {
 		return true, err

@@ -22,6 +22,7 @@ type slot struct {
 func (w *Writer) takeSlot(table uint64) *slot {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+
 	idle := w.idleSlots[table]
 	if len(idle) == 0 {
 		// The time comes first so that Fence meets slots in an order not left to chance.
@@ -59,6 +60,7 @@ func parseIntent(intent []byte) (version int64, keys [][]byte) {
 		keys = append(keys, intent[size:size+int(length)])
 		size += int(length)
 	}
+
 	return int64(number), keys
 }
 
@@ -73,8 +75,10 @@ func (w *Writer) Close(ctx context.Context) {
 			deletes = append(deletes, m)
 		}
 	}
+
 	clear(w.idleSlots)
 	w.mu.Unlock()
+
 	if len(deletes) > 0 {
 		_, _ = w.Store.Mutate(ctx, deletes)
 	}
@@ -88,6 +92,7 @@ func (w *Writer) Fence(ctx context.Context, t *schema.Table, age time.Duration) 
 		if age > 0 && time.Since(time.UnixMilli(cell.Timestamp)) < age {
 			return nil
 		}
+
 		version, keys := parseIntent(cell.Value)
 		err := w.retry(ctx, t.ID, func(t *schema.Table) (bool, error) { return w.raise(ctx, t, keys, version) })
 		if err == nil {
@@ -103,6 +108,7 @@ func (w *Writer) raise(ctx context.Context, t *schema.Table, keys [][]byte, numb
 	if err != nil {
 		return false, err
 	}
+
 	var raises []store.Mutation
 	for i, row := range rows {
 		if old := schema.VersionOf(row); old.Number < number {
@@ -112,6 +118,7 @@ func (w *Writer) raise(ctx context.Context, t *schema.Table, keys [][]byte, numb
 	if len(raises) > 0 {
 		_, _ = w.Store.Mutate(ctx, raises) // the next read tells how it went
 	}
+
 	return len(raises) == 0, nil
 }
 

@@ -62,6 +62,7 @@ func TestVerifyDoesNotBlameARetiredSet(t *testing.T) {
 		admin := client(s, "admin")
 		admin.Do(createTable, createIndex, "INSERT INTO t VALUES (1, 1, 'x'), (2, 2, 'x')")
 		admin.Expect(everyRow, "1 1 'x'; 2 2 'x'")
+
 		// The node does not hear of the new layout, and keeps the old one's set.
 		s.Await(s.Trap(sim.StallAfter, node.Touching("hibase:catalog", "Get")))
 		s.Must(admin.Split(admin.Table().Indexes[0].ID))

@@ -21,10 +21,12 @@ func (v *verifier) checkListings(ctx context.Context) error {
 		if schema.EntryOf(row).Pending() || (current.Stop != nil && current.Contains(row.Key)) {
 			return nil
 		}
+
 		bucket, ok := buckets.Holding(row.Key)
 		if !ok {
 			return nil
 		}
+
 		current = bucket
 		wanted = append(wanted, bucket)
 		if len(wanted) < verifyBatch {
@@ -33,12 +35,14 @@ func (v *verifier) checkListings(ctx context.Context) error {
 		defer func() { wanted = nil }()
 		return v.findUnlisted(ctx, wanted)
 	})
+
 	if err == nil {
 		err = v.findUnlisted(ctx, wanted)
 	}
 	if err != nil {
 		return err
 	}
+
 	return v.eachIn(ctx, schema.ListingSection, func(row store.Row) error {
 		bucket, ok := v.bucketListedAt(buckets, row.Key)
 		if !ok {
@@ -68,14 +72,17 @@ func (v *verifier) findUnlisted(ctx context.Context, buckets []store.Range) erro
 	if len(buckets) == 0 {
 		return nil
 	}
+
 	keys := make([][]byte, len(buckets))
 	for i, bucket := range buckets {
 		keys[i] = valuetable.Listing(bucket).Key
 	}
+
 	found, err := v.Store.Get(ctx, v.index.Source, keys, nil)
 	if err != nil {
 		return err
 	}
+
 	var unlisted []store.Range
 	for i, bucket := range buckets {
 		if len(found[i].Cells) == 0 {
@@ -91,6 +98,7 @@ func (v *verifier) relist(ctx context.Context, buckets []store.Range, above int6
 	if !v.repair || len(buckets) == 0 {
 		return nil
 	}
+
 	at := v.newStamp()
 	at.raiseAbove(max(above, v.began))
 	puts := make([]store.Mutation, len(buckets))
@@ -100,6 +108,7 @@ func (v *verifier) relist(ctx context.Context, buckets []store.Range, above int6
 		puts[i] = schema.Put(v.index.Source, listing.Key, listing.Value, at.number)
 		keys[i] = listing.Key
 	}
+
 	if _, err := v.Store.Mutate(ctx, puts); err != nil {
 		return err
 	}

@@ -56,6 +56,7 @@ func (w *Writer) Sync(ctx context.Context, tableID uint64, keys [][]byte) (refus
 	if err != nil || snapshot.TableByID(tableID) == nil {
 		return nil, err
 	}
+
 	for _, ix := range snapshot.TableByID(tableID).Indexes {
 		reviews := make([]review, len(keys))
 		for i, key := range keys {
@@ -67,6 +68,7 @@ func (w *Writer) Sync(ctx context.Context, tableID uint64, keys [][]byte) (refus
 			return refused, err
 		}
 	}
+
 	return refused, nil
 }
 
@@ -81,6 +83,7 @@ func (w *Writer) review(ctx context.Context, tableID, indexID uint64, reviews []
 		if early, err := w.early(ctx, ix); early || err != nil {
 			return true, err // the build has yet to read these rows
 		}
+
 		at := w.newStamp()
 		at.raiseAbove(floor)
 		writes, tooLarge, err := w.planReviews(ctx, t, ix, reviews, at)
@@ -88,20 +91,24 @@ func (w *Writer) review(ctx context.Context, tableID, indexID uint64, reviews []
 		if err != nil {
 			return false, err
 		}
+
 		for i, s := range writes {
 			for _, m := range s.moves {
 				reviews[i].claims = m.keys()
 				reviews[i].rewrite = true
 			}
 		}
+
 		floor = at.number
 		if err := w.markPending(ctx, t, at, writes, nil); err != nil {
 			return false, err
 		}
+
 		outcomes, err := w.Store.Mutate(ctx, guards(writes))
 		if err != nil && !slices.Contains(outcomes, store.Applied) {
 			return false, err
 		}
+
 		remaining := reviews[:0]
 		for i, outcome := range outcomes {
 			if outcome != store.Applied {
@@ -111,6 +118,7 @@ func (w *Writer) review(ctx context.Context, tableID, indexID uint64, reviews []
 		reviews = remaining
 		return len(reviews) == 0, w.markVerified(ctx, at, writes, outcomes)
 	})
+
 	return refused, err
 }
 
@@ -123,12 +131,14 @@ func (w *Writer) planReviews(ctx context.Context, t *schema.Table, ix *schema.In
 		keys[i] = r.key
 		recordKeys[i] = recordKey(r.key)
 	}
+
 	var records []store.Row
 	if t.Attached != nil {
 		if records, err = getDense(ctx, w.Store, ix.Source, recordKeys, nil); err != nil {
 			return nil, nil, err
 		}
 	}
+
 	d := newDeriver(t, ix)
 	rows, err := getDense(ctx, w.Store, t.Source, keys, d.reader.Fetch)
 	if err != nil {
@@ -137,15 +147,18 @@ func (w *Writer) planReviews(ctx context.Context, t *schema.Table, ix *schema.In
 	if t.Attached == nil {
 		records = rows
 	}
+
 	for _, record := range records {
 		at.raiseAbove(schema.VersionOf(record).Number)
 	}
+
 	writes = make([]rowWrite, len(reviews))
 	for i, r := range reviews {
 		entry, err := d.entry(rows[i])
 		if err != nil {
 			refused = append(refused, err)
 		}
+
 		old := schema.VersionOf(records[i])
 		claims := r.claims
 		if t.Attached == nil {
@@ -154,12 +167,14 @@ func (w *Writer) planReviews(ctx context.Context, t *schema.Table, ix *schema.In
 			writes[i].guard = recordMutation(ix, r.key, old, entry, at.number, at.writer)
 			claims = append(slices.Clip(claims), recordedKey(old, r.key))
 		}
+
 		if r.rewrite || !isRecorded(old, entry, r.key) {
 			m := newMove(ix, entry, claims...)
 			m.relist = r.rewrite
 			writes[i].moves = []move{m}
 		}
 	}
+
 	return writes, refused, nil
 }
 

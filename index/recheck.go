@@ -17,6 +17,7 @@ func (v *verifier) examine(ctx context.Context) error {
 		v.catchUp(ctx)
 		verdicts, err = v.recheckAfterLag(ctx, verdicts)
 	}
+
 	var suspects []Suspect
 	for _, verdict := range verdicts {
 		verdict.Timestamp = max(verdict.Timestamp, v.began)
@@ -26,6 +27,7 @@ func (v *verifier) examine(ctx context.Context) error {
 			v.Note("%s %s the row with %s", v.index.Name, verdict.fault, v.table.DescribeKey(v.row))
 		}
 	}
+
 	if err != nil || !v.repair {
 		return err
 	}
@@ -57,14 +59,17 @@ func (v *verifier) recheck(ctx context.Context, doubts []Suspect) (verdicts []ve
 	if len(doubts) == 0 {
 		return nil, nil
 	}
+
 	rowKeys := make([][]byte, len(doubts))
 	for i, d := range doubts {
 		rowKeys[i] = d.RowKey
 	}
+
 	before, err := v.Store.Get(ctx, v.table.Source, rowKeys, v.reader.Fetch)
 	if err != nil {
 		return nil, err
 	}
+
 	// Each doubt's entry, then its record; a key that has no row stands in for none.
 	wanted := make([]schema.Entry, len(doubts))
 	keys := make([][]byte, 0, 2*len(doubts))
@@ -77,14 +82,17 @@ func (v *verifier) recheck(ctx context.Context, doubts []Suspect) (verdicts []ve
 		}
 		keys = append(keys, entryKey, record)
 	}
+
 	found, err := v.Store.Get(ctx, v.index.Source, keys, nil)
 	if err != nil {
 		return nil, err
 	}
+
 	after, err := v.Store.Get(ctx, v.table.Source, rowKeys, v.reader.Fetch)
 	if err != nil {
 		return nil, err
 	}
+
 	for i, d := range doubts {
 		if fault, mend := v.faultOf(&d, wanted[i], found[2*i], found[2*i+1]); mend && sameCells(before[i], after[i]) {
 			verdicts = append(verdicts, verdict{d, fault, after[i]})
@@ -114,9 +122,11 @@ func (v *verifier) faultOf(d *Suspect, wanted schema.Entry, found, record store.
 		}
 		return "", false
 	}
+
 	if !present {
 		return "", false
 	}
+
 	d.Timestamp = found.Cells[0].Timestamp
 	switch entry := schema.EntryOf(found); {
 	case bytes.Equal(entry.Value, schema.PendingValue):
@@ -128,6 +138,7 @@ func (v *verifier) faultOf(d *Suspect, wanted schema.Entry, found, record store.
 	case !bytes.Equal(wanted.Value, entry.Value):
 		return "has wrong values for", true
 	}
+
 	return "", false
 }
 

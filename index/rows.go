@@ -20,6 +20,7 @@ func rowMutation(t *schema.Table, key []byte, old, row []value.Value, timestamp 
 	if row != nil {
 		m.Puts = make([]store.Cell, 0, len(t.Columns)-len(t.Key)+1)
 	}
+
 	for i := range t.Columns {
 		var was, is value.Value
 		if old != nil {
@@ -28,6 +29,7 @@ func rowMutation(t *schema.Table, key []byte, old, row []value.Value, timestamp 
 		if row != nil {
 			is = row[i]
 		}
+
 		c := &t.Columns[i]
 		switch {
 		case t.InKey(i):
@@ -47,6 +49,7 @@ func rowMutation(t *schema.Table, key []byte, old, row []value.Value, timestamp 
 			m.Puts = append(m.Puts, store.Cell{Family: c.Family, Qualifier: c.Qualifier, Value: cell, Timestamp: timestamp})
 		}
 	}
+
 	return m, nil
 }
 
@@ -117,6 +120,7 @@ func (d *deriver) entry(stored store.Row) (e schema.Entry, err error) {
 	if cap(d.buffer)-len(d.buffer) < 256 {
 		d.buffer = make([]byte, 0, min(max(2*cap(d.buffer), 512), 64<<10))
 	}
+
 	e, d.buffer = appendEntry(d.buffer, d.index, d.row, stored.Key, d.expiry(stored))
 	if err := checkEntry(d.table, d.index, e, d.row); err != nil {
 		return schema.Entry{}, err
@@ -130,11 +134,13 @@ func (d *deriver) expiry(stored store.Row) int64 {
 	if d.table.Attached == nil {
 		return 0
 	}
+
 	first := int64(math.MaxInt64)
 	last := int64(0)
 	for i := range stored.Cells {
 		last = max(last, d.cellExpiry(&stored.Cells[i]))
 	}
+
 	for i := range d.table.Columns {
 		if c := &d.table.Columns[i]; d.needs[i] && len(c.Family) > 0 {
 			if cell := stored.Find(c.Family, c.Qualifier); cell != nil {
@@ -145,6 +151,7 @@ func (d *deriver) expiry(stored store.Row) int64 {
 	if first = min(first, last); first == math.MaxInt64 {
 		return 0
 	}
+
 	return first
 }
 

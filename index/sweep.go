@@ -32,6 +32,7 @@ func (w *Writer) Expire(ctx context.Context, t *schema.Table, ix *schema.Index) 
 	if err != nil {
 		return err
 	}
+
 	due := store.Range{Start: []byte{schema.ExpirySection}, Stop: binary.BigEndian.AppendUint64([]byte{schema.ExpirySection}, uint64(now))}
 	return store.EachBatch(ctx, w.Store, ix.Source, store.Scan{Ranges: []store.Range{due}}, func(rows []store.Row) error {
 		var suspects []Suspect
@@ -44,6 +45,7 @@ func (w *Writer) Expire(ctx context.Context, t *schema.Table, ix *schema.Index) 
 			// If the cell has not quite gone, Mend queues it again, above this tombstone.
 			done = append(done, schema.Delete(ix.Source, row.Key, timestamp))
 		}
+
 		if err := w.Mend(ctx, t, ix, suspects); err != nil {
 			return err
 		}

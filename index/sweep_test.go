@@ -75,6 +75,7 @@ func TestIntentsAreSwept(t *testing.T) {
 				t.Errorf("%d intents %s; want %d", got, when, want)
 			}
 		}
+
 		expect("of a live writer", 1)
 		writer.Stop()
 		expect("after it has closed", 0)
@@ -97,6 +98,7 @@ func TestWhatADeletedRowLeaves(t *testing.T) {
 			for id := range rows {
 				a.Do(fmt.Sprintf("INSERT INTO t VALUES (%d, %[1]d, 'x')", id))
 			}
+
 			a.Do("DELETE FROM t WHERE id >= 0")
 			left := rowsOf(s, a.Table().Source, nil)
 			if len(left) != rows || slices.ContainsFunc(left, func(row store.Row) bool {

@@ -61,16 +61,19 @@ func (w *Writer) Verify(ctx context.Context, t *schema.Table, ix *schema.Index, 
 		Writer: w, Findings: f, deriver: newDeriver(t, ix), repair: repair, catchUp: catchUp,
 		seed: maphash.MakeSeed(), sums: make([]uint64, verifyBuckets),
 	}
+
 	if repair {
 		var err error
 		if v.began, err = w.StoreClock(ctx); err != nil {
 			return err
 		}
 	}
+
 	passes := []func(context.Context) error{v.sumTable, v.sumIndex, v.sumRecords, v.sift}
 	if !ix.Granularity.Auto() {
 		passes = append(passes, v.checkListings)
 	}
+
 	for _, pass := range passes {
 		if err := pass(ctx); err != nil {
 			return err
@@ -114,6 +117,7 @@ func (v *verifier) sumTable(ctx context.Context) error {
 			v.Note("%s: %v", v.index.Name, err)
 			v.Unmendable++
 		}
+
 		if entry.Key != nil {
 			v.Rows++
 			*v.sum(row.Key) += v.hash(entry.Key, entry.Value)
@@ -156,6 +160,7 @@ func (v *verifier) remove(ctx context.Context, row store.Row) error {
 	if !v.repair {
 		return nil
 	}
+
 	tombstone := store.Tombstone{Column: store.Column{Family: schema.Family, WholeFamily: true}}
 	for _, cell := range row.Cells {
 		tombstone.Timestamp = max(tombstone.Timestamp, cell.Timestamp)
@@ -176,6 +181,7 @@ func (v *verifier) sift(ctx context.Context) error {
 	if !slices.ContainsFunc(v.sums, func(sum uint64) bool { return sum != 0 }) {
 		return nil
 	}
+
 	doubt := func(rowKey, entryKey []byte) error {
 		if rowKey == nil || *v.sum(rowKey) == 0 {
 			return nil
@@ -186,6 +192,7 @@ func (v *verifier) sift(ctx context.Context) error {
 		}
 		return v.examine(ctx)
 	}
+
 	// Entries go first and rows second, so each wrong entry is met once: by its own
 	// key if it is there, and by its row if it is missing.
 	err := v.eachIn(ctx, schema.EntrySection, func(row store.Row) error { return doubt(v.index.RowKey(row.Key), row.Key) })
@@ -198,5 +205,6 @@ func (v *verifier) sift(ctx context.Context) error {
 	if err == nil {
 		err = v.examine(ctx)
 	}
+
 	return err
 }

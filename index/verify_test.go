@@ -128,6 +128,7 @@ func keepWriting(s *sim.Stage, writer sim.Actor) (stop func()) {
 			}
 		}
 	})
+
 	return sync.OnceFunc(func() {
 		close(stopped)
 		running.Wait()
@@ -147,13 +148,16 @@ func TestVerifyFindsAndRepairsDamageBesideLiveWrites(t *testing.T) {
 				} else {
 					admin.Do(createTable)
 				}
+
 				for id := range siteRows {
 					admin.Do(fmt.Sprintf("INSERT INTO t VALUES (%d, %d, '%s')", id, min(id*2, 2+id%8), strings.Repeat("p", 1000)))
 				}
+
 				admin.Do(createIndex + " WITH (granularity = " + damage.granularity + ")")
 				admin.Expect(everyRow, scanner.Do(everyRow).String())
 				stop := keepWriting(s, writer)
 				defer stop()
+
 				time.Sleep(time.Second)
 				table := admin.Table()
 				damage.do(site{s, table, table.Indexes[0]})
@@ -163,10 +167,12 @@ func TestVerifyFindsAndRepairsDamageBesideLiveWrites(t *testing.T) {
 						t.Fatalf("with repair %v, verify found %q and ended with %v; want %q", repair, found.Examples, err, damage.finding)
 					}
 				}
+
 				// On an attached table, even HiBase's own writes are ahead of their entries for a moment.
 				if !damage.attached {
 					admin.ExpectSound()
 				}
+
 				stop()
 				admin.ExpectSound()
 				admin.Expect(everyRow, scanner.Do(everyRow).String())
@@ -187,6 +193,7 @@ func TestVerifyIsNotFooledByLiveWrites(t *testing.T) {
 			for i := range 3 {
 				defer keepWriting(s, client(s, fmt.Sprint("writer-", i)))()
 			}
+
 			for range 20 {
 				admin.Do(everyRow)
 				admin.ExpectSound()
@@ -223,6 +230,7 @@ func TestVerifyPassesOverAnIndexDroppedMeanwhile(t *testing.T) {
 			found, err = verifier.Engine.Verify(s.Context(), "t", false)
 			verified <- err
 		}()
+
 		s.Await(scan)
 		erasure := s.Trap(sim.StallBefore, admin.Touching("i", "DropTable"))
 		admin.Begin("DROP INDEX i")

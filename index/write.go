@@ -57,6 +57,7 @@ func (w *Writer) Write(ctx context.Context, t *schema.Table, keys [][]byte, edit
 	if t.Attached != nil {
 		attempt = b.attemptAttached
 	}
+
 	err := w.retry(ctx, t.ID, func(t *schema.Table) (bool, error) {
 		err := attempt(ctx, t)
 		return len(b.tasks) == 0, err
@@ -86,10 +87,12 @@ func (b *write) read(ctx context.Context, t *schema.Table, at *stamp) (changes [
 	for i, task := range b.tasks {
 		keys[i] = b.keys[task.place]
 	}
+
 	rows, err := b.Store.Get(ctx, t.Source, keys, nil)
 	if err != nil {
 		return nil, 0, err
 	}
+
 	at.raiseAbove(b.floor)
 	reader := t.NewReader(nil)
 	for i, stored := range rows {
@@ -104,6 +107,7 @@ func (b *write) read(ctx context.Context, t *schema.Table, at *stamp) (changes [
 		if !c.matched {
 			c.row = c.old
 		}
+
 		if !slices.Equal(c.old, c.row) || len(c.tried) > 0 {
 			at.raiseAboveRow(stored)
 			changes = append(changes, c)
@@ -111,6 +115,7 @@ func (b *write) read(ctx context.Context, t *schema.Table, at *stamp) (changes [
 			unchanged++
 		}
 	}
+
 	for i := range changes {
 		if err := changes[i].plan(t, at); err != nil {
 			return nil, 0, err
@@ -128,16 +133,19 @@ func (c *change) plan(t *schema.Table, at *stamp) (err error) {
 		c.guard.Puts = append(c.guard.Puts, schema.NewVersion(at.number, c.row != nil, at.writer).Cell())
 		c.guard.If = schema.VersionOf(c.stored).Unchanged()
 	}
+
 	for _, ix := range t.Indexes {
 		was := entryOf(ix, c.old, c.stored.Key, 0)
 		is := entryOf(ix, c.row, c.stored.Key, 0)
 		if err := checkEntry(t, ix, is, c.row); err != nil {
 			return err
 		}
+
 		others := [][]byte{was.Key}
 		if len(was.Key) > store.MaxKeySize {
 			others[0] = nil // it was never written: its index is a build that is about to fail
 		}
+
 		for _, m := range c.tried {
 			if m.index.ID == ix.ID {
 				others = append(others, m.keys()...)
@@ -147,6 +155,7 @@ func (c *change) plan(t *schema.Table, at *stamp) (err error) {
 			c.moves = append(c.moves, newMove(ix, is, others...))
 		}
 	}
+
 	return nil
 }
 
@@ -159,16 +168,19 @@ func (b *write) attempt(ctx context.Context, t *schema.Table) error {
 			at.early = append(at.early, ix)
 		}
 	}
+
 	changes, unchanged, err := b.read(ctx, t, at)
 	if err != nil {
 		return err
 	}
+
 	b.matched += unchanged
 	b.floor = at.number
 	b.tasks = b.tasks[:0]
 	if len(changes) == 0 {
 		return nil
 	}
+
 	writes := make([]rowWrite, len(changes))
 	outcomes := make([]store.Outcome, len(changes))
 	for i, c := range changes {
@@ -183,6 +195,7 @@ func (b *write) attempt(ctx context.Context, t *schema.Table) error {
 			}
 		}
 	}()
+
 	slot := b.takeSlot(t.ID)
 	if err := b.markPending(ctx, t, at, writes, slot.record(at, writes)); err != nil {
 		b.returnSlot(t.ID, slot)
@@ -210,12 +223,14 @@ func (b *write) resolve(ctx context.Context, t *schema.Table, at *stamp, changes
 			places = append(places, i)
 		}
 	}
+
 	var rows []store.Row
 	for try := 0; try < attempts && rows == nil && wait.Sleep(ctx, wait.Backoff(try, longestPause)) == nil; try++ {
 		if fenced, _ := b.raise(ctx, t, keys, at.number); fenced {
 			rows, _ = b.Store.Get(ctx, t.Source, keys, []store.Column{schema.VersionColumn})
 		}
 	}
+
 	for i, row := range rows {
 		switch schema.VersionOf(row).Writer {
 		case at.writer:
@@ -224,6 +239,7 @@ func (b *write) resolve(ctx context.Context, t *schema.Table, at *stamp, changes
 			outcomes[places[i]] = store.Rejected
 		}
 	}
+
 	if slices.Contains(outcomes, store.Unknown) {
 		return fmt.Errorf("%w: %s", ErrUnknownOutcome, cause.Error()) // not wrapped: no cause may lead to a retry
 	}

@@ -57,6 +57,7 @@ func TestEveryCallOfAWriteMayFail(t *testing.T) {
 					if mishap == sim.StallBefore || mishap == sim.StallAfter {
 						writer.Kill()
 					}
+
 					err := written()
 					for range 2 {
 						rows := scanner.Do(everyRow).String()
@@ -64,6 +65,7 @@ func TestEveryCallOfAWriteMayFail(t *testing.T) {
 						if (rows != before && rows != after) || (known && (rows == after) != (err == nil)) {
 							t.Errorf("mishap %d at call %d: the write ended with %v and left %s", mishap, failing, err, rows)
 						}
+
 						reader.Expect(everyRow, rows)
 						reader.ExpectSound()
 						if trap != nil {
@@ -72,6 +74,7 @@ func TestEveryCallOfAWriteMayFail(t *testing.T) {
 							time.Sleep(100 * time.Millisecond)
 						}
 					}
+
 					if !reached && failing <= 5 {
 						t.Errorf("a write made only %d calls", calls.Load())
 					}
@@ -133,6 +136,7 @@ func TestRowThatMovesAheadOfAQueryComesOnce(t *testing.T) {
 			answer, _ := reader.Run("SELECT id, a FROM t WHERE a IN (1, 2)")
 			answers <- answer
 		}()
+
 		s.Await(secondSet)
 		writer.Do("UPDATE t SET a = 2 WHERE id = 1")
 		secondSet.Release()
@@ -179,6 +183,7 @@ func TestLateStepFiveUndoesNothing(t *testing.T) {
 				written := writer.Begin("UPDATE t SET a = 2 WHERE id = 1")
 				s.Await(late)
 				rival.Do("UPDATE t SET a = 1 WHERE id = 1")
+
 				// Without their background work, days pass at no cost.
 				rival.Stop()
 				writer.Engine.Close()
@@ -270,6 +275,7 @@ func TestWriteThatDoesNotFitChangesNothing(t *testing.T) {
 				t.Errorf("got %.200v; want %q", err, want)
 			}
 		}
+
 		if found := writer.ExpectSound(); found.Rows+found.Entries > 0 {
 			t.Errorf("%d rows and %d entries were written", found.Rows, found.Entries)
 		}

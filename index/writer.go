@@ -75,16 +75,19 @@ func (w *Writer) retry(ctx context.Context, tableID uint64, attempt func(*schema
 		if err != nil {
 			return err
 		}
+
 		t := snapshot.TableByID(tableID)
 		if t == nil {
 			return fault.Invalidf("the table has been dropped")
 		}
+
 		done, err := attempt(t)
 		if errors.Is(err, store.ErrNoTable) || errors.Is(err, valuetable.ErrNoLayout) {
 			if latest, _ := w.Catalog.Refresh(ctx); latest != nil && latest.Revision != snapshot.Revision {
 				err = errCatalogMoved
 			}
 		}
+
 		switch {
 		case err == nil && done:
 			return nil
@@ -93,6 +96,7 @@ func (w *Writer) retry(ctx context.Context, tableID uint64, attempt func(*schema
 		case time.Now().After(giveUp):
 			return fmt.Errorf("gave up after %v: other writers keep changing the same rows of %s", contendFor, t.Name)
 		}
+
 		if err := wait.Sleep(ctx, wait.Backoff(try, longestPause)); err != nil {
 			return err
 		}

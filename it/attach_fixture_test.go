@@ -37,6 +37,7 @@ func tellJava(t testing.TB, command string) string {
 	p := &otherProgram
 	p.Lock()
 	defer p.Unlock()
+
 	if p.in == nil {
 		cmd := javaCommand(t, filepath.Join("testdata", "OtherProgram.java"))
 		cmd.Stderr = os.Stderr
@@ -48,6 +49,7 @@ func tellJava(t testing.TB, command string) string {
 		p.in = in
 		p.out = bufio.NewReader(out)
 	}
+
 	fmt.Fprintln(p.in, command)
 	line, err := p.out.ReadString('\n')
 	answer, ok := strings.CutPrefix(line, "ok ")
@@ -77,6 +79,7 @@ func newJavaTable(t testing.TB, layout string) *javaTable {
 		}
 		j.java("drop $S")
 	})
+
 	return j
 }
 
@@ -129,6 +132,7 @@ func (j *javaTable) try(ctx context.Context, db *hibase.DB, statement string) (j
 		return javaAnswer{}, err
 	}
 	defer rows.Close()
+
 	var lines []string
 	for rows.Next() {
 		lines = append(lines, strings.Trim(fmt.Sprint(rows.Values()), "[]"))

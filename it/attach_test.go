@@ -31,11 +31,13 @@ func TestAttachIndexesAJavaTableAndLeavesItUnchanged(t *testing.T) {
 	if got := j.sql(query); got.rows != want || got.Index != "" {
 		t.Errorf("before the build: %+v", got)
 	}
+
 	splits, err := j.db.PlanBuild(t.Context(), j.name+"_batch")
 	j.check(err)
 	if len(splits) != 3 {
 		t.Errorf("splits for three regions: %q", splits)
 	}
+
 	_, err = j.db.Build(t.Context(), j.name+"_batch", hibase.BuildOptions{})
 	j.check(err)
 	j.expect(j.sql(query), want)
@@ -63,6 +65,7 @@ func TestAttachEncodingsAndKeyParts(t *testing.T) {
 		"put $S int32=-7+oslo|+007+hex=00ff a:s int16=-2 a:l int64=-9000000000 a:f float32=0.1 a:d float64=-2.5 a:b bool=true a:t int64=1767225600123 a:n -42",
 		"put $S int32=7+rome|+012+hex=01 a:s int16=300 a:l int64=1 a:f float32=-8 a:d float64=1e100 a:b bool=false a:t int64=0 a:n 9",
 		"put $S int32=8+bad|+000+hex=02 a:s hex=010203 a:n many")
+
 	drafted, err := j.db.Inspect(t.Context(), j.source)
 	j.check(err)
 	j.expectText(drafted, "INTEGER FROM 'a:l' ENCODING int64", "BOOLEAN FROM 'a:b' ENCODING bool", "-- guess")
@@ -70,6 +73,7 @@ func TestAttachEncodingsAndKeyParts(t *testing.T) {
 	if notices := j.sql(strings.TrimSuffix(drafted, ";\n") + " WITH (feed = 'off')").notices; notices != "" {
 		t.Errorf("feed = 'off' changed something: %s", notices)
 	}
+
 	j.sql("DETACH TABLE $T", `ATTACH TABLE $T FROM '$S' (
 		shop INTEGER ENCODING int32, city TEXT TERMINATED BY '|', aisle INTEGER WIDTH 3, tag BLOB, PRIMARY KEY (shop, city, aisle, tag),
 		s INTEGER FROM 'a:s' ENCODING int16, l INTEGER FROM 'a:l' ENCODING int64, f FLOAT FROM 'a:f' ENCODING float32,
@@ -78,10 +82,12 @@ func TestAttachEncodingsAndKeyParts(t *testing.T) {
 	if j.java("describe $S") != descriptor || strings.Contains(j.java("peer hibase"), j.name) {
 		t.Error("feed = 'off' changed the table or the peer")
 	}
+
 	j.expectText(j.sql("CREATE INDEX $T_s ON $T (s) INCLUDE (*)").notices, "NULL: 2", `\x00\x00\x00\x08bad|000\x02`)
 	if report := j.verify(); report.Unreadable != 2 || len(report.UnreadableKeys) != 1 {
 		t.Errorf("verify: %+v", report)
 	}
+
 	j.expectFailure(hibase.WithFresh(t.Context()), "SELECT * FROM $T WHERE s = 1", "feed = 'off'")
 
 	j.sql("INSERT INTO $T VALUES (-1, 'lima', 5, x'aa', -300, -1, 0.5, 2, TRUE, '1970-01-01 00:00:01', 17)", "UPDATE $T SET l = -5 WHERE s = 300")
@@ -90,6 +96,7 @@ func TestAttachEncodingsAndKeyParts(t *testing.T) {
 			t.Errorf("Java reads %s as %s, want %s", column, got, want)
 		}
 	}
+
 	scans := j.open(hibase.Options{NoIndex: true})
 	for condition, want := range map[string]string{
 		"s = -2 AND f = 0.1 AND d < 0 AND b AND t = '2026-01-01T00:00:00.123Z'": "-7 'oslo' 7 x'00ff' -9000000000 -42",
@@ -103,6 +110,7 @@ func TestAttachEncodingsAndKeyParts(t *testing.T) {
 			t.Errorf("a scan for %s gave %q, %v", condition, scanned.rows, err)
 		}
 	}
+
 	if got := j.sql("SELECT shop FROM $T WHERE shop < 8").rows; got != "-1; -7; 7" {
 		t.Errorf("a key range across zero gave %s", got)
 	}
@@ -121,6 +129,7 @@ func TestAttachLeavesAnOperatorsReplicationAlone(t *testing.T) {
 	if strings.Contains(notices, "family b") {
 		t.Errorf("family b was replicated before: %s", notices)
 	}
+
 	j.sql("CREATE INDEX $T_v ON $T (v)")
 	j.expectFailure(hibase.WithFresh(t.Context()), "SELECT id FROM $T WHERE v = 'x'", "peer $T would get its markers")
 	j.java("exclude $T hibase", "put $S r a:v x")
@@ -148,6 +157,7 @@ func TestJavaReadsOurTablesByTheDocs(t *testing.T) {
 		`INSERT INTO $T VALUES ('ann', -17678, -0.5, x'00ff', TRUE, '1970-01-01 00:00:01', 'hi'), ('ann', 0, 2.5, NULL, FALSE, NULL, ''),
 			('gone', 1, 1, NULL, NULL, NULL, NULL), ('tom', 70000, NULL, NULL, NULL, NULL, NULL)`,
 		"DELETE FROM $T WHERE who = 'gone'")
+
 	cmd := javaCommand(t, "-XX:TieredStopAtLevel=1", filepath.Join("testdata", "ReadFormats.java"), j.name)
 	out, err := cmd.CombinedOutput()
 	want := []string{
@@ -158,6 +168,7 @@ func TestJavaReadsOurTablesByTheDocs(t *testing.T) {
 		"entry [-0.5, 00ff, true, ann, -17678] state 0",
 		"entry [null, null, null, tom, 70000] state 0",
 	}
+
 	if got := strings.Split(strings.TrimSpace(string(out)), "\n"); err != nil || !slices.Equal(got, want) {
 		t.Errorf("Java read (%v):\n%s", err, out)
 	}

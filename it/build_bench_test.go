@@ -54,6 +54,7 @@ func attachedLog(b *testing.B, log accesslog.Log) *javaTable {
 	for _, c := range accesslog.Columns[2:] {
 		columns += fmt.Sprintf(", %s %s FROM 'a:%[1]s'", c.Name, c.Type)
 	}
+
 	j.sql("ATTACH TABLE $T FROM '$S' (" + columns + ") WITH (feed = 'off')")
 	t := describeTable(j, client)
 	j.check(log.Batches(func(rows [][]value.Value, _ []int64) error {
@@ -69,6 +70,7 @@ func attachedLog(b *testing.B, log accesslog.Log) *javaTable {
 		_, err := client.Mutate(b.Context(), puts)
 		return err
 	}))
+
 	j.sql("DETACH TABLE $T", "ATTACH TABLE $T FROM '$S' ("+columns+")")
 	j.sql("CREATE INDEX $T_ip ON $T (ip) ASYNC")
 	j.fresh("SELECT ip FROM $T WHERE mdn = '00000000000'") // a new peer first reads through the open log
@@ -91,6 +93,7 @@ func benchmarkBuild(b *testing.B, j *javaTable, rows int) {
 		j.check(err)
 		return size
 	}
+
 	source := describeTable(j, client).Source
 	j.check(client.Flush(b.Context(), source))
 	j.check(client.MajorCompact(b.Context(), source))
@@ -100,6 +103,7 @@ func benchmarkBuild(b *testing.B, j *javaTable, rows int) {
 		if rows <= 1_000_000 {
 			plainBuild(j, client, t) // so that both sides find the server's code compiled
 		}
+
 		build := exec.Command(cli, "--zk", testcluster.ZooKeeper, "build", j.name+"_ip")
 		started := time.Now()
 		j.check(build.Start())
@@ -108,6 +112,7 @@ func benchmarkBuild(b *testing.B, j *javaTable, rows int) {
 			peak = now
 			time.Sleep(20 * time.Millisecond)
 		}
+
 		j.check(build.Wait())
 		built := time.Since(started)
 		b.ReportMetric(built.Seconds(), "build-s")
@@ -136,6 +141,7 @@ func plainBuild(j *javaTable, client *hbase.Client, t *schema.Table) (scanned, w
 		}
 		return nil
 	}))
+
 	scanned = time.Since(started)
 
 	target := newHBaseTable(j, client, schema.Spec("", nil))
@@ -146,10 +152,12 @@ func plainBuild(j *javaTable, client *hbase.Client, t *schema.Table) (scanned, w
 		row[t.Column("ip")], _ = ip.ReadCell(stored.Cells[0].Value)
 		puts[i] = schema.Put(target.name, t.Indexes[0].AppendEntryKey(nil, row, stored.Key), []byte{0}, 1)
 	}
+
 	started = time.Now()
 	for ; len(puts) > 0; puts = puts[min(batch, len(puts)):] {
 		target.apply(puts[:min(batch, len(puts))]...)
 	}
+
 	wrote = time.Since(started)
 	j.check(client.DropTable(j.Context(), target.name))
 	return scanned, wrote

@@ -49,6 +49,7 @@ func TestBuildResumesAfterAKillAndASplit(t *testing.T) {
 		_ = slow.Wait()
 	}
 	defer kill()
+
 	testcluster.Eventually(t, "a checkpoint is stored", func() bool { return j.buildStatus(index).Rows > 0 })
 	kill()
 	j.expectText(j.sql("SHOW INDEXES").rows, "building")
@@ -76,6 +77,7 @@ func TestHadoopBuildsAnIndex(t *testing.T) {
 	} {
 		j.check(os.WriteFile(filepath.Join(bin, name), []byte("#!/usr/bin/env bash\n"+script+"\n"), 0o755))
 	}
+
 	submit := func() (string, error) {
 		cmd := exec.Command(filepath.Join(testcluster.Root(t), "scripts", "hadoop-build"), index, "-D", "hadoop.tmp.dir="+t.TempDir())
 		cmd.Dir = t.TempDir()
@@ -83,11 +85,13 @@ func TestHadoopBuildsAnIndex(t *testing.T) {
 		out, err := cmd.CombinedOutput()
 		return string(out), err
 	}
+
 	if out, err := submit(); err == nil {
 		t.Fatalf("the job succeeded without a mapper:\n%s", out)
 	} else if build := j.buildStatus(index); build == nil || build.SplitsDone != 2 {
 		t.Fatalf("after the failed job: %+v\n%s", build, out)
 	}
+
 	before := j.buildStatus(index).Rows
 	out, err := submit()
 	j.expectText(fmt.Sprint(out, "error: ", err), "Splits=3\n", fmt.Sprintf("Rows=%d\n", 6000-before), "error: <nil>")

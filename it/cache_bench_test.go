@@ -23,9 +23,11 @@ func BenchmarkLiveTrace(b *testing.B) {
 	if path := os.Getenv("HIBASE_TEST_TRACE"); path != "" {
 		trace = readTrace(b, path)
 	}
+
 	stopClusterNodes(b)
 	s := newEvenSets(b, slices.Max(trace)+1, 1, 100)
 	cost := s.setCost(b)
+
 	// As in the simulator, each query ends before the next. Else a key that comes
 	// twice in a row would miss twice.
 	s.clients = 1
@@ -38,6 +40,7 @@ func readTrace(b *testing.B, path string) (trace []int) {
 	file, err := os.Open(path)
 	succeed(b, err)
 	defer file.Close()
+
 	text, err := gzip.NewReader(file)
 	succeed(b, err)
 	lines := bufio.NewScanner(text)
@@ -70,6 +73,7 @@ func BenchmarkDiskLevel(b *testing.B) {
 					s.reportMedian(b, counts)
 				})
 			}
+
 			missed := func(r reply) bool { return !r.cached() }
 			measure("BlockCache", options, missed)
 			succeed(b, client.SetFamilyAttribute(b.Context(), source, "d", "BLOCKCACHE", "false"))
@@ -94,6 +98,7 @@ func (s evenSets) reportMedian(b *testing.B, counts func(reply) bool) {
 			times = append(times, answer.Elapsed)
 		}
 	}
+
 	slices.Sort(times)
 	if len(times) > 0 {
 		b.ReportMetric(float64(times[len(times)/2].Microseconds()), "median-µs")

@@ -62,6 +62,7 @@ func splitOneHugeValue(t *testing.T, rows, rowSize int) {
 		answer = g.latest(t, "host = 1 AND", hour, hour)
 		return answer.cached() && answer.StoreRows == 0
 	})
+
 	all := openEngine(t, 0).definition(t, g.table).Indexes[0].Layout.Sets
 	t.Logf("after %v, the last hour of %d rows is hot in %d of %d sets", took.Round(100*time.Millisecond), rows, answer.Sets, all)
 	if int64(answer.Sets)*3 > all {
@@ -76,17 +77,20 @@ func TestCacheFollowsRisingValuesAndMergesAgain(t *testing.T) {
 		g.grow(t, batch, rowSize)
 		g.latest(t, "", batch, batch)
 	}
+
 	var grown, newest, shrunk reply
 	defer func() {
 		if t.Failed() {
 			t.Logf("all rows: %+v; the newest: %+v; after deleting: %+v", grown.Stats, newest.Stats, shrunk.Stats)
 		}
 	}()
+
 	within(t, 30*time.Second, "the sets are small and hot", func() bool {
 		grown = g.latest(t, "", g.rows, g.rows)
 		newest = g.latest(t, "", batch, batch)
 		return grown.cached() && grown.StoreRows == 0 && newest.Sets > 1 && newest.Sets*10 < grown.Sets
 	})
+
 	mustRun(t, g, "DELETE FROM %s WHERE id < %d", g.table, g.rows-left)
 	took := within(t, 30*time.Second, "the sets have merged", func() bool {
 		shrunk = g.latest(t, "", g.rows, left)

@@ -50,6 +50,7 @@ func shopTrace() []int {
 			trace[i] = trace[i-1-random.IntN(200)]
 		}
 	}
+
 	return trace
 }
 
@@ -86,6 +87,7 @@ func (s evenSets) compareWithSimulator(t testing.TB, trace []int, capacity int, 
 		advice.Twice += share * node.Sizing.Twice
 		advice.FourTimes += share * node.Sizing.FourTimes
 	}
+
 	expectNear(t, "advised and simulated for half the memory", advice.Half, simulated(t, trace, capacity/2), 3)
 	expectNear(t, "for twice", advice.Twice, simulated(t, trace, capacity*2), 3)
 	expectNear(t, "for four times", advice.FourTimes, simulated(t, trace, capacity*4), 3)
@@ -168,6 +170,7 @@ func (s evenSets) addFourthNode(t *testing.T) {
 			moved++
 		}
 	}
+
 	t.Logf("%d of %d sets moved", moved, s.keys)
 	if moved == 0 || moved > s.keys*30/100 {
 		t.Error("want some, and at most 30%")
@@ -181,12 +184,14 @@ func (s evenSets) pinWarmAndKeepOut(t *testing.T) {
 	for id := range rows {
 		values = append(values, fmt.Sprintf("(%d, %[1]d, %[1]d, %[1]d)", id))
 	}
+
 	mustRun(t, s, "INSERT INTO %s VALUES %s", table, strings.Join(values, ", "))
 	modes := []string{"pin", "heat", "off"}
 	inTurn(t, len(modes), func(i int) error {
 		_, err := s.Exec(t.Context(), fmt.Sprintf("CREATE INDEX %s_%s ON %[1]s (%[2]s) WITH (granularity = 'exact', cache = '%[2]s')", table, modes[i]))
 		return err
 	})
+
 	s.startRing(t, 3, hibase.NodeOptions{CacheSize: 1 << 20})
 	hits := func(mode string, low, high int) int {
 		answer := mustRun(t, s, "SELECT id FROM %s WHERE %s BETWEEN %d AND %d", table, mode, low, high)
@@ -195,12 +200,14 @@ func (s evenSets) pinWarmAndKeepOut(t *testing.T) {
 		}
 		return answer.CacheHits
 	}
+
 	if warmed, err := s.Warm(t.Context(), table+"_pin", "", nil); err != nil || warmed != rows {
 		t.Fatalf("Warm = %d, %v", warmed, err)
 	}
 	if warmed, err := s.Warm(t.Context(), table+"_heat", "heat < 50", nil); err != nil || warmed != 50 {
 		t.Fatalf("Warm of a range = %d, %v", warmed, err)
 	}
+
 	inside := hits("heat", 0, 49)
 	outside := hits("heat", 50, 99)
 	if inside != 50 || outside != 0 {
@@ -212,6 +219,7 @@ func (s evenSets) pinWarmAndKeepOut(t *testing.T) {
 	if _, err := s.Warm(t.Context(), table+"_off", "", nil); err == nil {
 		t.Error("an index that is kept out was warmed")
 	}
+
 	s.heatUp(t, zipfKeys(1, 800, 60_000, 0.1))
 	pinned := hits("pin", 0, rows-1)
 	other := hits("heat", 0, 49)
@@ -231,6 +239,7 @@ func (s evenSets) spillToDisk(t *testing.T, cost int64) {
 	if ratio < 0.95 || levels.Disk < levels.Redis {
 		t.Error("the disk does not serve what Redis has no room for")
 	}
+
 	const changed = 4321
 	mustRun(t, s, "UPDATE %s SET n = %d WHERE k < %d", s.table, changed, firstKey+keys/5)
 	inTurn(t, 2*keys/5, func(i int) error {

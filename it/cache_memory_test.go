@@ -23,6 +23,7 @@ func TestCacheMemory(t *testing.T) {
 		mebibytes, err = strconv.Atoi(text)
 		succeed(t, err)
 	}
+
 	stopClusterNodes(t)
 	t.Run("SetsOf100Bytes", func(t *testing.T) {
 		s := newEvenSets(t, mebibytes*1500, 1, 50)
@@ -32,6 +33,7 @@ func TestCacheMemory(t *testing.T) {
 			s.heatUp(t, zipfKeys(1, s.keys, s.keys, 0.7))
 		})
 	})
+
 	t.Run("SetsOf1MB", func(t *testing.T) {
 		s := newEvenSets(t, mebibytes*3/2, 100, 10_000)
 		trace := zipfKeys(1, s.keys, 4*s.keys, 0.3)
@@ -58,12 +60,14 @@ func measureMemory(t *testing.T, s evenSets, mebibytes int, traffic func()) {
 		succeed(t, server.Process.Signal(syscall.SIGTERM))
 		succeed(t, server.Wait())
 	}()
+
 	s.awaitRing(t, 1)
 	traffic()
 	node := s.status(t).Nodes[0]
 	if node.Bytes < node.Capacity*95/100 {
 		t.Errorf("the cache is not full: %+v", node)
 	}
+
 	inNode := peakMebibytes(t, server.Process.Pid)
 	inRedis := peakMebibytes(t, redis.PID)
 	limit := mebibytes*13/10 + 100

@@ -106,6 +106,7 @@ func (s evenSets) ask(ctx context.Context, keys ...int) (reply, error) {
 			distinct[key] = true
 		}
 	}
+
 	answer, err := s.run(ctx, fmt.Sprintf("SELECT n FROM %s WHERE k IN (%s)", s.table, strings.Join(list, ",")))
 	if err == nil && len(answer.rows) != len(distinct)*s.rows {
 		err = fmt.Errorf("%d keys gave %d rows", len(distinct), len(answer.rows))
@@ -146,6 +147,7 @@ func (s evenSets) hitRatio(t testing.TB, trace []int) float64 {
 			_, err := s.Exec(t.Context(), "UPDATE "+s.table+" SET n = ? WHERE id = ?", rand.N(100), firstKey+^key*s.rows)
 			return err
 		}
+
 		answer, err := s.ask(t.Context(), trace[i])
 		queries.Add(1)
 		if answer.cached() && answer.StoreRows == 0 {
@@ -153,6 +155,7 @@ func (s evenSets) hitRatio(t testing.TB, trace []int) float64 {
 		}
 		return err
 	})
+
 	return float64(hits.Load()) / float64(queries.Load())
 }
 

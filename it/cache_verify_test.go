@@ -40,6 +40,7 @@ func TestCacheDamageIsFoundAndRepaired(t *testing.T) {
 		}
 		return answer
 	}
+
 	cached := func(t *testing.T, want int64) string {
 		t.Helper()
 		within(t, 10*time.Second, "the set is served from Redis alone", func() bool {
@@ -50,6 +51,7 @@ func TestCacheDamageIsFoundAndRepaired(t *testing.T) {
 		succeed(t, err)
 		return block
 	}
+
 	stale := cached(t, 42)
 	mustRun(t, db, "UPDATE %s SET n = 43 WHERE id = 1", table)
 	sound := cached(t, 43)
@@ -67,6 +69,7 @@ func TestCacheDamageIsFoundAndRepaired(t *testing.T) {
 					t.Errorf("with repair %v, verify gave %+v", repair, report)
 				}
 			}
+
 			cached(t, 43)
 			db.expectSound(t, table)
 			if block != stale {

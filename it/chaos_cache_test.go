@@ -93,8 +93,10 @@ func strikeTheCache(t *testing.T, faults []cacheFault) {
 			w.endPhase(t, fault.bounds)
 		})
 	}
+
 	w.admin.expectSound(t, w.table)
 	w.halt()
+
 	// Its pools keep a few more connections than at first.
 	const slack = 25
 	after := nodeUsage(t)
@@ -114,6 +116,7 @@ func expectNoLeaks(t *testing.T) {
 		succeed(t, err)
 		return len(entries)
 	}
+
 	testcluster.HBase(t).Close() // the first socket opens the poller's descriptors
 	existing := goleak.IgnoreCurrent()
 	before := descriptors()
@@ -130,6 +133,7 @@ func nodeUsage(t *testing.T) map[string]int {
 	response, err := http.DefaultClient.Do(request)
 	succeed(t, err)
 	defer response.Body.Close()
+
 	metrics, err := io.ReadAll(response.Body)
 	succeed(t, err)
 	usage := map[string]int{}
@@ -139,6 +143,7 @@ func nodeUsage(t *testing.T) map[string]int {
 	if len(usage) != 2 {
 		t.Fatalf("the metrics give only %v", usage)
 	}
+
 	return usage
 }
 
@@ -157,6 +162,7 @@ func fillRedis(t *testing.T, w *traffic) {
 	}
 	before := refusals()
 	defer server.ConfigSet(context.Background(), "maxmemory", "0")
+
 	succeed(t, server.ConfigSet(t.Context(), "maxmemory", "1").Err())
 	within(t, 10*time.Second, "Redis refuses a set", func() bool { return refusals() != before })
 	time.Sleep(ledgerBands * bandTurn / 2)
@@ -170,12 +176,14 @@ func restoreSnapshot(t *testing.T, w *traffic) {
 	folder, err := server.ConfigGet(ctx, "dir").Result()
 	succeed(t, err)
 	defer os.Remove(filepath.Join(folder["dir"], "dump.rdb"))
+
 	var lease string
 	for _, member := range w.inspector.Registry.Last().Members {
 		if member.Redis == server.Options().Addr {
 			lease = setstore.Prefix(member.Incarnation)
 		}
 	}
+
 	pipe := server.Pipeline()
 	pipe.Persist(ctx, lease)
 	pipe.Save(ctx)
@@ -228,6 +236,7 @@ func freezeInMidWrite(t *testing.T, w *traffic) {
 			}
 			return nil
 		}))
+
 		if !caught {
 			w.writer.thaw()
 		}
@@ -241,8 +250,10 @@ func freezeClients(t *testing.T, w *traffic) {
 	const clientSession = 10 * time.Second
 	freezeInMidWrite(t, w)
 	defer w.writer.thaw()
+
 	w.reader.freeze(t)
 	defer w.reader.thaw()
+
 	expired := time.After(clientSession + 1500*time.Millisecond)
 	testcluster.Stop(t, "node-2")
 	w.awaitCache(t, 2)

@@ -87,6 +87,7 @@ func (c apiClient) run(ctx context.Context, statement string) (answer reply, err
 	if err != nil {
 		return answer, err
 	}
+
 	for rows.Next() {
 		var row []int64
 		for _, v := range rows.Values() {
@@ -130,6 +131,7 @@ func (c apiClient) load(t testing.TB, table string, columns []hibase.Column, cou
 					return err
 				}
 			}
+
 			return nil
 		},
 	})
@@ -187,6 +189,7 @@ func openEngine(t testing.TB, clockError time.Duration) engineClient {
 			}}
 		},
 	})
+
 	succeed(t, err)
 	t.Cleanup(e.Close)
 	return engineClient{e}
@@ -291,6 +294,7 @@ func (p *sqlProcess) receive() (reply, error) {
 	if err != nil {
 		return reply{}, p.gone(err)
 	}
+
 	var answer struct {
 		Rows  [][]int64
 		Error string
@@ -301,6 +305,7 @@ func (p *sqlProcess) receive() (reply, error) {
 			LocalHits int `json:"local_hits"`
 		}
 	}
+
 	if err := json.Unmarshal(line, &answer); err != nil {
 		return reply{}, fmt.Errorf("%w in %s", err, line)
 	}

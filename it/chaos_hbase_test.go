@@ -39,6 +39,7 @@ var hbaseFaults = []hbaseFault{
 		testcluster.Kill(t, "master")
 		s.awaitBoth(t)
 		s.query(&worker{sqlClient: openAPI(t, hibase.Options{NoCache: true}), name: "a new reader"}, "exact", 0, placesInBand)
+
 		// The statement meets a master that is absent, then one that is starting.
 		table := testcluster.UniqueName("early")
 		created := make(chan error, 1)
@@ -66,11 +67,13 @@ func strikeHBase(t *testing.T, faults []hbaseFault) {
 	expectNoLeaks(t)
 	testcluster.Start(t, secondServer)
 	s := storm{traffic: newTraffic(t)}
+
 	// Only regions that were split while empty can be merged without a long wait.
 	table := s.inspector.definition(t, s.table)
 	for _, id := range []int64{ledgerRows / 4, ledgerRows / 2} {
 		succeed(t, testcluster.HBase(t).Split(t.Context(), table.Source, rowKey(t, table, id)))
 	}
+
 	s.start(t)
 	splits := [][]byte{hbaseKey(10), hbaseKey(hbaseLoadRows / 2)}
 	s.bare = startHBaseLoad(newHBaseTable(t, testcluster.HBase(t), store.TableSpec{Conditional: true, Splits: splits}))
@@ -134,10 +137,12 @@ func reshapeRegions(t *testing.T, s storm) {
 	built := make(chan error, 1)
 	goOn := sync.OnceFunc(func() { close(resume) })
 	defer goOn()
+
 	pause := sync.OnceFunc(func() {
 		close(halfway)
 		<-resume
 	})
+
 	go func() {
 		_, err := s.admin.Build(t.Context(), late, hibase.BuildOptions{Workers: 1, RowsPerSecond: 4000, Progress: func(p hibase.BuildProgress) {
 			if p.Rows > ledgerRows && p.Rows < stillRows/2 {
@@ -146,6 +151,7 @@ func reshapeRegions(t *testing.T, s storm) {
 		}})
 		built <- err
 	}()
+
 	select {
 	case <-halfway:
 	case err := <-built:
@@ -168,6 +174,7 @@ func reshapeRegions(t *testing.T, s storm) {
 	for _, source := range []string{table.Source, exact.Source, building.Source} {
 		adminOf(t, source).compact()
 	}
+
 	succeed(t, <-built)
 	s.lateIsBuilt.Store(true)
 	counted := mustRun(t, s.admin, "SELECT COUNT(*) FROM %s WHERE late >= %d", s.table, stillPlace)
@@ -206,6 +213,7 @@ func TestChaosIndexSplitsDuringAQuery(t *testing.T) {
 	db := openAPI(t, hibase.Options{})
 	table := testcluster.UniqueName("split")
 	db.dropAtEnd(t, table)
+
 	// Wide entries keep the client from reading them all ahead.
 	wide := value.NewText(strings.Repeat("w", 16<<10))
 	columns := []hibase.Column{{Name: "id", Type: hibase.Integer}, {Name: "v", Type: hibase.Integer}, {Name: "wide", Type: hibase.Text}}
@@ -227,6 +235,7 @@ func TestChaosIndexSplitsDuringAQuery(t *testing.T) {
 			t.Fatalf("the query is not in the index's first half: %+v", stats)
 		}
 	}
+
 	definition := openEngine(t, 0).definition(t, table)
 	client := testcluster.HBase(t)
 	ix := definition.Indexes[0]
@@ -236,6 +245,7 @@ func TestChaosIndexSplitsDuringAQuery(t *testing.T) {
 	if after, err := client.Regions(t.Context(), ix.Source); err != nil || len(after) <= len(before) {
 		t.Fatalf("the index went from %d regions to %d: %v", len(before), len(after), err)
 	}
+
 	for order, rows := range open {
 		for rows.Next() {
 			got[order] = append(got[order], rows.Values()[0].Int())
@@ -245,6 +255,7 @@ func TestChaosIndexSplitsDuringAQuery(t *testing.T) {
 			t.Fatalf("%s gave %d rows", order, len(got[order]))
 		}
 	}
+
 	for i := range int64(count) {
 		up := got["ASC"][i]
 		down := got["DESC"][i]

@@ -69,6 +69,7 @@ func (l *ledger) judge(before *floors, low, high int64, rows [][]int64) error {
 		}
 		found[id] = true
 	}
+
 	for id := range int64(ledgerRows) {
 		place := placeOf(id, before[id].version)
 		missed := !found[id] && place >= low && place <= high
@@ -80,6 +81,7 @@ func (l *ledger) judge(before *floors, low, high int64, rows [][]int64) error {
 			return fmt.Errorf("row %d is missing from place %d, at version %d", id, place, before[id].version)
 		}
 	}
+
 	return nil
 }
 
@@ -92,12 +94,14 @@ func TestChaosJudgeRefusesWrongAnswers(t *testing.T) {
 	for id := range int64(rowsInBand) {
 		right = append(right, []int64{id, placeOf(id, before[id].version), before[id].version, 0})
 	}
+
 	others := slices.Clone(right[1:])
 	judge := func(rows ...[]int64) error {
 		rows = slices.Concat(others, rows)
 		slices.SortFunc(rows, func(a, b []int64) int { return int(a[1] - b[1]) })
 		return l.judge(&before, 0, placesInBand-1, rows)
 	}
+
 	succeed(t, judge(right[0]))
 	for name, err := range map[string]error{
 		"missing":    judge(),

@@ -88,6 +88,7 @@ func (w *traffic) start(t *testing.T) {
 	for id := range int64(ledgerRows) {
 		rows = append(rows, fmt.Sprintf("(%d, %d, %[2]d, %[2]d, 0, 0, '%s')", id, placeOf(id, 0), padding))
 	}
+
 	mustRun(t, w.admin, "INSERT INTO %s VALUES %s", w.table, strings.Join(rows, ", "))
 	w.ctx, w.stop = context.WithCancel(context.Background())
 	w.writer = openProcess(t)
@@ -166,6 +167,7 @@ func (w *traffic) raise(k *worker, c *counter, write func(int64) string) {
 			return
 		}
 	}
+
 	c.acknowledged.Store(next)
 	w.note(func(p *phase) {
 		p.writes++
@@ -206,6 +208,7 @@ func (w *traffic) query(k *worker, column string, low, high int64) {
 		w.noteFailure(k, "a query", err)
 		return
 	}
+
 	verdict := w.judge(&before, low, high, answer.rows)
 	w.note(func(p *phase) {
 		p.reads++
@@ -292,6 +295,7 @@ func (w *traffic) endPhase(t *testing.T, b bounds) {
 		p = *current
 		*current = phase{}
 	})
+
 	t.Logf("%d reads (%d from Redis, %d local), the slowest %v; %d writes, the slowest %v; %d failures", p.reads, p.cached, p.local,
 		p.slowestQuery.Round(time.Millisecond), p.writes, p.slowestWrite.Round(time.Millisecond), len(p.failed))
 	if len(p.wrong) > 0 {

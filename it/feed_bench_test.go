@@ -30,6 +30,7 @@ func BenchmarkFeedLag(b *testing.B) {
 			testcluster.Script(b, "stop", "regionserver-1")
 			testcluster.Script(b, "start", "regionserver-1")
 		}
+
 		testcluster.Restore(b)
 		b.Cleanup(restart)
 		b.Setenv("HIBASE_HBASE_POLL_MS", "1000")
@@ -51,6 +52,7 @@ func benchmarkLag(b *testing.B, samples int) {
 		for end := time.Now().Add(pause + rand.N(time.Second/4)); time.Now().Before(end); time.Sleep(20 * time.Millisecond) {
 			j.sql(query)
 		}
+
 		j.heat(query)
 		puts++
 		note := fmt.Sprintf("put%d.", puts)
@@ -60,6 +62,7 @@ func benchmarkLag(b *testing.B, samples int) {
 		}
 		return time.Since(started)
 	}
+
 	plain := func(query string) javaAnswer { return j.sql(query) }
 	var lags, fresh []time.Duration
 	for b.Loop() {
@@ -68,6 +71,7 @@ func benchmarkLag(b *testing.B, samples int) {
 			fresh = append(fresh, timed(0, j.fresh))
 		}
 	}
+
 	reportSpread(b, "lag", lags)
 	reportSpread(b, "fresh", fresh)
 	b.ReportMetric(timed(time.Minute, plain).Seconds(), "after-quiet-s")
@@ -88,6 +92,7 @@ func drainBacklog(b *testing.B, edits int, updates bool) (wrote, drained time.Du
 		j.java(fmt.Sprint("fill $S ", edits, " 0"))
 		j.check(testcluster.HBase(b).Flush(b.Context(), j.source))
 	}
+
 	j.sql("ATTACH TABLE $T FROM '$S' "+numberedColumns, "CREATE INDEX $T_v ON $T (v)")
 	j.fresh(query)
 	j.java("disablepeer hibase")
@@ -101,6 +106,7 @@ func drainBacklog(b *testing.B, edits int, updates bool) (wrote, drained time.Du
 	for minutes := 1; err != nil && minutes < 5; minutes++ {
 		got, err = j.try(hibase.WithFresh(b.Context()), j.db, query)
 	}
+
 	drained = time.Since(started)
 	j.check(err)
 	j.expect(got, fmt.Sprint(edits/1000, " '0000000'"))
@@ -117,6 +123,7 @@ func benchmarkBacklog(b *testing.B, updates bool) {
 		b.ReportMetric(edits/drained.Seconds(), "drained/s")
 		b.ReportMetric(wrote.Seconds()/drained.Seconds(), "drained/written")
 	}
+
 	largest := 0.0
 	for _, p := range testcluster.Processes(b) {
 		if strings.HasPrefix(p.Name, "node-") {

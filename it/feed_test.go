@@ -44,6 +44,7 @@ func TestFeedCarriesEveryKindOfEdit(t *testing.T) {
 		j.expect(j.fresh(byNumber), step.numbers)
 		j.expect(j.sql(byText), step.texts)
 	}
+
 	j.verify()
 
 	status := j.status()
@@ -87,6 +88,7 @@ func TestFeedRowsExpire(t *testing.T) {
 			}
 		}
 	}
+
 	j.fresh(set)
 	j.heat(set)
 	time.Sleep(time.Until(born.Add(8 * time.Second)))
@@ -116,6 +118,7 @@ func TestFeedIsMendedAfterItsPeerIsRemoved(t *testing.T) {
 func TestFeedWaitsWhileAllNodesAreDown(t *testing.T) {
 	j := newJavaTable(t, "family=a")
 	other := newJavaTable(t, "family=a")
+
 	// Both change the one peer at once, and neither may undo the other.
 	var attaching errgroup.Group
 	for _, table := range []*javaTable{j, other} {
@@ -124,6 +127,7 @@ func TestFeedWaitsWhileAllNodesAreDown(t *testing.T) {
 			return err
 		})
 	}
+
 	j.check(attaching.Wait())
 	j.expectText(j.java("peer hibase"), j.name, other.name)
 	j.sql("CREATE INDEX $T_v ON $T (v)")
@@ -137,6 +141,7 @@ func TestFeedWaitsWhileAllNodesAreDown(t *testing.T) {
 			testcluster.Stop(t, p.Name)
 		}
 	}
+
 	// The other table's edit comes first, and cannot be read when it does.
 	other.java("put $S k a:v int32=1", "disable $S")
 	j.java("fill $S 5000 0")
@@ -149,6 +154,7 @@ func TestFeedWaitsWhileAllNodesAreDown(t *testing.T) {
 	j.verify()
 	brief, cancel := context.WithTimeout(hibase.WithFresh(t.Context()), 3*time.Second)
 	defer cancel()
+
 	other.expectFailure(brief, query, "wait to be indexed", "disabled")
 	other.java("enable $S")
 	other.expect(other.fresh(query), "1")
@@ -169,6 +175,7 @@ func TestFeedSurvivesCrashesAndMoves(t *testing.T) {
 			}
 		}
 	}
+
 	moveTo("regionserver-1", "0000000")
 	moveTo("regionserver-2", "0000100")
 	seed := time.Now().UnixNano()
@@ -181,11 +188,13 @@ func TestFeedSurvivesCrashesAndMoves(t *testing.T) {
 	for v := range 20 {
 		queries = append(queries, fmt.Sprint("SELECT * FROM $T WHERE v = ", v))
 	}
+
 	j.sql(queries...)
 
 	moveTo("regionserver-2", "0000000")
 	j.fresh(queries[0])
 	j.sql(queries...)
+
 	// With the peer held, the last write is sure to be in the dead server's log alone.
 	j.java("disablepeer hibase", "put $S 0000100last a:v int32=7777")
 	testcluster.Kill(t, "regionserver-2", "node-2")
@@ -196,6 +205,7 @@ func TestFeedSurvivesCrashesAndMoves(t *testing.T) {
 	if edits := j.java("calm $S"); len(edits) < 3 {
 		t.Errorf("only %s edits were made", edits)
 	}
+
 	j.fresh(queries[0])
 	j.verify()
 	scans := j.open(hibase.Options{NoIndex: true})
@@ -216,10 +226,12 @@ func TestFeedWaitsForAWriteThatIsOnlyLogged(t *testing.T) {
 		defer cancel()
 		return h.client.AwaitVisible(ctx, h.name, hbaseKey(0), []byte(region), sequence)
 	}
+
 	const writes = 20
 	if err := await(name[len(name)-2], writes); err == nil {
 		t.Error("a new region claims to show its twentieth write")
 	}
+
 	h.check(await("closed", writes))
 	for range writes {
 		h.apply(h.put(hbaseKey(1), 1, "v"))

@@ -41,6 +41,7 @@ func TestHBaseSplitAndMergeDuringAScan(t *testing.T) {
 			}
 			return nil
 		}))
+
 		if scan.Reverse {
 			slices.Reverse(got)
 		}
@@ -64,10 +65,12 @@ func TestHBaseNoticesADroppedTableAndLeaksNothing(t *testing.T) {
 		}
 		return len(entries)
 	}
+
 	admin := testcluster.HBase(t)
 	client := testcluster.HBase(t)
 	defer admin.Close()
 	defer client.Close()
+
 	var afterFirst int
 	for round := range 4 {
 		h := &hbaseTable{TB: t, client: client, name: testcluster.UniqueName("dropped")}
@@ -81,6 +84,7 @@ func TestHBaseNoticesADroppedTableAndLeaksNothing(t *testing.T) {
 			afterFirst = descriptors()
 		}
 	}
+
 	// Each later table may have been placed on a server not yet connected to.
 	if now := descriptors(); now > afterFirst+2 {
 		t.Errorf("%d descriptors are open, after %d at first", now, afterFirst)
@@ -97,6 +101,7 @@ func TestHBaseReplicationSettings(t *testing.T) {
 			t.Errorf("the scope of %s is %d, %v", family, got, err)
 		}
 	}
+
 	if spec, err := h.client.Describe(ctx, h.name); err != nil || !slices.Equal(spec.Families, families) {
 		t.Errorf("the change left %+v, %v", spec, err)
 	}
@@ -108,6 +113,7 @@ func TestHBaseReplicationSettings(t *testing.T) {
 		ID: h.name, ClusterKey: testcluster.ZooKeeper + ":/" + h.name, Disabled: true,
 		Tables: map[string][]string{h.name: {"d"}}, Configuration: map[string]string{"replication.source.ratio": "1"},
 	}
+
 	expectListed := func(want ...hbase.Peer) {
 		t.Helper()
 		peers, err := h.client.ListReplicationPeers(ctx)
@@ -116,16 +122,19 @@ func TestHBaseReplicationSettings(t *testing.T) {
 			t.Errorf("peers are %+v, %v; want %+v", peers, err, want)
 		}
 	}
+
 	h.check(h.client.AddReplicationPeer(ctx, peer))
 	defer func() {
 		h.check(h.client.RemoveReplicationPeer(ctx, peer.ID))
 		expectListed()
 	}()
+
 	expectListed(peer)
 	// The master accepts this call, and the procedure then fails.
 	if err := h.client.AddReplicationPeer(ctx, peer); err == nil || !strings.Contains(err.Error(), "already exists") {
 		t.Errorf("a second peer with one id gave %v", err)
 	}
+
 	peer.Tables[h.name] = nil
 	h.check(h.client.UpdateReplicationPeer(ctx, peer))
 	expectListed(peer)
@@ -148,6 +157,7 @@ func TestHBaseOpenRefusesAnOldRelease(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer conn.Close()
+
 	// The znodes of a region server that says it is 2.4.17.
 	config := testcluster.HBaseConfig()
 	config.Parent = "/" + testcluster.UniqueName("old")
@@ -161,6 +171,7 @@ func TestHBaseOpenRefusesAnOldRelease(t *testing.T) {
 		}
 		defer func() { _ = conn.Delete(config.Parent+node[0], -1) }()
 	}
+
 	if _, err := hbase.Open(t.Context(), config); err == nil || !strings.Contains(err.Error(), "HBase 2.4.17 is not supported") {
 		t.Errorf("Open gave %v", err)
 	}
@@ -175,11 +186,13 @@ func TestZooKeeperDigestAndTimeout(t *testing.T) {
 		t.Cleanup(conn.Close)
 		return conn
 	}
+
 	owner := dial("ann:se:cret")
 	stranger := dial("")
 	if got := owner.SessionTimeout(); got != time.Minute {
 		t.Errorf("the session timeout is %v, want the server's maximum", got)
 	}
+
 	path, err := owner.Create("/"+testcluster.UniqueName("digest"), nil, zk.FlagEphemeral, owner.ACL)
 	if err != nil {
 		t.Fatal(err)

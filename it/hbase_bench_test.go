@@ -27,6 +27,7 @@ func BenchmarkHBaseClient(b *testing.B) {
 			batch = append(batch, h.put(key(set, row), 1, fmt.Sprintf("http://www.site%04d.example/page/%06d", set, row)))
 		}
 	}
+
 	h.apply(batch...)
 
 	scan := func(b *testing.B, rows int, ranges ...store.Range) {
@@ -38,6 +39,7 @@ func BenchmarkHBaseClient(b *testing.B) {
 			b.Fatalf("%d rows are missing: %v", rows, err)
 		}
 	}
+
 	get := func(b *testing.B, count int) {
 		keys := make([][]byte, count)
 		for i := range keys {
@@ -47,6 +49,7 @@ func BenchmarkHBaseClient(b *testing.B) {
 			b.Fatalf("a row is missing: %v", err)
 		}
 	}
+
 	for _, encoding := range []string{"ROW_INDEX_V1", "FAST_DIFF"} {
 		h.check(h.client.SetFamilyAttribute(b.Context(), h.name, "d", "DATA_BLOCK_ENCODING", encoding))
 		h.compact()
@@ -78,6 +81,7 @@ func BenchmarkHBaseWrites(b *testing.B) {
 						batch[i].If = nil
 					}
 				}
+
 				if outcomes, err := h.client.Mutate(b.Context(), batch); err != nil || slices.Contains(outcomes, store.Rejected) {
 					b.Fatalf("the batch was not applied: %v", err)
 				}

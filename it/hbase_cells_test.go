@@ -54,6 +54,7 @@ func TestHBaseReportsCellTTL(t *testing.T) {
 			}
 			return nil
 		}
+
 		rows, err := h.client.Get(t.Context(), h.name, keys, nil)
 		h.check(err)
 		h.check(verify(rows))
@@ -86,6 +87,7 @@ func TestHBaseTimestampedDeletes(t *testing.T) {
 			t.Errorf("a negative timestamp gave %v", err)
 		}
 	}
+
 	// HBase would take a delete without cells for one of the whole row.
 	h.apply(store.Mutation{Table: h.name, Key: hbaseKey(3)})
 	h.compact()
@@ -99,6 +101,7 @@ func TestHBaseConditionalBatches(t *testing.T) {
 		if spec, err := client.Describe(t.Context(), h.name); err != nil || spec.Conditional != endpoint {
 			t.Errorf("Describe = %+v, %v", spec, err)
 		}
+
 		var first, second []store.Mutation
 		var want []store.Outcome
 		for i := range 600 {
@@ -117,10 +120,12 @@ func TestHBaseConditionalBatches(t *testing.T) {
 			second = append(second, m)
 			want = append(want, outcome)
 		}
+
 		h.apply(first...)
 		if got, err := client.Mutate(t.Context(), second); err != nil || !slices.Equal(got, want) {
 			t.Errorf("with endpoint %v, outcomes are %v, %v", endpoint, got, err)
 		}
+
 		for i, value := range map[int]string{0: "two", 299: "two", 449: "two", 450: "+one", 599: "two"} {
 			h.expect(hbaseKey(i), value)
 		}
@@ -146,6 +151,7 @@ func TestHBaseJoinsRowsLargerThanABatch(t *testing.T) {
 		h.apply(m)
 		want = append(want, store.Row{Key: m.Key, Cells: m.Puts})
 	}
+
 	for _, reverse := range []bool{false, true} {
 		for _, scan := range []store.Scan{{}, {FirstBatch: 1}, {FirstBatch: 2}, {Limit: 2}, {Limit: 3}} {
 			scan.Reverse = reverse
@@ -156,6 +162,7 @@ func TestHBaseJoinsRowsLargerThanABatch(t *testing.T) {
 				}
 				return nil
 			}))
+
 			expected := want
 			if scan.Limit > 0 {
 				expected = want[:scan.Limit]
@@ -184,6 +191,7 @@ func TestHBaseRandomRanges(t *testing.T) {
 		slices.Sort(keys)
 		return slices.Compact(keys)
 	}
+
 	h := newHBaseTable(t, testcluster.HBase(t), store.TableSpec{Splits: [][]byte{[]byte(",,"), []byte("b"), []byte("b\xff\x00")}})
 	keys := someKeys(150)
 	for i, key := range keys {
@@ -192,17 +200,20 @@ func TestHBaseRandomRanges(t *testing.T) {
 			h.check(h.client.Flush(t.Context(), h.name))
 		}
 	}
+
 	for range 500 {
 		scan := store.Scan{Reverse: random.IntN(2) == 0, Limit: random.IntN(2) * random.IntN(20), FirstBatch: random.IntN(3)}
 		if random.IntN(2) == 0 {
 			scan.Columns = []store.Column{hbaseColumn}
 		}
+
 		bounds := slices.Concat([]string{""}, someKeys(1+random.IntN(20)), []string{""})
 		for i := range len(bounds) - 1 {
 			if random.IntN(2) == 0 {
 				scan.Ranges = append(scan.Ranges, store.Range{Start: []byte(bounds[i]), Stop: []byte(bounds[i+1])})
 			}
 		}
+
 		want := slices.DeleteFunc(slices.Clone(keys), func(key string) bool {
 			return scan.Ranges != nil && !slices.ContainsFunc(scan.Ranges, func(r store.Range) bool { return r.Contains([]byte(key)) })
 		})

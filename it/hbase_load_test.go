@@ -41,6 +41,7 @@ func startHBaseLoad(h *hbaseTable) *hbaseLoad {
 		}
 		return err
 	})
+
 	h.Cleanup(l.halt)
 	l.awaitProgress(h.TB)
 	return l
@@ -79,10 +80,12 @@ func (l *hbaseLoad) rewrite(round int64) error {
 		keys  [][]byte
 		batch []store.Mutation
 	)
+
 	for i := range hbaseLoadRows {
 		keys = append(keys, hbaseKey(i))
 		batch = append(batch, l.put(hbaseKey(i), round+1, fmt.Sprint(round)))
 	}
+
 	numbers, err := l.read(keys, hbaseColumn)
 	if err != nil {
 		return err
@@ -102,6 +105,7 @@ func (l *hbaseLoad) counters() func(int64) error {
 	for i := 0; i < hbaseLoadRows; i += 10 {
 		keys = append(keys, hbaseKey(i))
 	}
+
 	acknowledged := make([]int64, len(keys))
 	doubtful := make([]int64, len(keys))
 	return func(int64) error {
@@ -109,15 +113,18 @@ func (l *hbaseLoad) counters() func(int64) error {
 		if err != nil {
 			return err
 		}
+
 		batch := make([]store.Mutation, len(keys))
 		for i, n := range numbers {
 			batch[i] = l.putIf(keys[i], n+1, strings.TrimPrefix(fmt.Sprint(n), "0"), fmt.Sprint(n+1))
 			batch[i].Puts[0].Qualifier, batch[i].If.Qualifier = column.Qualifier, column.Qualifier
 		}
+
 		outcomes, err := l.client.Mutate(l.Context(), batch)
 		if (err != nil) != slices.Contains(outcomes, store.Unknown) {
 			return fmt.Errorf("outcomes %v disagree with the error %v", outcomes, err) //nolint:errorlint // It may be nil.
 		}
+
 		for i, outcome := range outcomes {
 			switch next := numbers[i] + 1; {
 			case numbers[i] < acknowledged[i]:
@@ -130,6 +137,7 @@ func (l *hbaseLoad) counters() func(int64) error {
 				return fmt.Errorf("counter %d was refused the value %d", i, next)
 			}
 		}
+
 		return nil
 	}
 }

@@ -30,6 +30,7 @@ func newHBaseTable(t testing.TB, client *hbase.Client, spec store.TableSpec) *hb
 	if spec.Families == nil {
 		spec.Families = []store.Family{{Name: "d"}}
 	}
+
 	h := &hbaseTable{TB: t, client: client, name: spec.Name}
 	h.check(client.CreateTable(t.Context(), spec))
 	t.Cleanup(func() {

@@ -86,6 +86,7 @@ func TestLease(t *testing.T) {
 	for id := range leasedRows {
 		mustRun(t, l.writer, "INSERT INTO %s VALUES (%d, %[2]d, 0)", l.table, id)
 	}
+
 	mustRun(t, l.writer, "CREATE INDEX %s_k ON %[1]s (k) INCLUDE (n) WITH (granularity = 'exact')", l.table)
 	scenario := func(name string, run func(t *testing.T)) {
 		t.Run(name, func(t *testing.T) {
@@ -103,29 +104,35 @@ func TestLease(t *testing.T) {
 			writes = append(writes, l.write(t))
 			leases = append(leases, l.lease(t))
 		}
+
 		slices.Sort(writes)
 		slices.Sort(leases)
 		t.Logf("writes took %v, and the sets were local again after %v", writes, leases)
+
 		// The times include HBase's, so the median is judged; but none waits out a lease.
 		if writes[3] > waitForLiveReader || writes[6] > noDelay.write || leases[3] > time.Second {
 			t.Error("that is too long")
 		}
 	})
+
 	scenario("ReaderQuits", func(t *testing.T) {
 		l.reader.quit(t)
 		l.writeWithin(t, noDelay.write/2)
 	})
+
 	scenario("ReaderIsKilled", func(t *testing.T) {
 		l.reader.kill()
 		l.writeWithin(t, waitForSilentReader)
 		l.writeWithin(t, noDelay.write/2)
 	})
+
 	scenario("ReaderIsFrozen", func(t *testing.T) {
 		l.reader.freeze(t)
 		l.writeWithin(t, waitForSilentReader)
 		l.wake(t)
 		l.lease(t)
 	})
+
 	scenario("OwnerLeavesWhileTheReaderIsFrozen", func(t *testing.T) {
 		l.reader.freeze(t)
 		testcluster.Stop(t, "node-1")
@@ -133,6 +140,7 @@ func TestLease(t *testing.T) {
 		l.wake(t)
 		l.lease(t)
 	})
+
 	scenario("NodeJoinsWhileTheReaderIsFrozen", func(t *testing.T) {
 		testcluster.Start(t, "redis-4")
 		db := openAPI(t, hibase.Options{})
@@ -146,6 +154,7 @@ func TestLease(t *testing.T) {
 		l.wake(t)
 		l.lease(t)
 	})
+
 	scenario("OwnerIsKilled", func(t *testing.T) {
 		testcluster.Kill(t, "node-2")
 		l.writeWithin(t, slowestWrite)

@@ -46,6 +46,7 @@ func newAccess(table *schema.Table, index *schema.Index, where *cond) *access {
 		a.measure(b)
 		exact = exact && box{sets: b.sets[b.depth:]}.unbounded()
 	}
+
 	switch {
 	case a.rawKeys():
 		a.filter = where
@@ -67,6 +68,7 @@ func partsOf(table *schema.Table, index *schema.Index) keyParts {
 			return indexed
 		}
 	}
+
 	parts := append(make(keyParts, 0, len(indexed)+len(table.Key)), indexed...)
 	for _, column := range table.Key {
 		parts = append(parts, schema.IndexColumn{Column: column})
@@ -86,11 +88,13 @@ func (a *access) measure(b *box) {
 			listed++
 			continue
 		}
+
 		factor := size{len(set), set.weight()}
 		spelled += factor.weight
 		if set == nil || total.times(factor).weight > crossBudget/len(a.boxes)+(at+1)*spelled || (a.rawKeys() && !rawPartBounds(a.table, at, set)) {
 			break
 		}
+
 		total = total.times(factor)
 		b.depth = at + 1
 		if !set.allPoints() {
@@ -99,6 +103,7 @@ func (a *access) measure(b *box) {
 		equalities++
 		listed++
 	}
+
 	a.depth = min(a.depth, b.depth)
 	a.equalities = min(a.equalities, equalities)
 	a.unique = a.unique && listed == len(a.parts) && (a.table.Attached == nil || (a.index == nil && rawKeyEnds(a.table)))
@@ -162,6 +167,7 @@ func (a *access) sorts(order []sortKey) (keys int, reverse bool) {
 		}
 		at++
 	}
+
 	return len(order), reverse
 }
 
@@ -186,5 +192,6 @@ func (a *access) groups(columns []int) bool {
 		}
 		at++
 	}
+
 	return true
 }

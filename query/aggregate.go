@@ -61,6 +61,7 @@ func (a *accumulator) result(kind sql.Kind, argument value.Type) (value.Value, b
 	case argument == value.Float:
 		return value.NewFloat(a.total(argument)), true
 	}
+
 	return value.NewInt(int64(a.low)), a.fits()
 }
 
@@ -75,6 +76,7 @@ func (a *accumulator) total(argument value.Type) float64 {
 	case a.fits():
 		return float64(int64(a.low))
 	}
+
 	exact := big.NewInt(a.high)
 	total, _ := exact.Lsh(exact, 64).Add(exact, new(big.Int).SetUint64(a.low)).Float64()
 	return total

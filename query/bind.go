@@ -36,6 +36,7 @@ func (r *ref) typeIn(table *schema.Table) value.Type {
 	if r.column >= 0 {
 		t = table.Columns[r.column].Type
 	}
+
 	switch {
 	case r.kind == sql.Count || (r.kind == sql.Sum && t == value.Boolean):
 		return value.Integer
@@ -87,6 +88,7 @@ func (b *binder) column(t *sql.Term) int {
 	if b.err != nil {
 		return 0
 	}
+
 	column := b.table.Column(t.Name)
 	if column < 0 {
 		known := make([]string, len(b.table.Columns))
@@ -108,6 +110,7 @@ func (b *binder) resolve(t *sql.Term) ref {
 	default:
 		r.value = b.constant(&t.Operand)
 	}
+
 	if r.kind == sql.Sum || r.kind == sql.Avg {
 		argument := r.argument()
 		if typ := argument.typeIn(b.table); typ.Bytewise() || typ == value.Timestamp {
@@ -147,6 +150,7 @@ func (b *binder) operand(t *sql.Term) operand {
 	case r.aggregate():
 		b.fail(errors.New("an aggregate cannot stand in WHERE; use HAVING"))
 	}
+
 	return o
 }
 
@@ -156,6 +160,7 @@ func (b *binder) groupSlot(r ref) int {
 	if slot := slices.Index(g.slots, r); slot >= 0 || b.err != nil {
 		return max(slot, 0)
 	}
+
 	switch {
 	case len(g.slots) >= 3*sql.MaxColumns:
 		b.fail(errors.New("too many aggregates: the limit is 3,000"))

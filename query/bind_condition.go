@@ -42,6 +42,7 @@ func (b *binder) condition(e *sql.Expr, negated bool) *cond {
 		}
 		return combine(anyOf, args...)
 	}
+
 	return b.predicate(e, negated)
 }
 
@@ -61,6 +62,7 @@ func (b *binder) predicate(e *sql.Expr, negated bool) *cond {
 	case e.Op == sql.Like:
 		return b.like(e, left, negated)
 	}
+
 	op := e.Op
 	right := b.operand(&e.Right)
 	if negated {
@@ -91,6 +93,7 @@ func (b *binder) comparison(term *sql.Term, op sql.Op, left, right operand) *con
 		}
 		return &cond{kind: other, test: &test{op: op, left: left, right: right}}
 	}
+
 	equal := b.equalSpan(term, left.typ, right.value)
 	s := equal
 	switch op {
@@ -105,6 +108,7 @@ func (b *binder) comparison(term *sql.Term, op sql.Op, left, right operand) *con
 	case sql.GreaterOrEqual:
 		s = span{equal.low, topCut}
 	}
+
 	if s.empty() {
 		return never
 	}
@@ -117,6 +121,7 @@ func (b *binder) equalSpan(term *sql.Term, t value.Type, v value.Value) span {
 	if v.Type() == t {
 		return point(v)
 	}
+
 	if t == value.Timestamp && v.Type() == value.Text {
 		floor, exact, err := value.ParseInstant(v.Text())
 		if err != nil {
@@ -128,6 +133,7 @@ func (b *binder) equalSpan(term *sql.Term, t value.Type, v value.Value) span {
 		}
 		return s
 	}
+
 	if !t.Numeric() || !v.Type().Numeric() {
 		converted, err := value.Convert(v, t)
 		if err != nil {
@@ -135,6 +141,7 @@ func (b *binder) equalSpan(term *sql.Term, t value.Type, v value.Value) span {
 		}
 		return point(converted)
 	}
+
 	var nearest value.Value
 	switch f := v.Float(); {
 	case t == value.Float:
@@ -144,6 +151,7 @@ func (b *binder) equalSpan(term *sql.Term, t value.Type, v value.Value) span {
 	default:
 		nearest = value.NewInt(int64(max(f, math.MinInt64)))
 	}
+
 	s := point(nearest)
 	if order := value.Compare(nearest, v); order < 0 {
 		s.low = s.high
@@ -157,6 +165,7 @@ func (b *binder) bare(e *sql.Expr, term operand, negated bool) *cond {
 	if term.typ.Bytewise() || term.typ == value.Timestamp {
 		b.fail(fmt.Errorf("%.80s is %s, not a condition; compare it with something", &e.Left, term.typ))
 	}
+
 	op := sql.NotEqual
 	zero := operand{slot: -1, typ: value.Integer, value: value.NewInt(0)}
 	if negated {
@@ -172,6 +181,7 @@ func (b *binder) in(e *sql.Expr, left operand, negated bool) *cond {
 	if len(e.List) == 0 {
 		return constantCond(negated)
 	}
+
 	list := make([]span, 0, len(e.List))
 	sawNull := false
 	for i := 0; i < len(e.List) && b.err == nil; i++ {
@@ -181,6 +191,7 @@ func (b *binder) in(e *sql.Expr, left operand, negated bool) *cond {
 			list = append(list, b.equalSpan(&e.Left, left.typ, v))
 		}
 	}
+
 	switch {
 	case !negated:
 		return left.within(unite(list))
@@ -203,15 +214,18 @@ func (b *binder) like(e *sql.Expr, left operand, negated bool) *cond {
 			b.fail(fmt.Errorf("ESCAPE takes one character, not %s", escape.Brief()))
 		}
 	}
+
 	if len(t.right.value.Text()) > maxPatternSize {
 		b.fail(fmt.Errorf("LIKE pattern too long: %d bytes, and the limit is 50,000", len(t.right.value.Text())))
 	}
+
 	switch {
 	case b.err != nil || left.typ == value.Null || t.right.typ == value.Null:
 		return never
 	case !t.right.constant():
 		return &cond{kind: other, test: t}
 	}
+
 	t.pattern = compilePattern(t.right.value.Text(), t.escape)
 	if left.constant() {
 		return constantCond(t.holds(nil))
@@ -238,6 +252,7 @@ func likeCond(t *test) *cond {
 	default:
 		return combine(allOf, t.left.within(set), &cond{kind: other, test: t})
 	}
+
 	if t.negated {
 		set = set.others()
 	}

@@ -62,6 +62,7 @@ func (s *selection) bind(table *schema.Table, sel *sql.Select, params []value.Va
 	if len(sel.GroupBy) > 0 || sel.Having != nil || slices.ContainsFunc(s.outputs, func(r ref) bool { return r.aggregate() }) {
 		b.groupBy(s, sel)
 	}
+
 	s.limit = b.count("LIMIT", sel.Limit, unlimited)
 	s.offset = b.count("OFFSET", sel.Offset, 0)
 	return b.err
@@ -79,6 +80,7 @@ func (b *binder) selectList(s *selection) {
 			s.names = append(s.names, b.heading(item, &r))
 			s.outputs = append(s.outputs, r)
 		}
+
 		if len(s.names) > max(sql.MaxColumns, len(b.table.Columns)) {
 			b.fail(errors.New("too many columns: the limit is 1,000"))
 		}
@@ -125,6 +127,7 @@ func (b *binder) orderBy(s *selection, o *sql.Order) {
 	} else {
 		r = b.resolveKey(s, "ORDER BY", &o.Term)
 	}
+
 	slot := slices.Index(s.outputs, r)
 	switch {
 	case r.kind == sql.Constant || slices.ContainsFunc(s.order, func(k sortKey) bool { return k.slot == slot }):
@@ -148,12 +151,14 @@ func (b *binder) groupBy(s *selection, sel *sql.Select) {
 			g.slots = append(g.slots, r)
 		}
 	}
+
 	g.keys = len(g.slots)
 	s.grouping = g
 	b.grouping = g
 	for _, r := range s.outputs {
 		g.take = append(g.take, b.groupSlot(r))
 	}
+
 	g.having = b.condition(sel.Having, false)
 	if g.whole {
 		s.order, s.distinct = nil, false
@@ -165,6 +170,7 @@ func (b *binder) count(clause string, o *sql.Operand, none int) int {
 	if o == nil {
 		return none
 	}
+
 	given := b.constant(o)
 	n, err := value.Convert(given, value.Integer)
 	if err != nil || n.IsNull() {

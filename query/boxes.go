@@ -57,6 +57,7 @@ func (k keyParts) boxesOf(c *cond, budget, depth int) (boxes []box, exact bool) 
 	if c.kind == anyOf {
 		return k.boxesOfAny(c.args, budget, depth)
 	}
+
 	sets := make([]spans, len(k))
 	ors := 0
 	boxes = []box{{sets: sets}}
@@ -75,6 +76,7 @@ func (k keyParts) boxesOf(c *cond, budget, depth int) (boxes []box, exact bool) 
 			ors++
 		}
 	}
+
 	return boxes, exact
 }
 
@@ -88,6 +90,7 @@ func (k keyParts) boxesOfAny(choices []*cond, budget, depth int) (boxes []box, e
 		boxes = append(boxes, more...)
 		exact = exact && tight
 	}
+
 	return boxes, exact
 }
 
@@ -101,6 +104,7 @@ func cross(first, second []box, mostWeight int) (both []box, exact bool) {
 	if len(second) == 0 {
 		return nil, true
 	}
+
 	exact = sizeOf(first).times(sizeOf(second)).weight <= mostWeight
 	if !exact {
 		second = []box{hull(second)}
@@ -108,6 +112,7 @@ func cross(first, second []box, mostWeight int) (both []box, exact bool) {
 			return first, false
 		}
 	}
+
 	for _, a := range first {
 		for _, b := range second {
 			if shared, ok := a.intersect(b); ok {
@@ -131,6 +136,7 @@ func (b box) intersect(other box) (shared box, ok bool) {
 		}
 		shared.sets[at] = set
 	}
+
 	return shared, true
 }
 
@@ -147,5 +153,6 @@ func hull(boxes []box) box {
 		}
 		outer.sets[at] = unite(list)
 	}
+
 	return outer
 }

@@ -53,6 +53,7 @@ func (p *planner) choose(reads []*access, where *cond) []*access {
 	if where == never {
 		return reads
 	}
+
 	best := p.narrowest(where, true)
 	if best == nil || best.equalities == 0 {
 		union := p.union(where)
@@ -63,6 +64,7 @@ func (p *planner) choose(reads []*access, where *cond) []*access {
 	if best == nil {
 		best = p.widest(where, true)
 	}
+
 	return append(reads, p.reconsider(best))
 }
 
@@ -71,15 +73,18 @@ func (p *planner) reconsider(a *access) *access {
 	if a.index == nil || a.unique || p.stopsEarly(a) {
 		return a
 	}
+
 	if p.limited && a.narrow() && p.wantsOrder() {
 		if wide := p.widest(a.where, true); wide.index != nil && p.stopsEarly(wide) && p.shareOf(a) > largeShare {
 			return wide
 		}
 	}
+
 	large := a.index.Layout.Rows > largeTable
 	if a.covered || (!large && !p.aggregates) || p.shareOf(a) <= largeShare {
 		return a
 	}
+
 	wide := p.widest(a.where, false)
 	sortFits := !a.ordered || len(p.order) == 0 || p.shareOf(a)*float64(a.index.Layout.Rows)*sortedRowSize < float64(p.opts.SortMemory)
 	if wide.index != nil || (large && sortFits) {
@@ -100,6 +105,7 @@ func (p *planner) consider(index *schema.Index, where *cond) *access {
 			a.covered = a.covered && (!needed || index.Covers(p.table, column))
 		}
 	}
+
 	a.grouped = a.groups(p.group)
 	if p.mayBeOrdered(a) {
 		switch keys, reverse := a.sorts(p.order); {
@@ -109,6 +115,7 @@ func (p *planner) consider(index *schema.Index, where *cond) *access {
 			a.presorted, a.reverse = keys, reverse
 		}
 	}
+
 	return a
 }
 
@@ -145,6 +152,7 @@ func (p *planner) narrowest(where *cond, askShare bool) *access {
 			best = a
 		}
 	}
+
 	try(nil, p.table.Key[0])
 	for _, index := range p.table.Indexes {
 		if p.usable(index) {
@@ -159,6 +167,7 @@ func (p *planner) compare(a, b *access, askShare bool) int {
 	if a.unique || b.unique {
 		return cmp.Or(prefer(a.unique, b.unique), cmp.Compare(directness(a), directness(b)))
 	}
+
 	if askShare {
 		if order := prefer(p.knownBetter(a, b), p.knownBetter(b, a)); order != 0 {
 			return order
@@ -167,6 +176,7 @@ func (p *planner) compare(a, b *access, askShare bool) int {
 	if order := cmp.Compare(a.equalities, b.equalities); order != 0 {
 		return order
 	}
+
 	costA := guessShare(a)
 	costB := guessShare(b)
 	if askShare && (a.equalities == 0 || (a.index != nil && b.index != nil)) {
@@ -176,6 +186,7 @@ func (p *planner) compare(a, b *access, askShare bool) int {
 			costA, costB = shareA, shareB
 		}
 	}
+
 	const limitSaves = 5
 	if p.stopsEarly(a) {
 		costA /= limitSaves
@@ -183,6 +194,7 @@ func (p *planner) compare(a, b *access, askShare bool) int {
 	if p.stopsEarly(b) {
 		costB /= limitSaves
 	}
+
 	// Shares are rough, so only a clear difference decides.
 	return cmp.Or(prefer(2*costA < costB, 2*costB < costA), cmp.Compare(directness(a), directness(b)),
 		cmp.Compare(a.depth, b.depth), prefer(p.helps(a), p.helps(b)), prefer(a.ordered, b.ordered), cmp.Compare(costB, costA))
@@ -196,6 +208,7 @@ func (p *planner) knownBetter(a, b *access) bool {
 	if !measured(a) || (p.stopsEarly(b) && !p.stopsEarly(a)) {
 		return false
 	}
+
 	share := p.shareOf(a)
 	switch {
 	case !a.hasShare:
@@ -206,6 +219,7 @@ func (p *planner) knownBetter(a, b *access) bool {
 	case a.fetches() && b.covered:
 		share *= fetchCost
 	}
+
 	return measured(b) && share*clearGap < p.shareOf(b) && b.hasShare
 }
 
@@ -236,6 +250,7 @@ func (p *planner) shareOf(a *access) float64 {
 	if a.hasShare {
 		return a.share
 	}
+
 	return guessShare(a)
 }
 
@@ -247,6 +262,7 @@ func guessShare(a *access) float64 {
 	case a.equalities > 0:
 		return 0.01
 	}
+
 	for _, b := range a.boxes {
 		if set := b.sets[0]; set[0].low == afterNull || set[len(set)-1].high == topCut {
 			return largeShare
@@ -270,6 +286,7 @@ func (p *planner) widest(where *cond, mayFetch bool) *access {
 			}
 		}
 	}
+
 	return best
 }
 
@@ -283,6 +300,7 @@ func (p *planner) compareWide(a, b *access) int {
 		}
 		return len(a.index.Columns) + len(a.index.Include)
 	}
+
 	return cmp.Or(prefer(quick(a), quick(b)), prefer(quick(a) && a.ordered, quick(b) && b.ordered),
 		prefer(a.covered, b.covered), prefer(p.helps(a), p.helps(b)),
 		prefer(a.narrow(), b.narrow()), cmp.Compare(width(b), width(a)))

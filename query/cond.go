@@ -63,6 +63,7 @@ func combine(kind condKind, conds ...*cond) *cond {
 			args = append(args, c)
 		}
 	}
+
 	slices.SortStableFunc(args, func(a, b *cond) int {
 		return cmp.Or(cmp.Compare(min(a.kind, other), min(b.kind, other)), cmp.Compare(a.slot, b.slot))
 	})
@@ -76,6 +77,7 @@ func combine(kind condKind, conds ...*cond) *cond {
 		if run > 1 {
 			c = newWithin(c.slot, mergeSets(kind, args[:run]))
 		}
+
 		args = args[run:]
 		if c == decisive {
 			return decisive
@@ -83,6 +85,7 @@ func combine(kind condKind, conds ...*cond) *cond {
 			kept = append(kept, c)
 		}
 	}
+
 	return group(kind, kept)
 }
 
@@ -101,10 +104,12 @@ func mergeSets(kind condKind, conds []*cond) spans {
 	if len(conds) == 1 {
 		return conds[0].set
 	}
+
 	half := len(conds) / 2
 	if kind == allOf {
 		return mergeSets(kind, conds[:half]).intersect(mergeSets(kind, conds[half:]))
 	}
+
 	var list []span
 	for _, c := range conds {
 		list = append(list, c.set...)
@@ -119,6 +124,7 @@ func (c *cond) holds(row []value.Value) bool {
 	case other:
 		return c.test.holds(row)
 	}
+
 	decisive := c.kind == anyOf
 	for _, arg := range c.args {
 		if arg.holds(row) == decisive {
@@ -189,6 +195,7 @@ func (c *cond) everySlot(passes func(slot int) bool) bool {
 		left, right := &c.test.left, &c.test.right
 		return (left.constant() || passes(left.slot)) && (right.constant() || passes(right.slot))
 	}
+
 	for _, arg := range c.args {
 		if !arg.everySlot(passes) {
 			return false
@@ -241,6 +248,7 @@ func (t *test) holds(row []value.Value) bool {
 	case t.right.constant():
 		return t.pattern.matches(left.Text()) != t.negated
 	}
+
 	return compilePattern(right.Text(), t.escape).matches(left.Text()) != t.negated
 }
 
@@ -257,5 +265,6 @@ func satisfies(op sql.Op, order int) bool {
 	case sql.Greater:
 		return order > 0
 	}
+
 	return order >= 0
 }

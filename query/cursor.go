@@ -50,6 +50,7 @@ func (p *Plan) Run(ctx context.Context) *Cursor {
 	if p.grouping == nil && !p.distinct && !sorts && len(p.outputs) == c.width {
 		return c
 	}
+
 	memory := &budget{limit: p.sortMemory}
 	if p.grouping != nil {
 		c.last = newGrouper(p, c.last, memory)
@@ -57,6 +58,7 @@ func (p *Plan) Run(ctx context.Context) *Cursor {
 	if p.distinct {
 		c.last = &distincter{from: c.last, width: c.width, adjacent: p.grouped && p.grouping == nil, memory: memory}
 	}
+
 	if sorts {
 		c.last = &sorter{plan: p, from: c.last, memory: memory}
 	} else if len(p.outputs) > c.width {
@@ -72,11 +74,13 @@ func (c *Cursor) Next() ([]value.Value, error) {
 	if c.err == nil && c.left > 0 {
 		c.err = c.ctx.Err()
 	}
+
 	for c.err == nil && c.left > 0 {
 		var batch []value.Value
 		if batch, c.err = c.last.next(c.skip + c.left); c.err != nil || len(batch) == 0 {
 			break
 		}
+
 		rows := len(batch) / c.width
 		skipped := min(c.skip, rows)
 		taken := min(c.left, rows-skipped)
@@ -86,6 +90,7 @@ func (c *Cursor) Next() ([]value.Value, error) {
 			return batch[skipped*c.width : (skipped+taken)*c.width], nil
 		}
 	}
+
 	c.left = 0
 	if c.reader != nil {
 		c.reader.endRead()
@@ -136,6 +141,7 @@ func (b *budget) spend(bytes int, on string) error {
 	if b.used <= b.limit {
 		return nil
 	}
+
 	limit := fmt.Sprintf("%d bytes", b.limit)
 	if b.limit%(1<<20) == 0 {
 		limit = fmt.Sprintf("%d MiB", b.limit>>20)

@@ -33,6 +33,7 @@ func describeCond(c *cond, name func(slot int) string, inAnd bool) string {
 		text, isOr = describeSet(name(c.slot), c.set)
 		inAnd = inAnd && isOr
 	}
+
 	return when(inAnd, "(") + text + when(inAnd, ")")
 }
 
@@ -61,6 +62,7 @@ func describeSet(name string, set spans) (text string, isOr bool) {
 			return name + " NOT IN " + points(rest), false
 		}
 	}
+
 	if set.holdsNull() && !set[0].isPoint() {
 		set = append(spans{onlyNull[0], {afterNull, set[0].high}}, set[1:]...)
 	}
@@ -79,6 +81,7 @@ func describeSpan(name string, s span) string {
 	case low.Type() == value.Text && !strings.ContainsAny(low.Text(), "%_") && s == prefixSpan(value.Text, low.Text()):
 		return name + " LIKE " + literal(value.NewText(low.Text()+"%"))
 	}
+
 	var bounds []string
 	if s.low != afterNull {
 		bounds = append(bounds, name+" >"+when(s.low.side == before, "=")+" "+literal(low))

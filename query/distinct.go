@@ -26,6 +26,7 @@ func (d *distincter) next(want int) ([]value.Value, error) {
 		if err != nil || len(batch) == 0 {
 			return nil, err
 		}
+
 		kept := batch[:0]
 		for rest := batch; len(rest) > 0; rest = rest[d.width:] {
 			fresh, err := d.add(rest[:d.width])
@@ -36,6 +37,7 @@ func (d *distincter) next(want int) ([]value.Value, error) {
 				kept = append(kept, rest[:d.width]...)
 			}
 		}
+
 		if len(kept) < len(batch) {
 			d.least = 2 * len(batch) / d.width
 		}

@@ -18,6 +18,7 @@ func (p *Plan) Explain(ctx context.Context) ([]string, error) {
 	case len(p.reads) > 1 && !p.endsOnly:
 		lines = append(lines, fmt.Sprintf("union of %d reads", len(p.reads)))
 	}
+
 	for _, a := range p.reads {
 		details, err := p.explainRead(ctx, a)
 		if err != nil {
@@ -28,6 +29,7 @@ func (p *Plan) Explain(ctx context.Context) ([]string, error) {
 			lines = append(lines, "  "+line)
 		}
 	}
+
 	return append(lines, p.explainStages()...), nil
 }
 
@@ -46,6 +48,7 @@ func (p *Plan) readTitle(a *access) string {
 	case a.narrow():
 		title += " by row key"
 	}
+
 	return title + when(a.reverse, ", in reverse")
 }
 
@@ -59,6 +62,7 @@ func (p *Plan) explainRead(ctx context.Context, a *access) ([]string, error) {
 	case a.index != nil:
 		lines = append(lines, "range: the whole index")
 	}
+
 	if a.covered {
 		lines = append(lines, "covered: the table is not read")
 	} else if a.index != nil {
@@ -111,13 +115,16 @@ func (p *Plan) explainStages() []string {
 		default:
 			lines = append(lines, "group: "+list(g.keys, ", ", slotName)+", "+method[p.grouped])
 		}
+
 		if g.having != always {
 			lines = append(lines, "having: "+describeCond(g.having, slotName, false))
 		}
 	}
+
 	if p.distinct {
 		lines = append(lines, "distinct: "+method[p.grouped && p.grouping == nil])
 	}
+
 	if len(p.order) > 0 {
 		top := when(!p.ordered && p.limit < unlimited, fmt.Sprintf(", keeping the top %d", p.limit+p.offset))
 		if p.presorted > 0 {
@@ -131,6 +138,7 @@ func (p *Plan) explainStages() []string {
 	if p.offset > 0 {
 		lines = append(lines, fmt.Sprintf("offset: %d", p.offset))
 	}
+
 	return lines
 }
 

@@ -73,6 +73,7 @@ func newGenerator(t testing.TB, seed uint64) generator {
 		}
 		definition = fmt.Sprintf("ATTACH TABLE t FROM 't' (%s, %s)", strings.Join(columns, ", "), pick(g, attachedKeys...))
 	}
+
 	g.define(definition)
 	for i := range 1 + g.IntN(4) {
 		var columns []string
@@ -82,6 +83,7 @@ func newGenerator(t testing.TB, seed uint64) generator {
 		g.define(fmt.Sprintf("CREATE INDEX ix%d ON t (%s)%s", i, strings.Join(columns, ", "), pick(g, "", " INCLUDE (n, s)", " INCLUDE (*)")))
 		g.table.Indexes[i].Layout.Rows = pick[int64](g, 0, 1e6)
 	}
+
 	g.blind = g.oneIn(3)
 	for range 60 {
 		g.change(completes)
@@ -114,6 +116,7 @@ func (g generator) change(end ending) string {
 				r[column] = g.value(column)
 			}
 		}
+
 		// An attached row needs a cell, and a key that its encoding can hold.
 		key, err := g.table.AppendKey(nil, r)
 		if err != nil || (r[0].IsNull() && r[1].IsNull() && r[2].IsNull()) {
@@ -179,6 +182,7 @@ func (g generator) predicate(column int) string {
 	case kind <= 7 && typ == value.Boolean:
 		return pick(g, name, name+" IS"+not+pick(g, " TRUE", " FALSE"))
 	}
+
 	return name + g.operator() + literal()
 }
 
@@ -189,6 +193,7 @@ func (g generator) alongKey() (tests []string, rest []int) {
 			rest = append(rest, c.Column)
 		}
 	}
+
 	rest = append(rest, g.table.Key...)
 	sample := g.rows[pick(g, g.keys()...)]
 	for ; len(rest) > 0 && !g.oneIn(3); rest = rest[1:] {
@@ -203,6 +208,7 @@ func (g generator) alongKey() (tests []string, rest []int) {
 			tests = append(tests, fmt.Sprintf("%s = %s", name, v))
 		}
 	}
+
 	if len(rest) > 0 && (len(tests) == 0 || g.oneIn(2)) {
 		tests = append(tests, g.predicate(rest[0]))
 	}
@@ -219,6 +225,7 @@ func (g generator) condition(depth int) string {
 		tests, _ := g.alongKey()
 		return "(" + strings.Join(tests, " AND ") + ")"
 	}
+
 	return "(" + g.several(2, 3, pick(g, " AND ", " OR "), func() string { return g.condition(depth - 1) }) + ")"
 }
 
@@ -236,11 +243,13 @@ func (g generator) query() string {
 	tests, rest := g.alongKey()
 	where := pick(g, "", " WHERE "+strings.Join(tests, " AND "), " WHERE "+g.condition(3), " WHERE "+g.condition(1))
 	column := func() string { return g.name(g.column()) }
+
 	// Keys often follow an index, whose order the plan can then use.
 	keys := strings.Fields(g.several(1, 3, " ", column))
 	if len(rest) > 0 && !g.oneIn(3) {
 		keys = g.table.Names(rest[:1+g.IntN(len(rest))])
 	}
+
 	list := strings.Join(keys, ", ")
 	grouping := ""
 	switch g.IntN(8) {
@@ -264,6 +273,7 @@ func (g generator) query() string {
 	default:
 		list = g.several(1, 3, ", ", func() string { return pick(g, column(), column(), column(), "7") })
 	}
+
 	return "SELECT " + list + " FROM t" + where + grouping + g.orderBy(keys) + g.limit()
 }
 

@@ -54,6 +54,7 @@ func (g *grouper) next(want int) ([]value.Value, error) {
 			return nil, err
 		}
 	}
+
 	for ; len(g.finished) > 0 && len(g.out) < batchRows*len(g.take); g.finished = g.finished[1:] {
 		if err := g.yield(g.groups[g.finished[0]]); err != nil {
 			return nil, err
@@ -73,10 +74,12 @@ func (g *grouper) consume(want int) error {
 	default:
 		want = max(want, leastRows)
 	}
+
 	batch, err := g.from.next(want)
 	if err != nil {
 		return err
 	}
+
 	last := len(batch) == 0
 	for width := len(g.plan.inputs); len(batch) > 0; batch = batch[width:] {
 		if err := g.find(batch[:width]); err != nil {
@@ -86,6 +89,7 @@ func (g *grouper) consume(want int) error {
 			return err
 		}
 	}
+
 	if last {
 		return g.finish()
 	}
@@ -98,6 +102,7 @@ func (g *grouper) find(row []value.Value) error {
 	for i := 0; same && i < g.keys; i++ {
 		same = g.current[i].value == row[i]
 	}
+
 	switch {
 	case same:
 		return nil
@@ -144,6 +149,7 @@ func (g *grouper) accumulate(row []value.Value) error {
 		if !slot.aggregate() || v.IsNull() {
 			continue
 		}
+
 		grown := 0
 		if slot.distinct && slot.kind != sql.Min && slot.kind != sql.Max {
 			if _, met := g.counted[countedValue{a, *v}]; met {
@@ -155,6 +161,7 @@ func (g *grouper) accumulate(row []value.Value) error {
 			g.counted[countedValue{a, v.Clone()}] = struct{}{}
 			grown = mapEntrySize + valueSize + len(v.Text())
 		}
+
 		old := a.value
 		a.add(slot.kind, v)
 		if a.value != old {
@@ -163,12 +170,14 @@ func (g *grouper) accumulate(row []value.Value) error {
 				grown = len(a.value.Text()) - len(old.Text())
 			}
 		}
+
 		if grown != 0 {
 			if err := g.spend(grown); err != nil {
 				return err
 			}
 		}
 	}
+
 	return nil
 }
 
@@ -196,6 +205,7 @@ func (g *grouper) finish() error {
 			}
 		}
 	}
+
 	return g.yield(g.current)
 }
 
@@ -207,6 +217,7 @@ func (g *grouper) yield(group []accumulator) error {
 			return refusal(fmt.Sprintf("integer overflow: %s does not fit a 64-bit INTEGER", g.plan.describe(g.slots[i])))
 		}
 	}
+
 	if g.having.holds(g.row) {
 		for _, slot := range g.take {
 			g.out = append(g.out, g.row[slot])

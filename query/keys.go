@@ -33,20 +33,24 @@ func Keys(ctx context.Context, src Source, table *schema.Table, where *sql.Expr,
 	if err != nil {
 		return err
 	}
+
 	p := &Plan{src: src, table: table, selection: selection{where: c, outputs: []ref{{column: -1}}, limit: unlimited}}
 	p.chooseReads(ctx, opts)
 	stats.Index = p.indexNames()
 	r := newReader(ctx, p, stats)
 	defer r.release()
+
 	r.wantsKeys = true
 	for {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
+
 		batch, err := r.next(unlimited)
 		if err != nil || len(r.matched) == 0 {
 			return err
 		}
+
 		if len(batch) == 0 || len(r.matched) >= keysPerVisit {
 			if err := visit(r.matched); err != nil {
 				return err

@@ -32,6 +32,7 @@ func compilePattern(text, escape string) pattern {
 			literal = literal[:0]
 		}
 	}
+
 	for text != "" {
 		escaped := escape != "" && strings.HasPrefix(text, escape)
 		if escaped {
@@ -40,6 +41,7 @@ func compilePattern(text, escape string) pattern {
 				return pattern{{kind: danglingEscape}}
 			}
 		}
+
 		size := characterSize(text)
 		switch c := text[0]; {
 		case escaped || (c != '%' && c != '_'):
@@ -88,6 +90,7 @@ func (p pattern) matches(text string) bool {
 			if len(p) == 0 {
 				return true
 			}
+
 			if p[0].kind == literalText {
 				at := strings.Index(text, p[0].text)
 				if at < 0 {
@@ -105,6 +108,7 @@ func (p pattern) matches(text string) bool {
 			text = text[characterSize(text):]
 			continue
 		}
+
 		if retryText == "" {
 			return false
 		}

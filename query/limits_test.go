@@ -102,8 +102,10 @@ func TestKeysComeOnceWhileTheirRowsAreMoved(t *testing.T) {
 				return errors.New("a row came twice")
 			}
 		}
+
 		return nil
 	}))
+
 	if visited != len(w.rows) {
 		t.Errorf("visited %d of %d rows", visited, len(w.rows))
 	}
@@ -149,6 +151,7 @@ func TestCursorEnds(t *testing.T) {
 		_, err := cursor.Next()
 		w.check(err)
 	}
+
 	cancel()
 	closed.Close()
 	if _, err := cancelled.Next(); !errors.Is(err, context.Canceled) {
@@ -157,6 +160,7 @@ func TestCursorEnds(t *testing.T) {
 	if _, err := closed.Next(); !errors.Is(err, errClosed) {
 		t.Errorf("after closing: %v", err)
 	}
+
 	closed.Close()
 	cancelled.Close()
 	if w.open != 0 {
@@ -211,12 +215,14 @@ func FuzzQuery(f *testing.F) {
 		if !ok {
 			return
 		}
+
 		var counts []int
 		for _, opts := range []Options{{}, {NoIndex: true}} {
 			p, err := w.plan(sel, opts)
 			if err != nil {
 				return
 			}
+
 			_, err = p.Explain(t.Context())
 			w.check(err)
 			rows, _, err := w.run(p)
@@ -226,6 +232,7 @@ func FuzzQuery(f *testing.F) {
 			w.check(err)
 			counts = append(counts, len(rows))
 		}
+
 		if counts[0] != counts[1] {
 			t.Errorf("%d rows with indexes and %d without", counts[0], counts[1])
 		}

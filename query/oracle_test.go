@@ -56,6 +56,7 @@ func order(a, b value.Value) int {
 	case a.Type().Bytewise():
 		return strings.Compare(a.Text(), b.Text())
 	}
+
 	return exactly(a).Cmp(exactly(b))
 }
 
@@ -88,11 +89,13 @@ func like(text, pattern, escape string) bool {
 				escaped = false
 			}
 		}
+
 		if escaped {
 			return false
 		}
 		likeExpressions[key] = regexp.MustCompile(expression + "$")
 	}
+
 	return likeExpressions[key].MatchString(text)
 }
 
@@ -103,6 +106,7 @@ func (j oracle) truth(e *sql.Expr, group []row) truth {
 	if e.Op == sql.Not {
 		return -j.truth(e.Args[0], group)
 	}
+
 	if e.Args != nil {
 		var all []truth
 		for _, arg := range e.Args {
@@ -113,6 +117,7 @@ func (j oracle) truth(e *sql.Expr, group []row) truth {
 		}
 		return slices.Max(all)
 	}
+
 	left := j.term(&e.Left, group)
 	right := j.term(&e.Right, group)
 	switch e.Op {
@@ -136,6 +141,7 @@ func (j oracle) truth(e *sql.Expr, group []row) truth {
 		}
 		return truthOf(like(left.Text(), right.Text(), escape.Text()))
 	}
+
 	return compareBy(e.Op, left, right)
 }
 
@@ -143,6 +149,7 @@ func (j oracle) term(t *sql.Term, group []row) value.Value {
 	if t.Kind == sql.Column && j.table.Column(t.Name) < 0 {
 		t = j.key(t)
 	}
+
 	var values []value.Value
 	for _, r := range group {
 		v := t.Value
@@ -158,6 +165,7 @@ func (j oracle) term(t *sql.Term, group []row) value.Value {
 			values = append(values, v)
 		}
 	}
+
 	switch {
 	case t.Kind == sql.Constant:
 		return t.Value
@@ -170,6 +178,7 @@ func (j oracle) term(t *sql.Term, group []row) value.Value {
 	case t.Kind == sql.Max:
 		return slices.MaxFunc(values, order)
 	}
+
 	return total(t.Kind, values)
 }
 
@@ -178,6 +187,7 @@ func total(kind sql.Kind, values []value.Value) value.Value {
 	for _, v := range values {
 		sum.Add(sum, exactly(v))
 	}
+
 	f, _ := sum.Float64()
 	switch n, _ := sum.Int64(); {
 	case kind == sql.Avg:
@@ -203,6 +213,7 @@ func (j oracle) groups(sel *sql.Select, rows []row) [][]row {
 	if len(sel.GroupBy) == 0 && aggregates {
 		return [][]row{rows}
 	}
+
 	var groups [][]row
 	for _, r := range rows {
 		at := slices.IndexFunc(groups, func(group []row) bool {
@@ -216,6 +227,7 @@ func (j oracle) groups(sel *sql.Select, rows []row) [][]row {
 		}
 		groups[at] = append(groups[at], r)
 	}
+
 	return groups
 }
 
@@ -233,26 +245,31 @@ func (w *world) verdicts(sel *sql.Select) []verdict {
 			j.items = append(j.items, sql.Item{Term: sql.Term{Kind: sql.Column, Name: c.Name}})
 		}
 	}
+
 	var rows []row
 	for _, key := range w.keys() {
 		if j.truth(sel.Where, []row{w.rows[key]}) == yes {
 			rows = append(rows, w.rows[key])
 		}
 	}
+
 	var all []verdict
 	for _, group := range j.groups(sel, rows) {
 		var v verdict
 		for i := range j.items {
 			v.outputs = append(v.outputs, j.term(&j.items[i].Term, group))
 		}
+
 		for i := range sel.OrderBy {
 			v.keys = append(v.keys, j.term(j.key(&sel.OrderBy[i].Term), group))
 		}
+
 		repeated := sel.Distinct && slices.ContainsFunc(all, func(other verdict) bool { return slices.Equal(other.outputs, v.outputs) })
 		if !repeated && j.truth(sel.Having, group) == yes {
 			all = append(all, v)
 		}
 	}
+
 	slices.SortStableFunc(all, func(a, b verdict) int {
 		for i, by := range sel.OrderBy {
 			switch x, y := a.keys[i], b.keys[i]; {
@@ -263,8 +280,10 @@ func (w *world) verdicts(sel *sql.Select) []verdict {
 				return order(x, y) * -int(truthOf(by.Descending))
 			}
 		}
+
 		return 0
 	})
+
 	return all
 }
 
@@ -277,10 +296,12 @@ func checkAnswer(sel *sql.Select, all []verdict, got []row) error {
 		}
 		return int(o.Value.Int())
 	}
+
 	offset := min(count(sel.Offset, 0), len(all))
 	if want := min(count(sel.Limit, len(all)), len(all)-offset); len(got) != want {
 		return fmt.Errorf("got %d rows, want %d: %v", len(got), want, got)
 	}
+
 	left := slices.Clone(all)
 	for i, r := range got {
 		at := slices.IndexFunc(left, func(v verdict) bool {
@@ -291,5 +312,6 @@ func checkAnswer(sel *sql.Select, all []verdict, got []row) error {
 		}
 		left = slices.Delete(left, at, at+1)
 	}
+
 	return nil
 }

@@ -61,6 +61,7 @@ func (p *Plan) chooseReads(ctx context.Context, opts Options) {
 	if opts.SortMemory <= 0 {
 		opts.SortMemory = defaultSortMemory
 	}
+
 	p.sortMemory = opts.SortMemory
 	p.setInputs()
 	chooser := planner{ctx: ctx, src: p.src, table: p.table, opts: opts, goal: p.goal()}
@@ -70,6 +71,7 @@ func (p *Plan) chooseReads(ctx context.Context, opts Options) {
 		p.ordered = p.ordered && a.ordered
 		p.grouped = p.grouped && a.grouped
 	}
+
 	if len(p.reads) == 1 {
 		p.notePresorted(p.reads[0].presorted)
 		if end, both := p.ends(); end != nil && p.ordered {
@@ -106,6 +108,7 @@ func (p *Plan) setInputs() {
 			p.inputs[i] = p.grouping.slots[i].argument()
 		}
 	}
+
 	p.needed = make([]bool, len(p.table.Columns))
 	for i := range p.inputs {
 		if column := p.inputs[i].column; column >= 0 {
@@ -129,11 +132,13 @@ func (p *Plan) goal() goal {
 	case p.distinct:
 		together = p.outputs
 	}
+
 	for _, r := range together {
 		if r.kind == sql.Column && !p.where.fixes(r.column) && !slices.Contains(g.group, r.column) {
 			g.group = append(g.group, r.column)
 		}
 	}
+
 	for _, key := range p.order {
 		r := &p.outputs[key.slot]
 		if r.aggregate() {
@@ -145,6 +150,7 @@ func (p *Plan) goal() goal {
 			g.order = append(g.order, key)
 		}
 	}
+
 	return g
 }
 
@@ -154,6 +160,7 @@ func (p *Plan) ends() (end *ref, both bool) {
 	if p.grouping == nil || !p.grouping.whole {
 		return nil, false
 	}
+
 	for i := range p.grouping.slots {
 		switch r := &p.grouping.slots[i]; {
 		case r.kind == sql.Constant:
@@ -165,6 +172,7 @@ func (p *Plan) ends() (end *ref, both bool) {
 			both = both || r.kind != end.kind
 		}
 	}
+
 	return end, both
 }
 
@@ -178,6 +186,7 @@ func (p *Plan) expected(a *access) int {
 	case (!p.ordered && p.presorted == 0) || rows > mostWorthSaying || (p.grouping != nil && p.grouping.keys == 0):
 		return 0
 	}
+
 	if a.filter != always || p.presorted > 0 || p.distinct || (p.grouping != nil && !p.endsOnly) {
 		return max(4*rows, leastIfUnsure)
 	}
@@ -188,6 +197,7 @@ func (p *Plan) indexNames() string {
 	if len(p.reads) == 1 && p.reads[0].index != nil {
 		return p.reads[0].index.Name
 	}
+
 	var names []string
 	for _, a := range p.reads {
 		if a.index != nil && !slices.Contains(names, a.index.Name) {

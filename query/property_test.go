@@ -45,6 +45,7 @@ func (g generator) leaveDebris() {
 		g.expires = pick[int64](g, 0, 2000)
 		g.change(pick(g, completes, diesBeforeRow, diesAfterRow))
 	}
+
 	g.now, g.expires = 1000, 1000
 	for _, key := range g.keys() {
 		r := slices.Clone(g.rows[key])
@@ -78,11 +79,13 @@ func TestAnswersEqualTheJudges(t *testing.T) {
 		" ranges: ": 0, "in the order read": 0, "keeping the top": 0, "from the first row": 0, "read nothing": 0,
 		"until they are ahead": 0,
 	}
+
 	eachSeed(t, func(t *testing.T, g generator) {
 		for n := range 150 {
 			if n == 75 {
 				g.leaveDebris()
 			}
+
 			text := g.query()
 			all := g.verdicts(g.parse(text).(*sql.Select))
 			for _, opts := range []Options{{}, {NoIndex: true}} {
@@ -98,6 +101,7 @@ func TestAnswersEqualTheJudges(t *testing.T) {
 			}
 		}
 	})
+
 	for kind, count := range plans {
 		if count == 0 && !t.Failed() && !strings.Contains(flag.Lookup("test.run").Value.String(), "/") {
 			t.Errorf("no plan had %q, so the generator is too tame", kind)
@@ -120,6 +124,7 @@ func TestRowsThatMoveDuringAQuery(t *testing.T) {
 			for _, key := range g.matching(sel.Where) {
 				forms[key] = []row{g.rows[key]}
 			}
+
 			g.beforeCall = func() error {
 				for range min(3, 30-changes) {
 					key := g.change(pick(g, completes, completes, diesBeforeRow, diesAfterRow))
@@ -131,6 +136,7 @@ func TestRowsThatMoveDuringAQuery(t *testing.T) {
 				}
 				return nil
 			}
+
 			got, _, err := g.run(p)
 			g.check(err)
 			for _, r := range got {
@@ -140,6 +146,7 @@ func TestRowsThatMoveDuringAQuery(t *testing.T) {
 				}
 				delete(forms, key)
 			}
+
 			for key := range forms {
 				if !changed[key] {
 					t.Fatalf("%q\n%s\n%v is missing", text, g.explain(p), forms[key])
@@ -166,6 +173,7 @@ func TestAFailedReadFailsTheQuery(t *testing.T) {
 					}
 					return nil
 				}
+
 				got, _, err := g.run(p)
 				if calls < failing {
 					g.check(errors.Join(err, checkAnswer(sel, g.verdicts(sel), got)))
@@ -194,10 +202,12 @@ func TestWritesAndWarmingFindTheMatchingRows(t *testing.T) {
 				}
 				return nil
 			}))
+
 			slices.Sort(got)
 			if !slices.Equal(got, want) {
 				t.Fatalf("%q: Keys gave %q, want %q", text, got, want)
 			}
+
 			matches, err := NewMatcher(g.table, where, nil)
 			g.check(err)
 			ix := pick(g, g.table.Indexes...)

@@ -18,6 +18,7 @@ func (a *access) keyRanges() []store.Range {
 	if a.ranges != nil {
 		return a.ranges
 	}
+
 	w := rangeWriter{parts: a.parts}
 	for _, b := range a.boxes {
 		switch {
@@ -29,6 +30,7 @@ func (a *access) keyRanges() []store.Range {
 			w.add(b, entryPrefix, nil)
 		}
 	}
+
 	a.ranges = w.ranges
 	if len(a.boxes) > 1 || a.rawKeys() {
 		a.ranges = mergeRanges(w.ranges)
@@ -52,11 +54,13 @@ func (w *rangeWriter) add(b box, prefix []byte, chosen []value.Value) {
 		w.ranges = append(w.ranges, store.PrefixRange(prefix))
 		return
 	}
+
 	set := b.sets[at]
 	descending := w.parts[at].Descending
 	if w.parts.echo(at) {
 		set = spans{point(chosen[w.parts.position(w.parts[at].Column)])}
 	}
+
 	for i := range set {
 		s := &set[i]
 		start, stop := &s.low, &s.high
@@ -64,6 +68,7 @@ func (w *rangeWriter) add(b box, prefix []byte, chosen []value.Value) {
 			s = &set[len(set)-1-i]
 			start, stop = &s.high, &s.low
 		}
+
 		if at+1 < b.depth {
 			w.add(b, w.edge(prefix, start, descending), append(chosen, s.low.value))
 		} else if r := (store.Range{Start: w.edge(prefix, start, descending), Stop: w.edge(prefix, stop, descending)}); !r.Empty() {
@@ -78,11 +83,13 @@ func (w *rangeWriter) edge(prefix []byte, c *cut, descending bool) []byte {
 	if need := len(prefix) + len(c.value.Text()) + mostOverhead; cap(w.arena)-len(w.arena) < need {
 		w.arena = make([]byte, 0, max(2*need, min(2*cap(w.arena), largestArena)))
 	}
+
 	start := len(w.arena)
 	w.arena = append(w.arena, prefix...)
 	if c.side != top {
 		w.arena = keycodec.Append(w.arena, c.value, descending)
 	}
+
 	key := w.arena[start:]
 	if (c.side == before) == descending {
 		// This is store.PrefixEnd, in place.
@@ -93,6 +100,7 @@ func (w *rangeWriter) edge(prefix []byte, c *cut, descending bool) []byte {
 			key[len(key)-1]++
 		}
 	}
+
 	return slices.Clip(key)
 }
 
@@ -111,5 +119,6 @@ func mergeRanges(ranges []store.Range) []store.Range {
 			}
 		}
 	}
+
 	return merged
 }

@@ -51,6 +51,7 @@ func appendRawRanges(ranges []store.Range, table *schema.Table, b box, at int, p
 	case at == b.depth:
 		return append(ranges, store.PrefixRange(prefix))
 	}
+
 	prefix = slices.Clip(prefix)
 	listed := b.sets[at].allPoints()
 	for _, s := range b.sets[at] {
@@ -64,6 +65,7 @@ func appendRawRanges(ranges []store.Range, table *schema.Table, b box, at int, p
 			ranges = appendRawRanges(ranges, table, b, at+1, key)
 		}
 	}
+
 	return ranges
 }
 

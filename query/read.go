@@ -91,6 +91,7 @@ func newReader(ctx context.Context, p *Plan, stats *Stats) *reader {
 		}
 		r.take = append(r.take, slot)
 	}
+
 	return r
 }
 
@@ -129,10 +130,12 @@ func (r *reader) next(want int) ([]value.Value, error) {
 			r.beginRead(r.waiting[0])
 			r.waiting = r.waiting[1:]
 		}
+
 		most := min(max(want, r.least), batchRows)
 		if width := len(r.take) + len(r.tested); most*width > mostBatchValues {
 			most = max(1, mostBatchValues/width)
 		}
+
 		count, err := r.step(most)
 		if err != nil {
 			return nil, err
@@ -144,6 +147,7 @@ func (r *reader) next(want int) ([]value.Value, error) {
 		if len(r.out) < count*len(r.take) {
 			r.least = 2 * count
 		}
+
 		if len(r.out) > 0 {
 			if r.plan.endsOnly {
 				r.endRead()
@@ -211,6 +215,7 @@ func (r *reader) rowReader() *schema.Reader {
 		}
 		c.rows = c.table.NewReader(wanted)
 	}
+
 	return c.rows
 }
 
@@ -222,6 +227,7 @@ func (r *reader) stepScan(most int) (int, error) {
 			return 0, err
 		}
 	}
+
 	rows := c.scanned[:min(most, len(c.scanned))]
 	c.scanned = c.scanned[len(rows):]
 	return len(rows), r.offerRows(rows)
@@ -240,10 +246,12 @@ func (r *reader) stepKeys(most int) (int, error) {
 			key = c.unread[0].Start
 			c.unread = c.unread[1:]
 		}
+
 		if len(key) > 0 && len(key) <= store.MaxKeySize {
 			r.keys = append(r.keys, key)
 		}
 	}
+
 	rows, err := r.fetch()
 	if err != nil {
 		return 0, err

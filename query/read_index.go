@@ -38,11 +38,13 @@ func (r *reader) placeColumns() {
 	for range c.table.Columns {
 		r.places = append(r.places, -1)
 	}
+
 	for at, slot := range r.take {
 		if c.covered && slot < len(r.places) {
 			r.places[slot] = at
 		}
 	}
+
 	c.precheck.everySlot(func(column int) bool {
 		if !slices.Contains(r.tested, column) {
 			if r.places[column] < 0 {
@@ -65,6 +67,7 @@ func (r *reader) stepIndex(most int) (int, error) {
 		c.started = true
 		c.dedupe = c.dedupe && (len(r.plan.reads) > 1 || r.wantsKeys || !c.entries.Atomic())
 	}
+
 	batch := r.batch[:count]
 	plain := 0
 	if c.covered {
@@ -73,6 +76,7 @@ func (r *reader) stepIndex(most int) (int, error) {
 		}
 		err = r.offerEntries(batch[:plain])
 	}
+
 	if plain < count && err == nil {
 		err = r.offerChecked(batch[plain:])
 	}
@@ -88,6 +92,7 @@ func (r *reader) decode(entries []schema.Entry) (rows []value.Value, stride int,
 	if r.decoder.Decode(entries, rows, stride) {
 		return rows, stride, nil
 	}
+
 	for len(entries) > 1 && r.decoder.Decode(entries[:1], rows, stride) {
 		entries = entries[1:]
 	}
@@ -107,21 +112,25 @@ func (r *reader) offerEntries(entries []schema.Entry) error {
 	if len(entries) == 0 {
 		return nil
 	}
+
 	rows, stride, err := r.decode(entries)
 	if err != nil {
 		return err
 	}
+
 	r.fillUndecoded(rows, stride)
 	filtered := r.current.precheck != always
 	if !filtered && !r.current.dedupe && !r.wantsKeys {
 		r.out = r.out[:len(r.out)+len(rows)]
 		return nil
 	}
+
 	for i, rowKey := range r.decoder.RowKeys() {
 		row := rows[i*stride : (i+1)*stride]
 		if filtered && !r.passes(row) {
 			continue
 		}
+
 		switch fresh, err := r.admit(rowKey); {
 		case err != nil:
 			return err
@@ -129,6 +138,7 @@ func (r *reader) offerEntries(entries []schema.Entry) error {
 			r.out = append(r.out, row[:len(r.take)]...)
 		}
 	}
+
 	return nil
 }
 
@@ -160,6 +170,7 @@ func (r *reader) offerChecked(batch []schema.Entry) error {
 		}
 		r.fates = append(r.fates, f)
 	}
+
 	rows, err := r.fetch()
 	for i := 0; i < len(batch) && err == nil; i++ {
 		switch r.fates[i] {
@@ -170,6 +181,7 @@ func (r *reader) offerChecked(batch []schema.Entry) error {
 			rows = rows[1:]
 		}
 	}
+
 	return err
 }
 
@@ -186,6 +198,7 @@ func (r *reader) decide(one []schema.Entry) (fate, error) {
 			return rejected, err
 		}
 	}
+
 	rowKey := c.index.RowKey(e.Key)
 	if len(rowKey) == 0 {
 		return rejected, r.damaged(e)
@@ -199,6 +212,7 @@ func (r *reader) reliable(e *schema.Entry) (bool, error) {
 	if expires == 0 {
 		return !e.Pending(), nil
 	}
+
 	if r.now == 0 {
 		var err error
 		if r.now, err = r.plan.src.Now(r.ctx); err != nil {

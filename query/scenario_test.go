@@ -31,6 +31,7 @@ func TestScenarios(t *testing.T) {
 	if err != nil || len(files) == 0 {
 		t.Fatalf("no scenarios: %v", err)
 	}
+
 	for _, file := range files {
 		t.Run(filepath.Base(file), func(t *testing.T) {
 			s := scenario{world: newWorld(t)}
@@ -45,10 +46,12 @@ func TestScenarios(t *testing.T) {
 					}
 				}
 			}
+
 			if *rewrite {
 				s.check(os.WriteFile(file, []byte(got.String()), 0o644))
 				return
 			}
+
 			gotLines := strings.Split(got.String()+"(end)", "\n")
 			wantLines := strings.Split(string(want)+"(end)", "\n")
 			for i := range gotLines {
@@ -97,6 +100,7 @@ func (s *scenario) play(line string) []string {
 	default:
 		s.exec(line, completes)
 	}
+
 	return nil
 }
 
@@ -106,6 +110,7 @@ func (s *scenario) query(text string) []string {
 	if err != nil {
 		return []string{"error: " + err.Error()}
 	}
+
 	lines, err := p.Explain(s.t.Context())
 	s.check(err)
 	rows, stats, err := s.run(p)
@@ -115,6 +120,7 @@ func (s *scenario) query(text string) []string {
 	if err := checkAnswer(sel, s.verdicts(sel), rows); err != nil {
 		s.t.Errorf("%s: %v", text, err)
 	}
+
 	answer := "= " + strings.Join(p.Columns(), ", ") + ":"
 	for _, r := range rows {
 		answer += " (" + list(len(r), ", ", func(i int) string { return r[i].String() }) + ")"

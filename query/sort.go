@@ -39,6 +39,7 @@ func (s *sorter) next(int) ([]value.Value, error) {
 		slices.Sort(s.records)
 		s.sorted = true
 	}
+
 	width := len(s.plan.names)
 	count := min(batchRows, len(s.records), max(1, mostBatchValues/width))
 	s.out = slices.Grow(s.out[:0], count*width)[:count*width]
@@ -46,9 +47,11 @@ func (s *sorter) next(int) ([]value.Value, error) {
 	for i, record := range s.records[:count] {
 		rests[i] = s.skipKeys([]byte(record))
 	}
+
 	for i := 0; i < width && count > 0; i++ {
 		keycodec.DecodeEach(rests, s.plan.outputs[i].typeIn(s.plan.table), false, s.out[i:], width)
 	}
+
 	clear(s.records[:count])
 	s.records = s.records[count:]
 	return s.out, nil
@@ -65,6 +68,7 @@ func appendSortKeys(record []byte, row []value.Value, order []sortKey) []byte {
 			record = append(record, nullLast)
 		}
 	}
+
 	return record
 }
 
@@ -86,19 +90,23 @@ func (s *sorter) gather() error {
 		if len(given) > 0 {
 			want = max(keep+1, arrival)
 		}
+
 		batch, err := s.from.next(want)
 		if err != nil || len(batch) == 0 {
 			return err
 		}
+
 		for ; len(batch) > 0; batch, arrival = batch[width:], arrival+1 {
 			full := len(s.records) == keep
 			if record = appendSortKeys(record[:0], batch, given); full && string(record) > s.records[0] {
 				return nil
 			}
+
 			record = keycodec.Append(appendSortKeys(record, batch, rest), value.NewInt(int64(arrival)), false)
 			if full && string(record) > s.records[0] {
 				continue
 			}
+
 			record = appendRowKey(record, batch[:len(s.plan.names)])
 			if err := s.memory.spend(s.add(string(record), keep), "ORDER BY"); err != nil {
 				return err
@@ -115,6 +123,7 @@ func (s *sorter) add(record string, keep int) int {
 		s.sink(0)
 		return grown
 	}
+
 	s.records = append(s.records, record)
 	for at := keep/2 - 1; len(s.records) == keep && at >= 0; at-- {
 		s.sink(at)

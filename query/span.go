@@ -83,6 +83,7 @@ func unite(list []span) spans {
 			merged[last].high = s.high
 		}
 	}
+
 	return merged
 }
 
@@ -92,6 +93,7 @@ func (s spans) intersect(other spans) spans {
 		if s[0].high.compare(&other[0].high) > 0 {
 			s, other = other, s
 		}
+
 		shared := s[0]
 		if shared.low.compare(&other[0].low) < 0 {
 			shared.low = other[0].low
@@ -101,6 +103,7 @@ func (s spans) intersect(other spans) spans {
 		}
 		s = s[1:]
 	}
+
 	return both
 }
 
@@ -114,6 +117,7 @@ func (s spans) others() spans {
 		}
 		from = s[i].high
 	}
+
 	if from != topCut {
 		rest = append(rest, span{from, topCut})
 	}

@@ -52,6 +52,7 @@ func newPackedSource(t testing.TB) *packedSource {
 		r[3] = value.NewText(fmt.Sprintf("http://shop.example/catalogue/%08d/page.html?x=1", i))
 		packer.Add(schema.Entry{Key: ix.AppendEntryKey(nil, r, w.keyOf(r)), Value: ix.AppendEntryValue(nil, r, 0)})
 	}
+
 	return &packedSource{world: w, block: packer.Finish(""), atomic: true}
 }
 
@@ -61,13 +62,16 @@ func (s *packedSource) ask(text string, wantRows int) {
 	if err != nil {
 		s.t.Fatal(err)
 	}
+
 	p, err := NewPlan(ctx, s, s.table, statement.(*sql.Select), nil, Options{})
 	if err != nil {
 		s.t.Fatal(err)
 	}
+
 	cursor := p.Run(ctx)
 	values := 0
 	defer cursor.Close()
+
 	for batch, _ := cursor.Next(); len(batch) > 0; batch, _ = cursor.Next() {
 		values += len(batch)
 	}
@@ -85,6 +89,7 @@ func TestAllocationsDoNotGrowWithRows(t *testing.T) {
 		}
 		return least
 	}
+
 	few := allocations("ip = 42", 10)
 	many := allocations("ip = 100", 1000)
 	if few > 20 || many > few {

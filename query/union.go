@@ -31,10 +31,12 @@ func (p *planner) union(where *cond) []*access {
 		if a.fetches() && a.index.Layout.Rows > largeTable {
 			fetched += p.shareOf(a)
 		}
+
 		a.grouped = len(p.group) == 0
 		a.ordered = p.mayBeOrdered(a) && len(p.order) == 0
 		reads = append(reads, a)
 	}
+
 	if fetched > largeShare && !p.stopsEarly(reads[0]) {
 		return nil
 	}
@@ -50,10 +52,12 @@ func (p *planner) split(c *cond, depth int) []piece {
 	case c.kind == anyOf:
 		return p.splitAny(c.args, depth)
 	}
+
 	for i, arg := range c.args {
 		if arg.kind != anyOf {
 			continue
 		}
+
 		if pieces := p.splitAny(arg.args, depth); pieces != nil {
 			for j, part := range pieces {
 				args := slices.Clone(c.args)
@@ -63,6 +67,7 @@ func (p *planner) split(c *cond, depth int) []piece {
 			return pieces
 		}
 	}
+
 	return nil
 }
 
@@ -75,6 +80,7 @@ func (p *planner) splitAny(choices []*cond, depth int) []piece {
 		} else if found = p.split(choice, depth-1); found == nil {
 			return nil
 		}
+
 		for _, part := range found {
 			if at := slices.IndexFunc(pieces, func(other piece) bool { return other.index == part.index }); at >= 0 {
 				pieces[at].choices = append(pieces[at].choices, part.choices...)
@@ -83,5 +89,6 @@ func (p *planner) splitAny(choices []*cond, depth int) []piece {
 			}
 		}
 	}
+
 	return pieces
 }

@@ -108,14 +108,17 @@ func (w *world) createIndex(s *sql.CreateIndex) {
 	if s.Async {
 		ix.State = schema.Building
 	}
+
 	for _, c := range s.Columns {
 		ix.Columns = append(ix.Columns, schema.IndexColumn{Column: w.table.Column(c.Name), Descending: c.Descending})
 	}
+
 	for column, c := range w.table.Columns {
 		if (s.IncludeAll || slices.Contains(s.Include, c.Name)) && !ix.Covers(w.table, column) {
 			ix.Include = append(ix.Include, column)
 		}
 	}
+
 	w.table.Indexes = append(w.table.Indexes, ix)
 	w.check(w.store.CreateTable(w.t.Context(), schema.Spec(ix.Source, nil)))
 	for key, r := range w.rows {
@@ -163,10 +166,12 @@ func (w *world) write(key []byte, next row, end ending) {
 	if end == diesBeforeRow {
 		return
 	}
+
 	w.putRow(key, next)
 	if end == diesAfterRow {
 		return
 	}
+
 	for _, ix := range w.table.Indexes {
 		if old != nil {
 			w.mutate(schema.Delete(ix.Source, ix.AppendEntryKey(nil, old, key), w.tick()))
@@ -184,6 +189,7 @@ func (w *world) putRow(key []byte, r row) {
 	if w.table.Attached == nil {
 		m.Puts = append(m.Puts, schema.NewVersion(version, r != nil, 1).Cell())
 	}
+
 	for i, v := range r {
 		c := &w.table.Columns[i]
 		if !v.IsNull() && !w.table.InKey(i) {
@@ -192,6 +198,7 @@ func (w *world) putRow(key []byte, r row) {
 			m.Puts = append(m.Puts, store.Cell{Family: c.Family, Qualifier: c.Qualifier, Value: cell, Timestamp: version})
 		}
 	}
+
 	w.mutate(m)
 	delete(w.rows, string(key))
 	if r != nil {
@@ -213,6 +220,7 @@ func (w *world) run(p *Plan) (rows []row, stats Stats, err error) {
 		}
 		rows = slices.AppendSeq(rows, slices.Chunk(slices.Clone(batch), len(p.Columns())))
 	}
+
 	stats = cursor.Stats()
 	cursor.Close()
 	if w.open != 0 {

@@ -54,6 +54,7 @@ func New(members []Member) *Ring {
 	if len(members) == 0 {
 		return r
 	}
+
 	r.arcs = sweep(members)
 	for i, a := range r.arcs {
 		end := uint64(circle)
@@ -118,6 +119,7 @@ func placeNodes(members []Member) (nodes []uint64, byRank []int32) {
 	for i := range byRank {
 		byRank[i] = int32(i)
 	}
+
 	slices.SortFunc(byRank, func(a, b int32) int { return cmp.Compare(members[a].Name, members[b].Name) })
 	nodes = make([]uint64, 0, len(members)*virtualNodes)
 	var label [12]byte

@@ -44,6 +44,7 @@ func TestOwnerIsNearestByWeightedDistance(t *testing.T) {
 					want, nearest = member, d
 				}
 			}
+
 			if got := r.Owner(key); got != want {
 				t.Fatalf("weights %v: Owner(%q) = %d, want %d", weights, key, got, want)
 			}
@@ -61,6 +62,7 @@ func TestSharesFollowWeights(t *testing.T) {
 			for _, m := range members {
 				total += m.Weight
 			}
+
 			for i, m := range members {
 				ratio := r.Share(i) / (m.Weight / total)
 				worst = max(worst, ratio)
@@ -80,6 +82,7 @@ func TestNewMemberTakesKeysOnlyForItself(t *testing.T) {
 		if id%2 == 1 {
 			members = cluster(id, 4, 4, 0.5, 1.5, 2)
 		}
+
 		before := New(members[:3])
 		after := New(members)
 		moved := 0.0
@@ -90,6 +93,7 @@ func TestNewMemberTakesKeysOnlyForItself(t *testing.T) {
 				t.Fatalf("%q moved between old members of %v", key, members)
 			}
 		}
+
 		if moved > 0.3 || math.Abs(moved-after.Share(3)) > 0.015 {
 			t.Errorf("%.3f of the keys moved, for a share of %.3f", moved, after.Share(3))
 		}
@@ -113,6 +117,7 @@ func TestEdgeCases(t *testing.T) {
 	if r := New(cluster(0, 1, 1)); r.Owner("") != 0 || r.Share(0) != 1 || r.Share(-1) != 0 {
 		t.Error("a lone member does not own everything")
 	}
+
 	r := New(cluster(0, 4, 0, -1, math.NaN(), math.Inf(1)))
 	if !slices.Equal(r.arcs, New(cluster(0, 4, 1)).arcs) {
 		t.Error("unusable weights do not count as 1")

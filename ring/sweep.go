@@ -21,6 +21,7 @@ type sweeper struct {
 func sweep(members []Member) []arc {
 	nodes, byRank := placeNodes(members)
 	s := sweeper{arcs: make([]arc, 1, len(nodes)+1)}
+
 	// The first lap only finds the claims that reach across position 0.
 	for _, lap := range []float64{-circle, 0} {
 		for _, node := range nodes {

@@ -75,9 +75,11 @@ func (*owner) Driver() driver.Driver { return hibaseDriver{} }
 func (o *owner) Connect(ctx context.Context) (driver.Conn, error) {
 	o.mutex.Lock()
 	defer o.mutex.Unlock()
+
 	if o.closed {
 		return nil, errors.New("hibase: the database is closed")
 	}
+
 	if o.db == nil {
 		db, err := hibase.Open(ctx, o.options)
 		if err != nil {

@@ -44,9 +44,11 @@ func TestEveryTypeComesBack(t *testing.T) {
 	if affected, _ := result.RowsAffected(); affected != 1 {
 		t.Errorf("%d rows affected", affected)
 	}
+
 	query, err := db.Prepare("SELECT * FROM t WHERE i = ?")
 	must(t, err)
 	defer query.Close()
+
 	got := make([]any, len(want))
 	must(t, query.QueryRow(want[0]).Scan(&got[0], &got[1], &got[2], &got[3], &got[4], &got[5], &got[6]))
 	if !reflect.DeepEqual(got, want) {
@@ -81,9 +83,11 @@ func TestRefusals(t *testing.T) {
 	if _, err := db.Exec("DELETE FROM nowhere"); !errors.Is(err, hibase.ErrInvalid) {
 		t.Errorf("an unknown table: %v", err)
 	}
+
 	held, err := db.Conn(t.Context())
 	must(t, err)
 	defer held.Close()
+
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	if _, err := held.ExecContext(ctx, "INSERT INTO t (i) VALUES (1)"); !errors.Is(err, context.Canceled) {
@@ -102,6 +106,7 @@ func TestParseDSN(t *testing.T) {
 			t.Errorf("%s: got %+v, %v", dsn, got, err)
 		}
 	}
+
 	for _, dsn := range []string{"", "zk://", "zk://me:secret@a", "http://a?token=secret", "d?token=secret", "file:d?tokn=secret", "file:d?token=secret%", "file:d?fresh=soon"} {
 		if _, err := parseDSN(dsn); err == nil || strings.Contains(err.Error(), "secret") {
 			t.Errorf("%q: %v", dsn, err)

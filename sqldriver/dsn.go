@@ -34,13 +34,16 @@ func parseDSN(dsn string) (options hibase.Options, err error) {
 	case !strings.Contains(place, "://") && query == "":
 		options.Dir = dsn
 	}
+
 	if options.Dir == "" && len(options.ZooKeeper) == 0 {
 		return options, errors.New("hibase: a data source name is FOLDER, file:FOLDER?SETTINGS or zk://HOST:PORT[,...]?SETTINGS")
 	}
+
 	settings, err := url.ParseQuery(query)
 	if err != nil {
 		return options, errors.New("hibase: the settings after ? are not URL-encoded")
 	}
+
 	for name := range settings {
 		if err := apply(&options, name, settings.Get(name)); err != nil {
 			return options, fmt.Errorf("hibase: the setting %q: %w", name, err)
@@ -77,6 +80,7 @@ func apply(options *hibase.Options, name, text string) (err error) {
 	default:
 		err = errors.New("there is no such setting")
 	}
+
 	return err
 }
 

@@ -47,6 +47,7 @@ func ExampleNewConnector() {
 	native, err := hibase.Open(context.Background(), hibase.Options{Dir: dir, CacheSize: 256 << 20})
 	check(err)
 	defer native.Close()
+
 	db := sql.OpenDB(sqldriver.NewConnector(native))
 	defer db.Close()
 
@@ -55,6 +56,7 @@ func ExampleNewConnector() {
 	insert, err := db.Prepare("INSERT INTO squares VALUES (?, ?)")
 	check(err)
 	defer insert.Close()
+
 	for n := range 4 {
 		_, err = insert.Exec(n, n*n)
 		check(err)

@@ -31,8 +31,10 @@ func (b Buckets) Holding(key []byte) (store.Range, bool) {
 	if len(key) == 0 {
 		return store.Range{}, false
 	}
+
 	var v value.Value
 	size := keycodec.Decode(key[1:], b.typ, b.descending, &v)
+
 	// A range's bound can look like a value without being how that value is written.
 	if size == 0 || !bytes.Equal(b.key(v), key[:1+size]) {
 		return store.Range{}, false
@@ -58,6 +60,7 @@ func (b Buckets) around(v value.Value) store.Range {
 	case float64(len(v.Text())) >= b.width:
 		return store.PrefixRange(keycodec.AppendPrefix([]byte{schema.EntrySection}, v.Text()[:int(b.width)], b.descending))
 	}
+
 	if b.descending {
 		first, last = last, first
 	}
@@ -69,6 +72,7 @@ func (b Buckets) wholeBucket(n int64) (first, last value.Value) {
 	if b.typ == value.Timestamp {
 		width *= 1e6
 	}
+
 	past := (n%width + width) % width
 	low := n - past
 	high := n + (width - 1 - past)
@@ -78,6 +82,7 @@ func (b Buckets) wholeBucket(n int64) (first, last value.Value) {
 	if high < n {
 		high = math.MaxInt64
 	}
+
 	return value.FromNumber(b.typ, low), value.FromNumber(b.typ, high)
 }
 
@@ -88,9 +93,11 @@ func floatBucket(f, width float64) (first, last value.Value) {
 	for k > -outermost && k*width > f {
 		k--
 	}
+
 	for k < outermost && (k+1)*width <= f {
 		k++
 	}
+
 	low := k * width
 	high := math.Nextafter((k+1)*width, math.Inf(-1))
 	if k == -outermost {
@@ -123,6 +130,7 @@ func (b Buckets) floor(key []byte) []byte {
 	default:
 		bucket = b.around(b.firstNumberFrom(key))
 	}
+
 	if bucket.Contains(key) {
 		return bucket.Start
 	}
@@ -135,6 +143,7 @@ func (b Buckets) textFloor(key []byte) []byte {
 	if b.descending {
 		zero = 0xff
 	}
+
 	at := 2
 	for taken := 0.0; taken < b.width && at < len(key); taken++ {
 		if key[at] == zero {
@@ -157,6 +166,7 @@ func (b Buckets) firstNumberFrom(key []byte) value.Value {
 			low = middle + 1
 		}
 	}
+
 	return b.nthNumber(low)
 }
 
@@ -164,10 +174,12 @@ func (b Buckets) nthNumber(n uint64) value.Value {
 	if b.descending {
 		n = ^n
 	}
+
 	signed := int64(n ^ 1<<63)
 	if b.typ != value.Float {
 		return value.FromNumber(b.typ, signed)
 	}
+
 	infinity := int64(math.Float64bits(math.Inf(1)))
 	signed = min(max(signed, -infinity), infinity)
 	return value.NewFloat(math.Copysign(math.Float64frombits(uint64(max(signed, -signed))), float64(signed)))

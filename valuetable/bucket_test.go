@@ -45,6 +45,7 @@ func awkward(t value.Type) []value.Value {
 			values = append(values, value.FromNumber(t, n), value.FromNumber(t, -n-1))
 		}
 	}
+
 	return values
 }
 
@@ -55,6 +56,7 @@ func bounds(values []value.Value, descending bool) [][]byte {
 		key := valueKey(v, descending)
 		keys = append(keys, key, append(key, 0x20), append(key, 0x22), key[:len(key)-1])
 	}
+
 	for _, key := range keys {
 		keys = append(keys, store.PrefixEnd(key))
 	}
@@ -87,6 +89,7 @@ func checkBuckets(t *testing.T, b Buckets) {
 			t.Fatalf("the listings from %x are empty or out of order: %x", edge, listings)
 		}
 	}
+
 	for _, v := range values {
 		entry := append(valueKey(v, b.descending), 0x21, 7)
 		bucket, ok := b.Holding(entry)
@@ -94,6 +97,7 @@ func checkBuckets(t *testing.T, b Buckets) {
 		if listed, readable := Listed(listing); !ok || !bucket.Contains(entry) || !readable || !reflect.DeepEqual(listed, bucket) {
 			t.Fatalf("%v is in bucket %x, listed as %x", v, bucket, listed)
 		}
+
 		for i, edge := range edges {
 			if other, ok := b.Holding(edge); ok && !other.Intersect(bucket).Empty() && !reflect.DeepEqual(other, bucket) {
 				t.Fatalf("buckets %x and %x overlap", bucket, other)
@@ -142,6 +146,7 @@ func FuzzBuckets(f *testing.F) {
 		if err != nil {
 			g.Exact = true
 		}
+
 		table, ix := indexOn(typ, descending, g)
 		Describe(table, ix, store.Range{Start: key, Stop: key})
 		Listed(schema.Entry{Key: key, Value: key})

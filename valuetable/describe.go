@@ -15,8 +15,10 @@ func Describe(t *schema.Table, ix *schema.Index, r store.Range) string {
 	if len(r.Start) == 0 {
 		return "no set"
 	}
+
 	lead := ix.Columns[0]
 	column := t.Columns[lead.Column]
+
 	// A boundary is as short as it can be, so it may need completing to a value.
 	padding := append([]byte{0, 1}, make([]byte, 8)...)
 	if !column.Type.Bytewise() {
@@ -24,6 +26,7 @@ func Describe(t *schema.Table, ix *schema.Index, r store.Range) string {
 	} else if lead.Descending {
 		padding = []byte{0xff, 0xfe}
 	}
+
 	var v value.Value
 	text := column.Name + " from the start"
 	if size := keycodec.Decode(slices.Concat(r.Start[1:], padding), column.Type, lead.Descending, &v); size > 0 && len(r.Start) > 1 {
@@ -32,6 +35,7 @@ func Describe(t *schema.Table, ix *schema.Index, r store.Range) string {
 			text = column.Name + " = " + v.Brief()
 		}
 	}
+
 	if r.Start[0] == schema.ListingSection {
 		return "value table, " + text
 	}

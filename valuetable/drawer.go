@@ -76,6 +76,7 @@ func (d *Drawer) Add(e schema.Entry) {
 	if shared <= keycodec.Length(e.Key[1:], d.index.Columns[0].Descending) || !d.index.Granularity.Auto() {
 		d.valueSize = 0
 	}
+
 	piece := &d.pieces[len(d.pieces)-1]
 	if piece.size >= d.target && shared < maxBoundary && (d.valueSize == 0 || d.valueSize >= max(pieceSize, d.target)) {
 		// The shortest key above the previous entry never falls inside a new value's range.
@@ -84,6 +85,7 @@ func (d *Drawer) Add(e schema.Entry) {
 		d.thin()
 		piece = &d.pieces[len(d.pieces)-1]
 	}
+
 	size := int64(sets.EntrySize(e))
 	piece.size += size
 	d.valueSize += size
@@ -97,6 +99,7 @@ func (d *Drawer) thin() {
 	if len(d.pieces) <= maxSets {
 		return
 	}
+
 	d.target *= 2
 	kept := d.pieces[:0]
 	for i, piece := range d.pieces {
@@ -113,6 +116,7 @@ func (d *Drawer) close() {
 	if d.open < 0 {
 		return
 	}
+
 	whole := d.old.cut(d.open)
 	whole.size = 0
 	largest := int64(0)
@@ -120,6 +124,7 @@ func (d *Drawer) close() {
 		whole.size += piece.size
 		largest = max(largest, piece.size)
 	}
+
 	last := len(d.cuts) - 1
 	switch {
 	case whole.size > slack*d.target && largest <= whole.size*3/4:
@@ -146,6 +151,7 @@ func (d *Drawer) Finish() (next *Layout, ref schema.LayoutRef, changed bool) {
 			changed = true
 		}
 	}
+
 	next = newLayout(d.index, d.cuts)
 	if d.index.Granularity.Auto() {
 		ref.Bytes = next.Bytes(0, next.Len())
@@ -178,11 +184,13 @@ func (l *Layout) Judge(ix *schema.Index, i int, block sets.Packed) Fit {
 	case size <= slack*target || size <= l.Bytes(i, i+1)*5/4:
 		return Fits
 	}
+
 	d := &Drawer{index: ix, old: l, target: target, open: -1, next: i}
 	d.Measure(i)
 	for _, e := range block.Entries() {
 		d.Add(e)
 	}
+
 	d.close()
 	if len(d.cuts) > 1 {
 		return TooLarge

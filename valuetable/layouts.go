@@ -71,6 +71,7 @@ func (ls *Layouts) Read(ctx context.Context, ix *schema.Index, ref schema.Layout
 			return nil, rows, fmt.Errorf("index %s: %w; run hibase-cli verify --repair", ix.Name, ErrNoLayout)
 		}
 	}
+
 	l = newLayout(ix, cuts)
 	ls.hold(ix, ref, l)
 	return l, rows, nil
@@ -132,6 +133,7 @@ func (l *Layout) encode() []byte {
 		data = append(data, c.start[shared:]...)
 		previous = c.start
 	}
+
 	return binary.BigEndian.AppendUint32(data, crc32.ChecksumIEEE(data))
 }
 
@@ -141,6 +143,7 @@ func decodeCuts(data []byte, section store.Range) []cut {
 	if body <= 0 || binary.BigEndian.Uint32(data[body:]) != crc32.ChecksumIEEE(data[:body]) {
 		return nil
 	}
+
 	var cuts []cut
 	var previous []byte
 	for data = data[:body]; len(data) > 0; {
@@ -153,18 +156,22 @@ func decodeCuts(data []byte, section store.Range) []cut {
 			numbers[i] = n
 			data = data[size:]
 		}
+
 		shared, own := numbers[2], numbers[3]
 		if shared > uint64(len(previous)) || own > uint64(len(data)) || shared+own > maxBoundary {
 			return nil
 		}
+
 		start := slices.Concat(previous[:shared], data[:own])
 		if !section.Contains(start) || bytes.Compare(previous, start) >= 0 {
 			return nil
 		}
+
 		cuts = append(cuts, cut{start: start, born: numbers[0], size: int64(numbers[1])})
 		data = data[own:]
 		previous = start
 	}
+
 	if !bytes.Equal(cuts[0].start, section.Start) {
 		return nil
 	}

@@ -46,24 +46,29 @@ func (r Redrawing) redraw(ctx context.Context, indexID uint64, ids []string) err
 	if ix == nil || err != nil {
 		return err
 	}
+
 	old, _, err := r.Layouts.Get(ctx, ix, ix.Layout)
 	if err != nil {
 		return err
 	}
+
 	var positions []int
 	for i := 0; len(ids) == 0 && i < old.Len(); i++ {
 		positions = append(positions, i)
 	}
+
 	for _, id := range ids {
 		// A set that has been merged meanwhile may merge further; one that was split is done.
 		if first, end := old.Span(sets.Range(id)); end == first+1 {
 			positions = append(positions, first)
 		}
 	}
+
 	slices.Sort(positions)
 	if len(positions) == 0 {
 		return nil
 	}
+
 	d := NewDrawer(ix, old)
 	if err := r.measure(ctx, d, slices.Compact(positions)); err != nil {
 		return err
@@ -84,6 +89,7 @@ func (r Redrawing) measure(ctx context.Context, d *Drawer, positions []int) erro
 			ranges = append(ranges, keys)
 		}
 	}
+
 	var stop []byte
 	err := store.EachBatch(ctx, r.Layouts.store, d.index.Source, store.Scan{Ranges: ranges, Bulk: true}, func(rows []store.Row) error {
 		for _, row := range rows {
@@ -95,6 +101,7 @@ func (r Redrawing) measure(ctx context.Context, d *Drawer, positions []int) erro
 		}
 		return nil
 	})
+
 	for _, i := range positions {
 		d.Measure(i)
 	}
@@ -115,6 +122,7 @@ func (r Redrawing) publish(ctx context.Context, ix *schema.Index, next *Layout, 
 	if err != nil {
 		return err
 	}
+
 	switch err := r.step(ctx, ix, ix.Layout, ref); {
 	case errors.Is(err, errOvertaken):
 		return cmp.Or(r.Layouts.Erase(ctx, ix, ref), err)
@@ -133,6 +141,7 @@ func (r Redrawing) Complete(ctx context.Context, indexID uint64) (*schema.Index,
 		if err != nil {
 			return nil, err
 		}
+
 		_, ix := snapshot.IndexByID(indexID)
 		if ix == nil || ix.Shadow.Generation == 0 {
 			return ix, nil
@@ -151,12 +160,14 @@ func (r Redrawing) advance(ctx context.Context, ix *schema.Index) error {
 			return err
 		}
 	}
+
 	if !coming {
 		if err := r.step(ctx, ix, ix.Layout, schema.LayoutRef{}); err != nil {
 			return err
 		}
 		return r.Layouts.Erase(ctx, ix, ix.Shadow)
 	}
+
 	if r.BeforeUse != nil {
 		if next, _, err := r.Layouts.Get(ctx, ix, ix.Shadow); err == nil {
 			r.BeforeUse(ctx, next)
@@ -190,6 +201,7 @@ func (r Redrawing) Reset(ctx context.Context, was *schema.Index) error {
 		},
 		func(ix *schema.Index) { ix.Uncached = false },
 	}
+
 	for _, edit := range edits {
 		_, err := r.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
 			if _, ix := s.IndexByID(was.ID); ix != nil {
@@ -204,5 +216,6 @@ func (r Redrawing) Reset(ctx context.Context, was *schema.Index) error {
 			return err
 		}
 	}
+
 	return errors.Join(r.Layouts.Erase(ctx, was, was.Layout), r.Layouts.Erase(ctx, was, was.Shadow), r.Redraw(ctx, was.ID, nil))
 }

@@ -129,9 +129,11 @@ func (f *fixture) redraw(names ...string) *Layout {
 		}
 		at = r.Stop
 	}
+
 	if !bytes.Equal(at, section.Stop) || f.index().Shadow.Generation != 0 || len(f.stored()) > 1 {
 		f.Fatalf("the layout ends at %x, has the shadow %v, and %d are stored", at, f.index().Shadow, len(f.stored()))
 	}
+
 	for _, id := range ids(old) {
 		f.retired[id] = l.Position(id) < 0
 	}
@@ -160,6 +162,7 @@ func TestSetsSplitAndMerge(t *testing.T) {
 	if l := f.redraw(); l.Len() != 1 || len(f.misfits(TooSmall)) != 0 {
 		t.Fatalf("an empty index has %d sets", l.Len())
 	}
+
 	f.put(0, 900, 1)
 	grown := f.redraw(f.misfits(TooLarge)...)
 	if ref := f.index().Layout; grown.Len() != 100 || f.largest(grown) > targetSize+600 || ref.Rows != 900 || ref.Sets != 100 {
@@ -175,6 +178,7 @@ func TestSetsSplitAndMerge(t *testing.T) {
 	if skewed.Len() != 108 || kept != 99 || len(f.misfits(TooLarge)) != 0 {
 		t.Fatalf("after skew, %d sets of which %d kept their names", skewed.Len(), kept)
 	}
+
 	for v := range 900 {
 		if setsOf(skewed, v) != 1 {
 			t.Fatalf("value %d is in %d sets", v, setsOf(skewed, v))
@@ -185,6 +189,7 @@ func TestSetsSplitAndMerge(t *testing.T) {
 	if shrunk := f.redraw(f.misfits(TooSmall)...); shrunk.Len() != 59 {
 		t.Fatalf("after deleting 50 sets, %d are left", shrunk.Len())
 	}
+
 	f.put(0, 450, 1)
 	if again := f.redraw(); again.Len() != 108 {
 		t.Fatalf("after putting them back, %d sets", again.Len())
@@ -231,6 +236,7 @@ func TestRandomHistoriesSettle(t *testing.T) {
 			}
 			f.redraw(slices.DeleteFunc(ids(f.layout()), func(string) bool { return random.IntN(4) == 0 })...)
 		}
+
 		if l := f.redraw(); f.largest(l) > slack*targetSize+100 || len(f.misfits(TooLarge)) != 0 {
 			t.Errorf("seed %d leaves a set of %d bytes", seed, f.largest(l))
 		}
@@ -245,6 +251,7 @@ func TestListingsAreCutIntoPages(t *testing.T) {
 		bucket, _ := buckets.Holding(entryKey(v, 0))
 		f.mutate(schema.Put("ix", Listing(bucket).Key, Listing(bucket).Value, 1))
 	}
+
 	l := f.redraw()
 	listed := 0
 	for _, page := range f.blocks(l) {
@@ -267,6 +274,7 @@ func TestALayoutStaysSmall(t *testing.T) {
 		l, _, _ := d.Finish()
 		return l
 	}
+
 	many := draw("", maxSets+1000)
 	if many.Len() > maxSets || many.Len() < maxSets/2 {
 		t.Errorf("%d sets", many.Len())
@@ -293,6 +301,7 @@ func TestWritersKnowALayoutBeforeAndAfterReadersUseIt(t *testing.T) {
 			states = append(states, [2]uint64{ix.Layout.Generation, ix.Shadow.Generation})
 		}
 	})
+
 	f.redraw()
 	if !slices.Equal(states, [][2]uint64{{1, 2}, {2, 1}, {2, 0}}) {
 		t.Errorf("the layout and its shadow went through %v", states)
@@ -309,6 +318,7 @@ func TestAnotherProcessFinishesOrOvertakes(t *testing.T) {
 	if err := crashing.Redraw(ctx, was.ID, nil); err == nil || f.index().Shadow.Generation != 2 {
 		t.Fatalf("the crash gave %v and left %+v", err, f.index())
 	}
+
 	want := f.redraw()
 	f.check(f.Publish(t.Context(), was, stale, schema.LayoutRef{Generation: 2}))
 	if want.Len() == 1 || !reflect.DeepEqual(f.layout(), want) || len(f.stored()) != 1 {
@@ -331,6 +341,7 @@ func TestADamagedLayoutIsSeenAndReplaced(t *testing.T) {
 			}
 		}
 	}
+
 	f.check(f.Reset(t.Context(), f.index()))
 	l := f.redraw()
 	if l.Len() != old.Len() || f.index().Uncached || slices.ContainsFunc(ids(old), func(id string) bool { return l.Position(id) >= 0 }) {

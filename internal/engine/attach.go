@@ -48,6 +48,7 @@ func (e *Engine) freshTable(ctx context.Context, name string) (*schema.Table, er
 	if err := e.Feed.CatchUp(ctx, t); err != nil {
 		return nil, err
 	}
+
 	// The wait may have outlasted the layouts that t names.
 	return e.table(ctx, name)
 }
@@ -60,6 +61,7 @@ func (e *Engine) attach(ctx context.Context, s *sql.Attach) (notices []string, e
 	if t.Attached.TTL, err = e.readTTL(ctx, t); err != nil {
 		return nil, err
 	}
+
 	t.Attached.Feed = t.Attached.Feed && e.Feed != nil
 	if t.Attached.Feed {
 		unlock, err := e.Feed.Lock(ctx)
@@ -71,6 +73,7 @@ func (e *Engine) attach(ctx context.Context, s *sql.Attach) (notices []string, e
 			return nil, err
 		}
 	}
+
 	err = e.publish(ctx, t, func(snapshot *catalog.Snapshot) error {
 		t.ID = snapshot.NewID()
 		return nil
@@ -78,6 +81,7 @@ func (e *Engine) attach(ctx context.Context, s *sql.Attach) (notices []string, e
 	if err != nil || !t.Attached.Feed {
 		return nil, err
 	}
+
 	if notices, err = e.Feed.Follow(ctx, t); err != nil {
 		undo, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpFor)
 		defer cancel()
@@ -93,14 +97,17 @@ func (e *Engine) restoreFeed(ctx context.Context, t *schema.Table) error {
 	if e.Feed == nil || t.Attached == nil || !t.Attached.Feed {
 		return nil
 	}
+
 	unlock, err := e.Feed.Lock(ctx)
 	if err != nil {
 		return err
 	}
 	defer unlock()
+
 	if latest, err := e.Catalog.Refresh(ctx); err != nil || latest.TableByID(t.ID) == nil {
 		return err
 	}
+
 	notices, err := e.Feed.Follow(ctx, t)
 	for _, notice := range notices {
 		e.Logger.Warn("checking the feed: "+notice, "table", t.Name)
@@ -120,10 +127,12 @@ func defineAttached(s *sql.Attach) (*schema.Table, error) {
 			attached.Feed = word == "on"
 		}
 	}
+
 	t, err := schema.NewTable(s.Name, s.Columns, s.Key, attached)
 	if err != nil {
 		return nil, err
 	}
+
 	t.Source = strings.TrimPrefix(s.Source, "default:")
 	if namespace, _, qualified := strings.Cut(t.Source, ":"); qualified && (namespace == schema.Namespace || namespace == "hbase") {
 		return nil, fmt.Errorf("%q cannot be attached: the namespace %s is not for users' tables", s.Source, namespace)
@@ -143,6 +152,7 @@ func (e *Engine) readTTL(ctx context.Context, t *schema.Table) (map[string]time.
 			lifetimes[family.Name] = family.TTL
 		}
 	}
+
 	for i, c := range t.Columns {
 		if err == nil && !t.InKey(i) && !slices.Contains(families, string(c.Family)) {
 			err = fault.Invalidf("%s has no family %q; it has %s", t.Source, c.Family, strings.Join(families, ", "))
@@ -163,6 +173,7 @@ func (e *Engine) detach(ctx context.Context, s *sql.Detach) (notices []string, e
 	case !t.Attached.Feed || e.Feed == nil:
 		return nil, e.remove(ctx, t)
 	}
+
 	unlock, err := e.Feed.Lock(ctx)
 	if err != nil {
 		return nil, err

@@ -31,6 +31,7 @@ func (e *Engine) storeTime(ctx context.Context) (int64, error) {
 	if e.Alone {
 		return time.Now().UnixMilli(), nil
 	}
+
 	reading := e.clock.last.Load()
 	if reading == nil || !lease.Holds(time.Now(), reading.asked.Add(clockTrustedFor)) {
 		var err error
@@ -55,6 +56,7 @@ func (e *Engine) readClock(ctx context.Context) (*clockReading, error) {
 		if err != nil {
 			return nil, err
 		}
+
 		rows, err := e.Store.Get(ctx, catalog.Table, [][]byte{clockKey}, nil)
 		switch {
 		case err != nil:

@@ -71,16 +71,19 @@ func Open(ctx context.Context, config Config) (*Engine, error) {
 	if config.Logger == nil {
 		config.Logger = slog.New(slog.DiscardHandler)
 	}
+
 	tables, err := catalog.Open(ctx, config.Store, config.Alone)
 	if err != nil {
 		return nil, err
 	}
+
 	e := &Engine{Config: config, Catalog: tables, layouts: valuetable.NewLayouts(config.Store)}
 	e.Cache = cacheclient.New(cacheclient.Config{Registry: config.Registry, Connect: config.Connect, LocalBytes: config.LocalBytes})
 	e.Writer = index.NewWriter(index.Config{
 		Store: config.Store, Catalog: tables, Layouts: e.layouts, Cache: e.Cache,
 		Clock: config.Clock, StoreClock: e.storeTime, OneLog: config.Alone,
 	})
+
 	e.maintainer = newMaintainer(e)
 	background, stop := context.WithCancel(context.Background())
 	e.stop = stop
@@ -92,6 +95,7 @@ func Open(ctx context.Context, config Config) (*Engine, error) {
 			return nil, err
 		}
 	}
+
 	return e, nil
 }
 
@@ -115,11 +119,13 @@ func (e *Engine) followLayouts(ctx context.Context) {
 		if snapshot == seen {
 			continue
 		}
+
 		seen = snapshot
 		e.layouts.Forget(func(id uint64) bool {
 			_, ix := snapshot.IndexByID(id)
 			return ix == nil && id <= snapshot.LastID
 		})
+
 		for _, t := range snapshot.Tables {
 			for _, ix := range t.Indexes {
 				if ix.State == schema.Ready && ix.Shadow.Generation > ix.Layout.Generation {
@@ -181,6 +187,7 @@ func (e *Engine) Run(ctx context.Context, statement sql.Statement, params []valu
 	default:
 		err = fmt.Errorf("the statement %T is not supported", s)
 	}
+
 	return result, err
 }
 

@@ -64,6 +64,7 @@ func (r *entries) closeWindow() {
 	if r.scanner != nil {
 		r.scanner.Close()
 	}
+
 	clear(r.ids)
 	clear(r.blocks)
 	clear(r.parts)
@@ -92,6 +93,7 @@ func (r *entries) Next(batch []schema.Entry) (count int, err error) {
 			return 0, nil
 		}
 	}
+
 	return count, err
 }
 
@@ -106,6 +108,7 @@ func (r *entries) fromBlock(batch []schema.Entry) int {
 		p.block.Read(p.first, batch)
 		p.first += len(batch)
 	}
+
 	if p.first == p.end {
 		r.next++
 	}
@@ -118,6 +121,7 @@ func (r *entries) fromRows(batch []schema.Entry) int {
 		count = slices.IndexFunc(r.rows, func(row store.Row) bool { return !keys.Contains(row.Key) })
 		r.next++
 	}
+
 	for i, row := range r.rows[:count] {
 		batch[i] = schema.EntryOf(row)
 	}
@@ -130,6 +134,7 @@ func (r *entries) readAhead() (err error) {
 		r.rows, err = r.scanner.Next()
 		r.stats.StoreRows += int64(len(r.rows))
 	}
+
 	if len(r.rows) == 0 {
 		r.next++
 		if r.scanner != nil {
@@ -147,6 +152,7 @@ func (r *entries) openWindow() (err error) {
 	if most := r.windowSize(); most > 0 && r.caches(r.read.Index) {
 		r.ids, whole, err = r.list(r.ctx, r.ids, ranges, most)
 	}
+
 	r.unread = nil
 	switch {
 	case err != nil && !errors.Is(err, valuetable.ErrNoLayout):
@@ -158,15 +164,18 @@ func (r *entries) openWindow() (err error) {
 	case !whole:
 		r.unread = r.beyond(ranges, r.ids[len(r.ids)-1])
 	}
+
 	if r.read.Reverse {
 		slices.Reverse(r.ids)
 	}
+
 	r.blocks = slices.Grow(r.blocks, len(r.ids))[:len(r.ids)]
 	found := r.Cache.Read(r.ctx, r.ids, r.blocks)
 	r.stats.Sets += len(r.ids)
 	r.stats.CacheHits += found.Hits
 	r.stats.LocalHits += found.Local
 	r.stats.StoreRows += found.Rows
+
 	// A set is kept only if no write touched it while it was being read.
 	r.atomic = r.listed == 0 && whole && (found.Local == len(r.ids) || (len(r.ids) == 1 && found.Hits == 1))
 	r.listed += len(r.ids)
@@ -201,6 +210,7 @@ func (r *entries) cut(ranges []store.Range) (missing []store.Range) {
 		if past <= 0 {
 			ranges = ranges[1:]
 		}
+
 		if block == nil {
 			if keys := wanted.Intersect(set); !keys.Empty() {
 				r.parts = append(r.parts, part{keys: keys})
@@ -209,6 +219,7 @@ func (r *entries) cut(ranges []store.Range) (missing []store.Range) {
 			}
 			continue
 		}
+
 		p := part{block: block, end: block.Len()}
 		if bytes.Compare(wanted.Start, set.Start) > 0 {
 			p.first = block.Search(wanted.Start)
@@ -221,6 +232,7 @@ func (r *entries) cut(ranges []store.Range) (missing []store.Range) {
 			r.atomic = r.atomic && block.Plain()
 		}
 	}
+
 	if r.read.Reverse {
 		slices.Reverse(r.parts)
 	}

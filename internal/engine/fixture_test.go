@@ -62,8 +62,10 @@ func withNodes(t *testing.T, nodes int, test func(f *fixture)) {
 				return cacheclient.Connection{Node: f.members[m.Name], SetStore: f.members[m.Name], Close: func() {}}
 			},
 		})
+
 		f.check(err)
 		defer f.Close()
+
 		for i := range nodes {
 			m := &member{shelf: &setstore.Memory{}}
 			name := fmt.Sprint("node-", i)
@@ -72,10 +74,12 @@ func withNodes(t *testing.T, nodes int, test func(f *fixture)) {
 				Indexes: f.Maintainer(), Logger: slog.New(slog.DiscardHandler),
 				OpenSetStore: func(context.Context, uint64) (setstore.Store, error) { return m.shelf, nil },
 			})
+
 			f.check(err)
 			f.members[name] = m
 			defer m.Node.Close()
 		}
+
 		ctx, stop := context.WithCancel(t.Context())
 		var chores sync.WaitGroup
 		chores.Go(func() { f.Maintainer().Run(ctx) })
@@ -99,11 +103,13 @@ func (f *fixture) try(text string) (answer string, stats query.Stats, err error)
 	if err != nil {
 		return "", stats, err
 	}
+
 	result, err := f.Engine.Run(f.Context(), statement, nil)
 	if err != nil || result.Cursor == nil {
 		return fmt.Sprint(result.Affected), stats, err
 	}
 	defer result.Cursor.Close()
+
 	var words []string
 	for {
 		batch, err := result.Cursor.Next()

@@ -19,18 +19,22 @@ func defineIndex(t *schema.Table, s *sql.CreateIndex) (*schema.Index, error) {
 	if err := schema.CheckName("index", s.Name); err != nil {
 		return nil, err
 	}
+
 	ix := &schema.Index{Name: s.Name, State: schema.Building, Layout: schema.LayoutRef{Generation: 1}}
 	names := make([]string, len(s.Columns))
 	for i, c := range s.Columns {
 		names[i] = c.Name
 	}
+
 	sorted, err := t.Resolve(names)
 	if err != nil {
 		return nil, err
 	}
+
 	for i, column := range sorted {
 		ix.Columns = append(ix.Columns, schema.IndexColumn{Column: column, Descending: s.Columns[i].Descending})
 	}
+
 	included, err := t.Resolve(s.Include)
 	if err != nil {
 		return nil, err
@@ -38,6 +42,7 @@ func defineIndex(t *schema.Table, s *sql.CreateIndex) (*schema.Index, error) {
 	if s.IncludeAll {
 		included = t.All()
 	}
+
 	ix.Include = slices.DeleteFunc(included, func(column int) bool { return ix.Covers(t, column) })
 	for _, option := range s.Options {
 		if err := setIndexOption(t, ix, option); err != nil {
@@ -58,6 +63,7 @@ func setIndexOption(t *schema.Table, ix *schema.Index, option sql.Option) (err e
 	case word != "heat":
 		err = fmt.Errorf("cache is 'heat', 'pin' or 'off', not %s", option.Value.Brief())
 	}
+
 	return err
 }
 
@@ -78,16 +84,19 @@ func (e *Engine) createIndex(ctx context.Context, s *sql.CreateIndex) (notices [
 	if !added && (!s.IfNotExists || !errors.Is(err, errExists)) {
 		return nil, err
 	}
+
 	if s.Async {
 		if added {
 			notices = []string{fmt.Sprintf("%s will be used once it is built: hibase-cli build %s", s.Name, sql.Quote(s.Name))}
 		}
 		return notices, nil
 	}
+
 	var options builder.Options
 	if e.OnBuild != nil {
 		options.Progress = func(p builder.Progress) { e.OnBuild(s.Name, p) }
 	}
+
 	progress, err := e.Build(ctx, s.Name, options)
 	switch {
 	case added && errors.Is(err, fault.ErrInvalid):
@@ -99,6 +108,7 @@ func (e *Engine) createIndex(ctx context.Context, s *sql.CreateIndex) (notices [
 		notices = []string{fmt.Sprintf("cells that their encoding cannot read, indexed as NULL: %d, in rows such as %s",
 			progress.Unreadable, strings.Join(ShowKeys(progress.UnreadableKeys), ", "))}
 	}
+
 	return notices, nil
 }
 
@@ -108,6 +118,7 @@ func (e *Engine) addIndex(ctx context.Context, s *sql.CreateIndex) error {
 	if err != nil {
 		return err
 	}
+
 	ix, err := defineIndex(t, s)
 	if err != nil {
 		return fault.Invalid(err)
@@ -118,16 +129,19 @@ func (e *Engine) addIndex(ctx context.Context, s *sql.CreateIndex) error {
 	if err := e.restoreFeed(ctx, t); err != nil {
 		return err
 	}
+
 	splits, err := builder.Presplit(ctx, e.Store, t, ix)
 	if err != nil {
 		return err
 	}
+
 	spec := schema.Spec("", splits)
 	spec.Conditional = t.Attached != nil
 	unpublished, err := e.reserve(ctx, s.Name, false, spec)
 	if err != nil {
 		return err
 	}
+
 	ix.ID, ix.Source = unpublished.ID, unpublished.Source
 	_, err = e.Catalog.Change(ctx, func(snapshot *catalog.Snapshot) error {
 		latest := snapshot.TableByID(t.ID)
@@ -140,6 +154,7 @@ func (e *Engine) addIndex(ctx context.Context, s *sql.CreateIndex) error {
 		latest.Indexes = append(latest.Indexes, ix)
 		return claim(snapshot, ix.ID)
 	})
+
 	if err != nil {
 		e.abandon(ctx, ix.ID)
 	}
@@ -174,6 +189,7 @@ func (e *Engine) dropIndex(ctx context.Context, s *sql.DropIndex) error {
 		}
 		return err
 	})
+
 	switch {
 	case s.IfExists && errors.Is(err, fault.ErrInvalid):
 		return nil
@@ -188,6 +204,7 @@ func (e *Engine) finishDrop(ctx context.Context, id uint64) error {
 	if err := e.Catalog.WaitOutLease(ctx); err != nil {
 		return err
 	}
+
 	var doomed []catalog.Unpublished
 	_, err := e.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
 		t, ix := s.IndexByID(id)
@@ -199,6 +216,7 @@ func (e *Engine) finishDrop(ctx context.Context, id uint64) error {
 		}
 		return nil
 	})
+
 	if err == nil {
 		err = e.Catalog.WaitForRenewal(ctx) // a writer that has not heard tries again
 	}
@@ -221,10 +239,12 @@ func ShowKeys(keys [][]byte) []string {
 				text = append(text, b)
 			}
 		}
+
 		if len(key) > longest {
 			text = append(text, "..."...)
 		}
 		shown = append(shown, string(text))
 	}
+
 	return shown
 }

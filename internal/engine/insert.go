@@ -39,6 +39,7 @@ func (k *keyedRows) batches() (batches []keyedRows) {
 			size = 0
 		}
 	}
+
 	return batches
 }
 
@@ -69,16 +70,19 @@ func (e *Engine) insert(ctx context.Context, s *sql.Insert, params []value.Value
 	if err != nil {
 		return 0, err
 	}
+
 	columns := t.All()
 	if len(s.Columns) > 0 {
 		if columns, err = t.Resolve(s.Columns); err != nil {
 			return 0, fault.Invalid(err)
 		}
 	}
+
 	all, err := bindRows(t, columns, s, params)
 	if err != nil {
 		return 0, err
 	}
+
 	editOf := func(batch keyedRows) index.Edit {
 		return func(i int, old []value.Value) ([]value.Value, bool, error) {
 			switch row := batch.rows[i]; {
@@ -91,6 +95,7 @@ func (e *Engine) insert(ctx context.Context, s *sql.Insert, params []value.Value
 			}
 		}
 	}
+
 	batches := all.batches()
 	// Write checks its own batch, so only the later ones need checking beforehand.
 	for _, batch := range batches[1:] {
@@ -98,6 +103,7 @@ func (e *Engine) insert(ctx context.Context, s *sql.Insert, params []value.Value
 			return 0, err
 		}
 	}
+
 	for _, batch := range batches {
 		written, err := e.Writer.Write(ctx, t, batch.keys, editOf(batch))
 		affected += written
@@ -132,16 +138,19 @@ func bindRows(t *schema.Table, columns []int, s *sql.Insert, params []value.Valu
 		if len(operands) != len(columns) {
 			return all, fault.Invalidf("a row has %d values for the %d columns of %s that are being written", len(operands), len(columns), t.Name)
 		}
+
 		row := t.NewRow()
 		for i, column := range columns {
 			if row[column], err = convert(t, column, operands[i].Resolve(params)); err != nil {
 				return all, err
 			}
 		}
+
 		key, err := t.AppendKey(nil, row)
 		if err != nil {
 			return all, fault.Invalid(err)
 		}
+
 		switch place, met := places[string(key)]; {
 		case !met:
 			places[string(key)] = len(all.keys)
@@ -152,5 +161,6 @@ func bindRows(t *schema.Table, columns []int, s *sql.Insert, params []value.Valu
 			return all, duplicateKey(t, row, "comes twice in the statement")
 		}
 	}
+
 	return all, nil
 }

@@ -37,11 +37,13 @@ func (l *lister) list(ctx context.Context, ids []string, ranges []store.Range, m
 	if !ix.Granularity.Auto() && !l.ofPages {
 		return l.listBuckets(ctx, ids, ranges, most)
 	}
+
 	layout, rows, err := l.layouts.Get(ctx, ix, ix.Layout)
 	l.stats.StoreRows += rows
 	if err != nil {
 		return nil, false, err
 	}
+
 	previous := -1
 	for n := range ranges {
 		first, end := layout.Span(ranges[l.nth(n, len(ranges))])
@@ -53,11 +55,13 @@ func (l *lister) list(ctx context.Context, ids []string, ranges []store.Range, m
 			if len(ids) == most || l.size > mostBytes {
 				return ids, false, nil
 			}
+
 			ids = append(ids, layout.ID(i))
 			previous = i
 			l.size = l.size + layout.Bytes(i, i+1)
 		}
 	}
+
 	return ids, true, nil
 }
 
@@ -81,10 +85,12 @@ func (l *lister) listBuckets(ctx context.Context, ids []string, ranges []store.R
 		if len(ids) == most || l.size > mostBytes {
 			return false
 		}
+
 		ids = append(ids, id)
 		l.size += typical
 		return true
 	}
+
 	if points := pointBuckets(buckets, ranges); points != nil {
 		for n := range points {
 			if !add(points[l.nth(n, len(points))]) {
@@ -93,11 +99,13 @@ func (l *lister) listBuckets(ctx context.Context, ids []string, ranges []store.R
 		}
 		return ids, true, nil
 	}
+
 	read := l.read
 	read.Ranges = listingRanges(buckets, ranges)
 	if read.Expect > 0 {
 		read.Expect = most
 	}
+
 	var stats query.Stats
 	listings := newEntries(ctx, l.Engine, read, &stats)
 	listings.ofPages = true
@@ -105,12 +113,14 @@ func (l *lister) listBuckets(ctx context.Context, ids []string, ranges []store.R
 		listings.Close()
 		l.stats.StoreRows += stats.StoreRows
 	}()
+
 	batch := make([]schema.Entry, min(most+1, 128))
 	for {
 		count, err := listings.Next(batch)
 		if count == 0 || err != nil {
 			return ids, err == nil, err
 		}
+
 		for _, listing := range batch[:count] {
 			bucket, ok := valuetable.Listed(listing)
 			if !ok {

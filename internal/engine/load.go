@@ -50,8 +50,10 @@ func (e *Engine) Load(ctx context.Context, load Load) (Loaded, error) {
 	if err != nil {
 		return Loaded{}, err
 	}
+
 	l := &loader{Engine: e, Load: load, table: snapshot.Named(load.Table)}
 	defer l.keys.Reset()
+
 	fill := l.extend
 	if l.table == nil {
 		fill = l.create
@@ -91,6 +93,7 @@ func (l *loader) bind() (err error) {
 	if key, err := t.Resolve(l.Key); err != nil || (len(key) > 0 && !slices.Equal(key, t.Key)) {
 		return fmt.Errorf("%s exists with the key (%s), not (%s)", t.Name, strings.Join(t.Names(t.Key), ", "), strings.Join(l.Key, ", "))
 	}
+
 	for _, column := range t.Key {
 		c := t.Columns[column]
 		if !slices.Contains(l.columns, column) {
@@ -100,6 +103,7 @@ func (l *loader) bind() (err error) {
 			}
 		}
 	}
+
 	return nil
 }
 
@@ -127,12 +131,14 @@ func (l *loader) pass(ctx context.Context, visit func(*arrival) error) error {
 			if lines == nil {
 				a.lines = append(a.lines, -l.count)
 			}
+
 			row := values[place*width:][:width:width]
 			start := len(keys)
 			err := l.arrange(row, given[place])
 			if err == nil {
 				keys, err = l.appendKey(keys, row)
 			}
+
 			if err == nil {
 				a.add(keys[start:len(keys):len(keys)], row)
 				a.places = append(a.places, place)
@@ -140,6 +146,7 @@ func (l *loader) pass(ctx context.Context, visit func(*arrival) error) error {
 				return err
 			}
 		}
+
 		if err := ctx.Err(); err != nil {
 			return err
 		}
@@ -151,6 +158,7 @@ func (l *loader) arrange(row, given []value.Value) (err error) {
 	if len(given) != len(l.columns) {
 		return fault.Invalidf("%d values for %d columns", len(given), len(l.columns))
 	}
+
 	for i, column := range l.columns {
 		row[column] = given[i]
 		if given[i].Type() != l.table.Columns[column].Type {
@@ -159,6 +167,7 @@ func (l *loader) arrange(row, given []value.Value) (err error) {
 			}
 		}
 	}
+
 	if l.numbered {
 		row[l.table.Key[0]] = value.NewInt(l.base + l.count)
 	}
@@ -173,6 +182,7 @@ func (l *loader) appendKey(keys []byte, row []value.Value) ([]byte, error) {
 	if l.numbered {
 		return longer, nil
 	}
+
 	fresh, err := l.keys.Add(longer[len(keys):])
 	if err == nil && !fresh {
 		err = duplicateKey(l.table, row, "comes twice")
@@ -191,6 +201,7 @@ func (l *loader) refuse(a *arrival, place int, cause error) error {
 	case a.lines[place] < 0:
 		return fmt.Errorf("row %d: %w", -a.lines[place], cause)
 	}
+
 	return fmt.Errorf("line %d: %w", a.lines[place], cause)
 }
 

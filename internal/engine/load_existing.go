@@ -27,10 +27,12 @@ func (l *loader) extend(ctx context.Context) (err error) {
 	if err != nil {
 		return fmt.Errorf("%w; nothing was imported", err)
 	}
+
 	l.Loaded = Loaded{}
 	if err := l.pass(ctx, func(a *arrival) error { return l.merge(ctx, a, true) }); err != nil {
 		return partly(err, l.Loaded.Rows)
 	}
+
 	// Nodes would redraw the sets as queries met them; doing it now spares those queries.
 	redrawing := valuetable.Redrawing{Layouts: l.layouts, Catalog: l.Catalog}
 	for _, ix := range l.table.Indexes {
@@ -51,6 +53,7 @@ func (l *loader) merge(ctx context.Context, a *arrival, write bool) error {
 	for i, row := range a.rows {
 		faults[i] = index.CheckRow(t, a.keys[i], row)
 	}
+
 	first := 0
 	edit := func(i int, old []value.Value) ([]value.Value, bool, error) {
 		i += first
@@ -61,6 +64,7 @@ func (l *loader) merge(ctx context.Context, a *arrival, write bool) error {
 		}
 		return row, faults[i] == nil && !there[i], nil
 	}
+
 	for _, batch := range a.batches() {
 		var written int64
 		var err error
@@ -69,12 +73,14 @@ func (l *loader) merge(ctx context.Context, a *arrival, write bool) error {
 		} else {
 			err = l.Writer.Check(ctx, t, batch.keys, edit)
 		}
+
 		l.Loaded.Rows += written
 		first += len(batch.keys)
 		if err != nil {
 			return err
 		}
 	}
+
 	for i, cause := range faults {
 		if cause != nil {
 			if err := l.refuse(a, a.places[i], cause); err != nil {
@@ -84,6 +90,7 @@ func (l *loader) merge(ctx context.Context, a *arrival, write bool) error {
 			l.Unchanged++
 		}
 	}
+
 	if write {
 		l.report()
 	}

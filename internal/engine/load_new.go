@@ -48,6 +48,7 @@ func (l *loader) fillNew(ctx context.Context) error {
 			return err
 		})
 	}
+
 	err := l.pass(writing, func(a *arrival) error {
 		for i, row := range a.rows {
 			put, err := index.FirstWrite(l.table, a.keys[i], row, version)
@@ -57,6 +58,7 @@ func (l *loader) fillNew(ctx context.Context) error {
 				}
 				continue
 			}
+
 			put.Lazy = l.Alone // publishing the table makes it durable
 			l.Loaded.Rows++
 			batch = append(batch, put)
@@ -65,9 +67,11 @@ func (l *loader) fillNew(ctx context.Context) error {
 				send()
 			}
 		}
+
 		if l.numbered {
 			content.add(l.columns, a.rows)
 		}
+
 		l.report()
 		if time.Since(prolonged) < abandonedAfter/24 {
 			return nil
@@ -75,6 +79,7 @@ func (l *loader) fillNew(ctx context.Context) error {
 		prolonged = time.Now()
 		return l.prolong(ctx, l.table.ID)
 	})
+
 	if err == nil && len(batch) > 0 {
 		send()
 	}

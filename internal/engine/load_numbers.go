@@ -60,6 +60,7 @@ func (l *loader) chooseBase(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+
 	highest := int64(0)
 	known := false
 	err = catalog.Each(ctx, l.Store, importMark.Prefix(l.table.ID), func(row store.Row) error {
@@ -72,15 +73,18 @@ func (l *loader) chooseBase(ctx context.Context) error {
 		}
 		return nil
 	})
+
 	if known || err != nil {
 		return err
 	}
+
 	err = store.EachBatch(ctx, l.Store, l.table.Source, store.Scan{Reverse: true, Limit: 1}, func(rows []store.Row) error {
 		last := l.table.NewRow()
 		l.table.DecodeKey(rows[0].Key, last)
 		highest = max(highest, last[l.table.Key[0]].Int())
 		return nil
 	})
+
 	l.base = highest
 	if err != nil {
 		return err

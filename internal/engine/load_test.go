@@ -25,6 +25,7 @@ func TestAFailedLoadOfANewTableLeavesNothing(t *testing.T) {
 		if _, err := f.Load(f.Context(), load); err == nil || !strings.Contains(err.Error(), "row 9: duplicate key") {
 			f.Fatalf("got %v", err)
 		}
+
 		f.expect("SHOW TABLES", "")
 		f.expectStoreTables(0)
 
@@ -33,6 +34,7 @@ func TestAFailedLoadOfANewTableLeavesNothing(t *testing.T) {
 			rejected = append(rejected, row)
 			return nil
 		}
+
 		f.expectLoad(load, engine.Loaded{Rows: 8, Rejected: 2, Created: true})
 		if !slices.Equal(rejected, []int{8, 9}) {
 			f.Errorf("rejected %v", rejected)
@@ -49,6 +51,7 @@ func TestALoadThatDiedIsSweptByItsRerun(t *testing.T) {
 			defer close(died)
 			_, _ = f.Load(f.Context(), dying)
 		}()
+
 		<-died
 		f.expect("SHOW TABLES", "")
 		f.expectStoreTables(1)
@@ -68,6 +71,7 @@ func TestALoadIntoATableSkipsEqualRowsAndRefusesOthers(t *testing.T) {
 		if stats := f.expect("SELECT COUNT(*) FROM t WHERE v >= 0", "5000"); stats.Sets < 10 {
 			f.Errorf("the sets were not redrawn: %+v", stats)
 		}
+
 		stop := errors.New("stop")
 		clash.Reject = func(int, error) error { return stop }
 		if _, err := f.Load(f.Context(), clash); !errors.Is(err, stop) {

@@ -44,10 +44,12 @@ func (k *Maintainer) index(ctx context.Context, id uint64) (*schema.Table, *sche
 	if t, ix := k.engine.Catalog.Last().IndexByID(id); ix != nil {
 		return t, ix, nil
 	}
+
 	snapshot, err := k.engine.Catalog.Refresh(ctx)
 	if err != nil {
 		return nil, nil, err
 	}
+
 	t, ix := snapshot.IndexByID(id)
 	if ix == nil {
 		err = fmt.Errorf("index %d has been dropped", id)
@@ -89,6 +91,7 @@ func (k *Maintainer) names(ctx context.Context, snapshot *catalog.Snapshot, id s
 	if born == 0 || born > max(ix.Layout.Generation, ix.Shadow.Generation) {
 		return true, nil
 	}
+
 	for _, ref := range []schema.LayoutRef{ix.Layout, ix.Shadow} {
 		if ref.Generation != 0 {
 			if layout, _, err := k.engine.layouts.Get(ctx, ix, ref); err != nil || layout.Position(id) >= 0 {

@@ -30,6 +30,7 @@ func TestOneRequestPerOwnerAndLevel(t *testing.T) {
 						f.Errorf("%d nodes, round %d: %s got %d reads of its shelf and %d fetches", nodes, round, name, gets, fetches)
 					}
 				}
+
 				if stats.Sets < 10 || asked < (nodes+1)/2 || (round == 1 && (stats.CacheHits != stats.Sets || stats.StoreRows != 0)) {
 					f.Errorf("%d nodes, round %d: %d owners asked, %+v", nodes, round, asked, stats)
 				}
@@ -79,6 +80,7 @@ func TestVeryWideRangeLeavesTheCacheAlone(t *testing.T) {
 		if stats := f.expect("SELECT id FROM t WHERE v = 5", "5"); stats.CacheHits != 0 {
 			f.Errorf("the wide range had cached a set: %+v", stats)
 		}
+
 		// With a LIMIT it starts in the cache, and goes on in the store.
 		if stats := f.expect("SELECT v FROM t WHERE v >= 0 ORDER BY v LIMIT 1 OFFSET 5990", "5990"); stats.Sets == 0 || stats.Sets > 4096 {
 			f.Errorf("the long LIMIT had %+v", stats)
@@ -95,6 +97,7 @@ func TestSetsOfADeadNodeComeFromTheStoreInOrder(t *testing.T) {
 			up = append(up, fmt.Sprint(v))
 			down = append([]string{fmt.Sprint(v)}, down...)
 		}
+
 		f.check(f.members["node-1"].shelf.Lease(f.Context(), time.Time{}))
 		f.expect("SELECT v FROM t WHERE v BETWEEN 5 AND 294 ORDER BY v", strings.Join(up, " "))
 		stats := f.expect("SELECT v FROM t WHERE v BETWEEN 5 AND 294 ORDER BY v DESC", strings.Join(down, " "))

@@ -27,8 +27,10 @@ func (k *Maintainer) Filled(id string, block sets.Packed) {
 	if _, born, _ := sets.Parse(id); born == 0 {
 		return // a bucket, whose boundaries the user chose
 	}
+
 	k.mu.Lock()
 	defer k.mu.Unlock()
+
 	if k.filledBytes < mostFilled {
 		k.filled[id] = block
 		k.filledBytes = k.filledBytes + len(id) + len(block)
@@ -51,17 +53,20 @@ func (k *Maintainer) repartition(ctx context.Context) {
 		k.filled = map[string]sets.Packed{}
 		k.filledBytes = 0
 		k.mu.Unlock()
+
 		maps.DeleteFunc(measured, func(_ string, when time.Time) bool { return time.Since(when) > measureAgainAfter })
 		for id, block := range filled {
 			// A pending block is smaller than its set, and will be read again.
 			_, recent := measured[id]
 			k.checkSize(ctx, waiting, id, block, !recent && !block.Pending())
 		}
+
 		for _, index := range slices.Sorted(maps.Keys(waiting)) {
 			m := waiting[index]
 			if len(m.large) == 0 && len(m.small) < fewestMerges {
 				continue
 			}
+
 			delete(waiting, index)
 			ids := slices.AppendSeq(slices.Collect(maps.Keys(m.large)), maps.Keys(m.small))
 			redrawing := valuetable.Redrawing{Layouts: k.engine.layouts, Catalog: k.engine.Catalog}
@@ -80,24 +85,29 @@ func (k *Maintainer) checkSize(ctx context.Context, waiting map[uint64]misfits, 
 	if ix == nil {
 		return
 	}
+
 	ref := ix.Layout
 	// A set that is filled ahead of its layout's use will not be filled again.
 	if _, born, _ := sets.Parse(id); born > ref.Generation && ix.Shadow.Generation > ref.Generation {
 		ref = ix.Shadow
 	}
+
 	layout, _, err := k.engine.layouts.Get(ctx, ix, ref)
 	if err != nil {
 		return
 	}
+
 	i := layout.Position(id)
 	if i < 0 {
 		return
 	}
+
 	fit := layout.Judge(ix, i, block)
 	// A set that was as small when it was drawn has been merged as far as it can be.
 	if fit == valuetable.Fits || (fit == valuetable.TooSmall && (!mayMerge || int64(len(block)) > layout.Bytes(i, i+1)/2)) {
 		return
 	}
+
 	m, known := waiting[ix.ID]
 	if !known {
 		m = misfits{map[string]bool{}, map[string]bool{}}
@@ -107,6 +117,7 @@ func (k *Maintainer) checkSize(ctx context.Context, waiting map[uint64]misfits, 
 		m.large[id] = true
 		return
 	}
+
 	for neighbour := max(i-1, 0); neighbour < min(i+2, layout.Len()); neighbour++ {
 		m.small[layout.ID(neighbour)] = true
 	}
@@ -123,12 +134,14 @@ func (k *Maintainer) prefill(ctx context.Context, next *valuetable.Layout, repla
 		if size > mostBytes {
 			break
 		}
+
 		for i := first; i < end; i++ {
 			if id := next.ID(i); id != old {
 				ids = append(ids, id)
 			}
 		}
 	}
+
 	slices.Sort(ids)
 	for batch := range slices.Chunk(slices.Compact(ids), warmBatch) {
 		k.engine.Cache.Read(ctx, batch, make([]sets.Packed, len(batch)))

@@ -37,6 +37,7 @@ func (e *Engine) explain(ctx context.Context, s *sql.Explain, params []value.Val
 	if err != nil {
 		return Result{}, err
 	}
+
 	answer := &fixedRows{}
 	var measured []string
 	if s.Analyze {
@@ -45,6 +46,7 @@ func (e *Engine) explain(ctx context.Context, s *sql.Explain, params []value.Val
 			return Result{}, err
 		}
 	}
+
 	lines, err := plan.Explain(ctx)
 	if err != nil {
 		return Result{}, err
@@ -58,6 +60,7 @@ func analyze(ctx context.Context, plan *query.Plan) (lines []string, stats query
 	rows := 0
 	cursor := plan.Run(ctx)
 	defer cursor.Close()
+
 	for {
 		batch, err := cursor.Next()
 		if err != nil {
@@ -68,6 +71,7 @@ func analyze(ctx context.Context, plan *query.Plan) (lines []string, stats query
 		}
 		rows += len(batch) / len(plan.Columns())
 	}
+
 	stats = cursor.Stats()
 	return []string{
 		fmt.Sprintf("rows returned: %d", rows),

@@ -45,6 +45,7 @@ func (e *Engine) Indexes(ctx context.Context, tables ...*schema.Table) (infos []
 					return nil, err
 				}
 			}
+
 			if ix.State != schema.Dropping {
 				infos = append(infos, info)
 			}
@@ -59,6 +60,7 @@ func describeIndex(t *schema.Table, ix *schema.Index) IndexInfo {
 		Name: ix.Name, Table: t.Name, State: string(ix.State), Include: t.Names(ix.Include),
 		Granularity: ix.Granularity.String(), Cache: cmp.Or(string(ix.Cache), "heat"),
 	}
+
 	for _, c := range ix.Columns {
 		name := t.Columns[c.Column].Name
 		if c.Descending {
@@ -74,6 +76,7 @@ func (e *Engine) showTables(ctx context.Context) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
+
 	answer := &fixedRows{}
 	for _, t := range tables {
 		kind := "created"
@@ -94,10 +97,12 @@ func (e *Engine) showIndexes(ctx context.Context, s *sql.ShowIndexes) (Result, e
 	if err != nil {
 		return Result{}, err
 	}
+
 	infos, err := e.Indexes(ctx, tables...)
 	if err != nil {
 		return Result{}, err
 	}
+
 	answer := &fixedRows{}
 	for _, info := range infos {
 		progress := "100%"
@@ -114,6 +119,7 @@ func (e *Engine) showColumns(ctx context.Context, s *sql.ShowColumns) (Result, e
 	if err != nil {
 		return Result{}, err
 	}
+
 	answer := &fixedRows{}
 	for i, c := range t.Columns {
 		place := "row key"
@@ -124,5 +130,6 @@ func (e *Engine) showColumns(ctx context.Context, s *sql.ShowColumns) (Result, e
 		answer.values = append(answer.values, value.NewBool(t.InKey(i)), value.NewBool(!c.NotNull && !t.InKey(i)))
 		answer.addText(place, string(c.Encoding))
 	}
+
 	return Result{Columns: []string{"column", "type", "in_key", "nullable", "stored_as", "encoding"}, Cursor: answer}, nil
 }

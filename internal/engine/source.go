@@ -60,6 +60,7 @@ func (s *source) Share(ctx context.Context, ix *schema.Index, ranges []store.Ran
 	if err != nil || layout.Len() == 1 || layout.Bytes(0, layout.Len()) == 0 {
 		return 0, false
 	}
+
 	if !ix.Granularity.Auto() {
 		t, _ := s.Catalog.Last().IndexByID(ix.ID)
 		if t == nil {
@@ -76,6 +77,7 @@ func (s *source) Describe(ctx context.Context, read query.IndexRead) ([]string, 
 	if !e.caches(read.Index) {
 		return []string{"sets: none, the cache is off"}, nil
 	}
+
 	l := lister{Engine: e, read: read, stats: &query.Stats{}}
 	ids, whole, err := l.list(ctx, nil, read.Ranges, mostSets)
 	switch {
@@ -86,6 +88,7 @@ func (s *source) Describe(ctx context.Context, read query.IndexRead) ([]string, 
 	case !whole && read.Expect == 0:
 		return []string{"sets: too many to cache, so the range is read from the index table"}, nil
 	}
+
 	count := fmt.Sprintf("sets: %d", len(ids))
 	if !whole {
 		count += " or more"
@@ -93,6 +96,7 @@ func (s *source) Describe(ctx context.Context, read query.IndexRead) ([]string, 
 	if read.Expect > 0 && len(ids) > 1 {
 		count += ", read in order until LIMIT is reached"
 	}
+
 	owners := e.Cache.Owners(ids)
 	var shares []string
 	for _, name := range slices.Sorted(maps.Keys(owners)) {

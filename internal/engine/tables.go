@@ -47,12 +47,14 @@ func (e *Engine) makeTable(ctx context.Context, t *schema.Table, fill func() err
 	if err != nil {
 		return err
 	}
+
 	spec := schema.Spec("", nil)
 	spec.Conditional = true
 	unpublished, err := e.reserve(ctx, t.Name, true, spec)
 	if err != nil {
 		return err
 	}
+
 	t.ID, t.Source = unpublished.ID, unpublished.Source
 	if err = fill(); err == nil {
 		err = e.publish(ctx, t, func(s *catalog.Snapshot) error { return claim(s, t.ID) })
@@ -61,6 +63,7 @@ func (e *Engine) makeTable(ctx context.Context, t *schema.Table, fill func() err
 		e.abandon(ctx, t.ID)
 		return err
 	}
+
 	// An interrupted import of this name can never finish now.
 	e.sweepQuietly(ctx, func(l catalog.Unpublished) bool { return strings.EqualFold(l.Table, t.Name) })
 	return nil
@@ -80,6 +83,7 @@ func (e *Engine) publish(ctx context.Context, t *schema.Table, prepare func(*cat
 			s.Tables = append(s.Tables, t)
 			return prepare(s)
 		})
+
 		if !errors.Is(err, errNamesake) {
 			return err
 		}
@@ -114,17 +118,21 @@ func (e *Engine) remove(ctx context.Context, gone *schema.Table) error {
 		if t == nil {
 			return nil
 		}
+
 		doomed = []catalog.Unpublished{{ID: t.ID, Table: t.Name}}
 		if t.Attached == nil {
 			doomed[0].Source = t.Source
 		}
+
 		for _, ix := range t.Indexes {
 			doomed = append(doomed, catalog.Unpublished{ID: ix.ID, Source: ix.Source})
 		}
+
 		s.Tables = slices.DeleteFunc(s.Tables, func(other *schema.Table) bool { return other == t })
 		s.Unpublished = append(s.Unpublished, doomed...)
 		return nil
 	})
+
 	if err == nil {
 		err = e.Catalog.WaitOutLease(ctx)
 	}

@@ -36,9 +36,11 @@ func (e *Engine) reserve(ctx context.Context, name string, isTable bool, spec st
 		s.Unpublished = append(s.Unpublished, unpublished)
 		return nil
 	})
+
 	if err != nil {
 		return unpublished, err
 	}
+
 	spec.Name = unpublished.Source
 	// The name is this call's alone, so a table that exists is a resent request's.
 	if err := e.Store.CreateTable(ctx, spec); err != nil && !errors.Is(err, store.ErrTableExists) {
@@ -96,6 +98,7 @@ func (e *Engine) sweep(ctx context.Context, chosen func(catalog.Unpublished) boo
 	if err != nil || !slices.ContainsFunc(snapshot.Unpublished, chosen) {
 		return err
 	}
+
 	var doomed []catalog.Unpublished
 	_, err = e.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
 		doomed = nil
@@ -107,6 +110,7 @@ func (e *Engine) sweep(ctx context.Context, chosen func(catalog.Unpublished) boo
 		}
 		return nil
 	})
+
 	if err == nil && slices.ContainsFunc(doomed, func(l catalog.Unpublished) bool { return l.Expires == 0 }) {
 		err = e.Catalog.WaitOutLease(ctx)
 	}
@@ -126,6 +130,7 @@ func (e *Engine) erase(ctx context.Context, doomed []catalog.Unpublished) error 
 	if err := group.Wait(); err != nil {
 		return err
 	}
+
 	_, err := e.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
 		s.Unpublished = slices.DeleteFunc(s.Unpublished, func(l catalog.Unpublished) bool {
 			return slices.ContainsFunc(doomed, func(d catalog.Unpublished) bool { return d.ID == l.ID })
@@ -141,10 +146,12 @@ func (e *Engine) eraseOne(ctx context.Context, l catalog.Unpublished) error {
 			return err
 		}
 	}
+
 	kinds := []catalog.Kind{catalog.Build, catalog.Layout}
 	if l.Table != "" {
 		kinds = []catalog.Kind{catalog.Intent, importMark}
 	}
+
 	for _, kind := range kinds {
 		if err := catalog.Erase(ctx, e.Store, kind.Prefix(l.ID)); err != nil {
 			return err

@@ -28,14 +28,17 @@ func (e *Engine) update(ctx context.Context, s *sql.Update, params []value.Value
 	if err != nil {
 		return 0, err
 	}
+
 	names := make([]string, len(s.Set))
 	for i, assignment := range s.Set {
 		names[i] = assignment.Column
 	}
+
 	columns, err := t.Resolve(names)
 	if err != nil {
 		return 0, fault.Invalid(err)
 	}
+
 	values := t.NewRow()
 	r := rewrite{table: t, where: s.Where, params: params, change: func(old []value.Value) []value.Value { return overlay(old, columns, values) }}
 	for i, column := range columns {
@@ -48,6 +51,7 @@ func (e *Engine) update(ctx context.Context, s *sql.Update, params []value.Value
 		indexed := slices.ContainsFunc(t.Indexes, func(ix *schema.Index) bool { return ix.Covers(t, column) })
 		r.mayNotFit = r.mayNotFit || t.Attached != nil || (values[column].Type().Bytewise() && (indexed || len(values[column].Text()) > batchBytes))
 	}
+
 	return e.rewrite(ctx, r)
 }
 
@@ -66,6 +70,7 @@ func (e *Engine) rewrite(ctx context.Context, r rewrite) (affected int64, err er
 	if err != nil {
 		return 0, fault.Invalid(err)
 	}
+
 	// The row may have changed since it was found.
 	edit := func(_ int, old []value.Value) ([]value.Value, bool, error) {
 		if old == nil || !matches(old) {
@@ -73,6 +78,7 @@ func (e *Engine) rewrite(ctx context.Context, r rewrite) (affected int64, err er
 		}
 		return r.change(old), true, nil
 	}
+
 	size := max(batchBytes/max(rowSize(r.change(r.table.NewRow())), 1), 1)
 	eachBatch := func(visit func(keys [][]byte) error) error {
 		return query.Keys(ctx, (*source)(e), r.table, r.where, r.params, e.queryOptions(), &query.Stats{}, func(keys [][]byte) error {
@@ -84,11 +90,13 @@ func (e *Engine) rewrite(ctx context.Context, r rewrite) (affected int64, err er
 			return nil
 		})
 	}
+
 	write := func(keys [][]byte) error {
 		written, err := e.Writer.Write(ctx, r.table, keys, edit)
 		affected += written
 		return err
 	}
+
 	if r.mayNotFit {
 		var only [][]byte
 		err = eachBatch(func(keys [][]byte) error {
@@ -98,6 +106,7 @@ func (e *Engine) rewrite(ctx context.Context, r rewrite) (affected int64, err er
 			only = slices.Clone(keys)
 			return nil
 		})
+
 		if err == nil && only != nil {
 			err = write(only)
 		}

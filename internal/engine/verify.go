@@ -40,6 +40,7 @@ func (e *Engine) Verify(ctx context.Context, name string, repair bool) (v Verifi
 	if err != nil {
 		return v, err
 	}
+
 	for _, ix := range t.Indexes {
 		if ix.State == schema.Ready {
 			if err := e.verifyUnlessDropped(ctx, t, ix, repair, &v); err != nil {
@@ -56,10 +57,12 @@ func (e *Engine) verifyTTL(ctx context.Context, t *schema.Table, repair bool, v 
 	if err != nil || maps.Equal(lifetimes, t.Attached.TTL) {
 		return t, err
 	}
+
 	v.Note("the TTL of %s has changed since it was attached", t.Source)
 	if !repair {
 		return t, nil
 	}
+
 	_, err = e.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
 		if latest := s.TableByID(t.ID); latest != nil {
 			latest.Attached.TTL = lifetimes
@@ -72,6 +75,7 @@ func (e *Engine) verifyTTL(ctx context.Context, t *schema.Table, repair bool, v 
 	if err != nil {
 		return nil, err
 	}
+
 	return e.latestTable(ctx, t.Name)
 }
 
@@ -96,6 +100,7 @@ func (e *Engine) verifyIndex(ctx context.Context, t *schema.Table, ix *schema.In
 	if err := e.verifyLayout(ctx, ix.ID, repair, v); err != nil {
 		return err
 	}
+
 	catchUp := func(ctx context.Context) {
 		if e.Feed != nil && t.Attached.Feed {
 			if err := e.Feed.CatchUp(ctx, t); err != nil {
@@ -106,6 +111,7 @@ func (e *Engine) verifyIndex(ctx context.Context, t *schema.Table, ix *schema.In
 	if err := e.Writer.Verify(ctx, t, ix, repair, catchUp, &v.Findings); err != nil {
 		return err
 	}
+
 	return e.verifyCache(ctx, t, ix, repair, v)
 }
 
@@ -116,10 +122,12 @@ func (e *Engine) verifyLayout(ctx context.Context, id uint64, repair bool, v *Ve
 		if err != nil {
 			return err
 		}
+
 		_, ix := snapshot.IndexByID(id)
 		if ix == nil {
 			return nil
 		}
+
 		// A layout that was replaced meanwhile is gone, and not damaged.
 		if ix.Uncached || (unread != nil && unread.Layout == ix.Layout && unread.Shadow == ix.Shadow) {
 			v.Note("the value table of %s is missing or damaged", ix.Name)
@@ -131,6 +139,7 @@ func (e *Engine) verifyLayout(ctx context.Context, id uint64, repair bool, v *Ve
 		if _, _, err = e.layouts.Read(ctx, ix, ix.Layout); err == nil && ix.Shadow.Generation != 0 {
 			_, _, err = e.layouts.Read(ctx, ix, ix.Shadow)
 		}
+
 		unread = ix
 		if !errors.Is(err, valuetable.ErrNoLayout) {
 			return err
@@ -149,19 +158,23 @@ func (e *Engine) verifyCache(ctx context.Context, t *schema.Table, ix *schema.In
 		e.Cache.EachNode(func(view *membership.View, i int, node noderpc.Node) {
 			ctx, cancel := context.WithCancel(ctx)
 			defer cancel()
+
 			go func() {
 				_ = wait.For(ctx, view.Replaced) // a frozen node would never answer
 				cancel()
 			}()
+
 			audited, err := node.Audit(ctx, noderpc.Audit{Index: ix.ID, Repair: repair})
 			mu.Lock()
 			defer mu.Unlock()
+
 			checked += audited.Checked
 			failure = errors.Join(failure, err)
 			for _, id := range audited.Differ {
 				v.Note("the cache of %s holds a wrong copy of the set %s of %s", view.Members[i].Name, valuetable.Describe(t, ix, sets.Range(id)), ix.Name)
 			}
 		})
+
 		if failure == nil || time.Now().After(giveUp) || wait.Sleep(ctx, pause) != nil {
 			v.Sets += int64(checked)
 			return failure
@@ -184,6 +197,7 @@ func (e *Engine) countRows(ctx context.Context, t *schema.Table, v *Verified) er
 			}
 			v.Unreadable = reader.Unreadable
 		}
+
 		return nil
 	})
 }

@@ -31,14 +31,17 @@ func (e *Engine) Warm(ctx context.Context, name, condition string, progress func
 	case len(e.Registry.Last().Members) == 0:
 		return 0, errors.New("no cache node is running")
 	}
+
 	read := query.IndexRead{Table: t, Index: ix}
 	if read.Ranges, err = warmRanges(t, ix, condition); err != nil {
 		return 0, fault.Invalid(err)
 	}
+
 	total := 0
 	if err := e.eachWindow(ctx, read, func(ids []string) { total += len(ids) }); err != nil {
 		return 0, err
 	}
+
 	done := 0
 	err = e.eachWindow(ctx, read, func(ids []string) {
 		blocks := make([]sets.Packed, len(ids))
@@ -49,6 +52,7 @@ func (e *Engine) Warm(ctx context.Context, name, condition string, progress func
 			progress(done, max(total, done))
 		}
 	})
+
 	if err == nil && warmed == 0 && done > 0 {
 		err = errors.New("no set was cached: the nodes do not answer, or every set is too large; see hibase-cli status")
 	}
@@ -87,11 +91,13 @@ func (e *Engine) eachWindow(ctx context.Context, read query.IndexRead, visit fun
 		if err != nil {
 			return err
 		}
+
 		visit(ids)
 		if whole {
 			break
 		}
 		ranges = l.beyond(ranges, ids[len(ids)-1])
 	}
+
 	return ctx.Err()
 }

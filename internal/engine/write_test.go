@@ -14,6 +14,7 @@ func TestARefusedStatementWritesNothing(t *testing.T) {
 		for i := range 4500 { // more than two batches
 			fmt.Fprintf(&good, "('%04d', 1, 'a'), ", i)
 		}
+
 		long := strings.Repeat("z", 20_000)
 		for last, cause := range map[string]string{
 			"('taken', 1, 'a')":                   "duplicate key",
@@ -27,6 +28,7 @@ func TestARefusedStatementWritesNothing(t *testing.T) {
 			f.refuses("INSERT INTO t VALUES "+good.String()+last, cause)
 			f.expect("SELECT COUNT(*) FROM t", "1")
 		}
+
 		f.expect("INSERT INTO t VALUES "+good.String()+"('"+long+"', 1, 'a')", "4501")
 		f.refuses("UPDATE t SET s = '"+long+"'", "too long")
 		f.refuses("UPDATE t SET id = 'y'", "primary key")
@@ -83,6 +85,7 @@ func TestRivalsCreateOneTableAndOneIndex(t *testing.T) {
 				}
 			})
 		}
+
 		rivals.Wait()
 		f.expect("SELECT COUNT(*) FROM t WHERE v = 1", "4")
 		f.expectStoreTables(2)

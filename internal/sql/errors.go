@@ -31,6 +31,7 @@ func newError(text string, at int, message string) *Error {
 	if len(before) > reach {
 		before = "..." + before[len(before)-reach:]
 	}
+
 	before = printable(before)
 	e.Excerpt = fmt.Sprintf("  %s%s\n  %*s^", before, strings.TrimRight(clip(after, reach), " "), runewidth.StringWidth(before), "")
 	return e

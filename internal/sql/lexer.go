@@ -53,6 +53,7 @@ func skipBlank(text string, at int) int {
 			return at
 		}
 	}
+
 	return at
 }
 
@@ -66,6 +67,7 @@ func (t *token) scan(text string, at int) {
 		t.end = at
 		return
 	}
+
 	rest := text[at:]
 	size := 1
 	switch c := rest[0]; {
@@ -132,6 +134,7 @@ func (t *token) scanQuoted(text string, open int, kind tokenKind) {
 			t.end = len(text)
 			return
 		}
+
 		end += next + 1
 		if end == len(text) || text[end] != quote[0] {
 			t.kind = kind
@@ -140,6 +143,7 @@ func (t *token) scanQuoted(text string, open int, kind tokenKind) {
 			break
 		}
 	}
+
 	if doubled {
 		t.text = strings.ReplaceAll(t.text, quote+quote, quote)
 	}

@@ -64,6 +64,7 @@ func (p *parser) negation() *Expr {
 		if p.isSymbol(',') {
 			p.fail("row values, such as (a, b), are not supported")
 		}
+
 		p.expectSymbol(')')
 		p.depth--
 		if e.Op == Bare {
@@ -71,6 +72,7 @@ func (p *parser) negation() *Expr {
 		}
 		return e
 	}
+
 	e := p.newTest(Bare)
 	p.term(&e.Left, false)
 	return p.predicate(e)
@@ -96,6 +98,7 @@ func (p *parser) predicate(e *Expr) *Expr {
 	if p.accept("IS") {
 		return negateIf(p.accept("NOT"), p.isRest(e))
 	}
+
 	negated := p.accept("NOT")
 	switch {
 	case p.accept("BETWEEN"):
@@ -116,6 +119,7 @@ func (p *parser) predicate(e *Expr) *Expr {
 	case negated:
 		p.expected("BETWEEN, IN or LIKE")
 	}
+
 	return negateIf(negated, e)
 }
 
@@ -134,6 +138,7 @@ func comparison(symbol string) Op {
 	case ">=":
 		return GreaterOrEqual
 	}
+
 	return Bare
 }
 
@@ -171,6 +176,7 @@ func (p *parser) inList(e *Expr) *Expr {
 			equalities = append(equalities, equality)
 		}
 	}
+
 	p.expectSymbol(')')
 	if equalities == nil {
 		return e

@@ -61,6 +61,7 @@ func (p *parser) attach() Statement {
 	if p.kind != tokenText {
 		p.expected("the HBase table's name in single quotes")
 	}
+
 	p.next()
 	s.Columns, s.Key = p.columnDefinitions(true)
 	s.Options = p.options()
@@ -74,6 +75,7 @@ func (p *parser) columnDefinitions(attached bool) (columns []schema.Column, key 
 		}
 		key = names
 	}
+
 	p.expectSymbol('(')
 	for more := true; more; more = p.acceptSymbol(',') {
 		at := p.start
@@ -84,6 +86,7 @@ func (p *parser) columnDefinitions(attached bool) (columns []schema.Column, key 
 		if len(columns) == MaxColumns {
 			p.fail("too many columns: the limit is 1,000")
 		}
+
 		column := p.typedColumn()
 		for more := true; more; {
 			at = p.start
@@ -97,6 +100,7 @@ func (p *parser) columnDefinitions(attached bool) (columns []schema.Column, key 
 		}
 		columns = append(columns, column)
 	}
+
 	if !p.acceptSymbol(')') {
 		p.expected(`"," or ")"`)
 	}
@@ -132,6 +136,7 @@ func (p *parser) typedColumn() schema.Column {
 	default:
 		p.fail(fmt.Sprintf("the type %s is not supported; choose from INTEGER, FLOAT, TEXT, BLOB, BOOLEAN and TIMESTAMP", clip(word, 30)))
 	}
+
 	p.next()
 	if word == "DOUBLE" {
 		p.accept("PRECISION")
@@ -181,6 +186,7 @@ func (p *parser) mapping(column *schema.Column) bool {
 	default:
 		return false
 	}
+
 	if repeated {
 		p.failAt(clause.start, strings.ToUpper(clause.text)+" is given twice for this column")
 	}
@@ -208,6 +214,7 @@ func (p *parser) createIndex() Statement {
 	if p.is("ON") && !p.peek().is("ON") {
 		p.fail("expected the index's name before ON")
 	}
+
 	s.Name = p.tableName()
 	p.expect("ON")
 	s.Table = p.tableName()
@@ -218,6 +225,7 @@ func (p *parser) createIndex() Statement {
 			p.fail("an index on a function is not supported")
 		}
 	}
+
 	p.expectSymbol(')')
 	if p.accept("INCLUDE") {
 		p.expectSymbol('(')
@@ -227,6 +235,7 @@ func (p *parser) createIndex() Statement {
 			s.Include = p.names()
 		}
 	}
+
 	s.Options = p.options()
 	s.Async = p.accept("ASYNC")
 	if p.is("WHERE") {
@@ -240,6 +249,7 @@ func (p *parser) options() []Option {
 	if !p.accept("WITH") {
 		return nil
 	}
+
 	p.expectSymbol('(')
 	var options []Option
 	for more := true; more; more = p.moreColumns(len(options)) {
@@ -250,6 +260,7 @@ func (p *parser) options() []Option {
 				p.failAt(at, "this option is given twice")
 			}
 		}
+
 		p.expectSymbol('=')
 		switch {
 		case p.isSymbol('?'):

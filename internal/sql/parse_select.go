@@ -6,6 +6,7 @@ func (p *parser) selectRest() *Select {
 		Select
 		room [3]Item
 	})
+
 	s := &node.Select
 	s.Items = node.room[:0]
 	if s.Distinct = p.accept("DISTINCT"); !s.Distinct {
@@ -13,10 +14,12 @@ func (p *parser) selectRest() *Select {
 	} else if p.is("ON") && p.peek().isSymbol('(') {
 		p.fail("DISTINCT ON is not supported")
 	}
+
 	for more := true; more; more = p.moreColumns(len(s.Items)) {
 		s.Items = append(s.Items, Item{})
 		p.item(&s.Items[len(s.Items)-1])
 	}
+
 	p.from(s)
 	s.Where = p.conditionAfter("WHERE")
 	if p.accept("GROUP") {
@@ -26,6 +29,7 @@ func (p *parser) selectRest() *Select {
 			p.term(&s.GroupBy[len(s.GroupBy)-1], false)
 		}
 	}
+
 	s.Having = p.conditionAfter("HAVING")
 	if p.accept("ORDER") {
 		p.expect("BY")
@@ -68,10 +72,12 @@ func (p *parser) from(s *Select) {
 	if p.kind == tokenEnd || p.isSymbol(';') {
 		p.fail("expected FROM: SELECT without a table is not supported")
 	}
+
 	p.expect("FROM")
 	if p.isSymbol('(') {
 		p.fail(noSubqueries)
 	}
+
 	s.Table = p.tableName()
 	s.Alias = p.alias()
 	if p.isSymbol(',') {
@@ -89,6 +95,7 @@ func (p *parser) order() Order {
 			p.expected("FIRST or LAST")
 		}
 	}
+
 	return o
 }
 
@@ -103,6 +110,7 @@ func (p *parser) limit(s *Select) {
 			return
 		}
 	}
+
 	if p.accept("OFFSET") {
 		s.Offset = new(p.operand())
 	}

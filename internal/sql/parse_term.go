@@ -72,22 +72,26 @@ func (p *parser) call(t *Term, function *token) {
 		p.refuseCall(function)
 		return
 	}
+
 	p.enter()
 	distinct := p.accept("DISTINCT")
 	*t = (Term{})
 	if !distinct {
 		p.skipQuantifier()
 	}
+
 	t.Starred = kind == Count && !distinct && p.acceptSymbol('*')
 	if !t.Starred {
 		p.term(t, false)
 	}
+
 	switch {
 	case t.Aggregate():
 		p.failAt(function.start, "an aggregate of an aggregate is not supported")
 	case p.isSymbol(','):
 		p.fail(aggregateNames[kind] + " of several arguments is not supported")
 	}
+
 	t.Kind, t.Distinct = kind, distinct
 	p.expectSymbol(')')
 	p.depth--
@@ -118,6 +122,7 @@ func (p *parser) operand() Operand {
 	if !p.isSymbol('(') && (!p.isName() || p.atTimestamp() || p.refusal() != "") {
 		return p.constant("a value")
 	}
+
 	first := p.token
 	var t Term
 	p.term(&t, false)
@@ -128,6 +133,7 @@ func (p *parser) operand() Operand {
 	default:
 		p.failAt(first.start, "a column is not supported here, only a value; text goes in single quotes")
 	}
+
 	return t.Operand
 }
 
@@ -185,11 +191,13 @@ func (p *parser) number() value.Value {
 		p.failAt(start, refusals["-"])
 		return value.Value{}
 	}
+
 	digits := p.token.text
 	whole := true
 	for i := range len(digits) {
 		whole = whole && isDigit(digits[i])
 	}
+
 	if whole {
 		if n, err := strconv.ParseUint(digits, 10, 64); err == nil && negative && n <= 1<<63 {
 			return value.NewInt(int64(-n))
@@ -197,6 +205,7 @@ func (p *parser) number() value.Value {
 			return value.NewInt(int64(n))
 		}
 	}
+
 	f, err := strconv.ParseFloat(digits, 64)
 	switch {
 	case err != nil && f != 0:
@@ -206,5 +215,6 @@ func (p *parser) number() value.Value {
 	case negative:
 		f = -f
 	}
+
 	return value.NewFloat(f)
 }

@@ -4,6 +4,7 @@ func (p *parser) insert(upsert bool) Statement {
 	if p.is("OR") {
 		p.fail("INSERT OR ... is not supported; use UPSERT")
 	}
+
 	p.expect("INTO")
 	s := &Insert{Upsert: upsert, Table: p.tableName()}
 	if p.acceptSymbol('(') {
@@ -12,6 +13,7 @@ func (p *parser) insert(upsert bool) Statement {
 	if p.is("SELECT") {
 		p.fail("INSERT ... SELECT is not supported")
 	}
+
 	p.expect("VALUES")
 	width := len(s.Columns)
 	for more := true; more; more = p.moreItems(len(s.Rows)) {
@@ -22,6 +24,7 @@ func (p *parser) insert(upsert bool) Statement {
 	if p.is("ON") {
 		p.fail("ON CONFLICT and ON DUPLICATE KEY are not supported; use UPSERT")
 	}
+
 	return s
 }
 

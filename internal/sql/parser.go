@@ -42,6 +42,7 @@ func Parse(text string) (statement Statement, params int, err error) {
 	if len(text) > MaxStatementSize {
 		return nil, 0, ErrTooLong
 	}
+
 	p := parser{text: text}
 	p.next()
 	statement = p.statement()
@@ -57,12 +58,14 @@ func ParseCondition(text string) (*Expr, error) {
 	if len(text) > MaxStatementSize {
 		return nil, ErrTooLong
 	}
+
 	p := parser{text: text}
 	p.next()
 	condition := p.condition()
 	if p.params > 0 {
 		p.failAt(0, "this condition cannot have a parameter; write the value in place of ?")
 	}
+
 	p.finish()
 	if p.err != nil {
 		return nil, p.err
@@ -75,6 +78,7 @@ func (p *parser) finish() {
 	for p.acceptSymbol(';') {
 		ended = true
 	}
+
 	switch {
 	case p.kind == tokenEnd:
 	case ended:

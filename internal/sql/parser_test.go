@@ -79,6 +79,7 @@ func outline(e *Expr) string {
 	if (e.Op >= Equal && e.Op < In) || e.Op == Like {
 		parts = append(parts, e.Right.String())
 	}
+
 	for _, item := range e.List {
 		parts = append(parts, item.Value.String())
 	}
@@ -108,6 +109,7 @@ func TestConditions(t *testing.T) {
 			t.Errorf("%s: got %s, want %s", text, got, want)
 		}
 	}
+
 	if _, err := ParseCondition("a = ?"); err == nil || !strings.Contains(err.Error(), "cannot have a parameter") {
 		t.Errorf("a parameter gives %v", err)
 	}
@@ -244,6 +246,7 @@ func TestLimits(t *testing.T) {
 			t.Errorf("%s past the limit: %.400v", text(2), err)
 		}
 	}
+
 	// These take too long to write out, so the counts start near their limits.
 	for want, p := range map[string]*parser{
 		"column 34: too many values in one statement: the limit is 10,000,000": {text: "INSERT INTO t VALUES (1, 2), (3, 4)", values: MaxValues - 3},
@@ -267,6 +270,7 @@ func FuzzParse(f *testing.F) {
 	} {
 		f.Add(seed)
 	}
+
 	f.Fuzz(func(t *testing.T, text string) {
 		statement, params, err := Parse(text)
 		if (statement == nil) == (err == nil) || params > strings.Count(text, "?") {
@@ -276,6 +280,7 @@ func FuzzParse(f *testing.F) {
 			strings.ContainsFunc(message, func(r rune) bool { return r != '\n' && unicode.IsControl(r) }) {
 			t.Fatalf("unfit for a terminal: %q", message)
 		}
+
 		if err == nil {
 			pieces, _ := split(strings.NewReader(text))
 			if len(pieces) != 1 || !Complete(text+"\n;") {
@@ -285,6 +290,7 @@ func FuzzParse(f *testing.F) {
 				t.Fatalf("splitting changed the statement: %v", err)
 			}
 		}
+
 		if e, err := ParseCondition(Quote(text)); text != "" && (err != nil || e.Left.Name != text) {
 			t.Fatalf("the name %q is quoted as %s: %v", text, Quote(text), err)
 		}

@@ -70,6 +70,7 @@ func (t *Term) String() string {
 	default:
 		text = t.Value.String()
 	}
+
 	if t.Distinct {
 		text = "DISTINCT " + text
 	}

@@ -41,6 +41,7 @@ func (p place) after(c byte) place {
 	case p == afterCommentStar && c != '*':
 		return inBlockComment
 	}
+
 	return p
 }
 
@@ -70,6 +71,7 @@ func (s *Splitter) Next() (string, error) {
 			return text, nil
 		}
 	}
+
 	return "", s.err
 }
 
@@ -81,10 +83,12 @@ func (s *Splitter) readStatement() (string, error) {
 		for _, c := range chunk {
 			at = at.after(c)
 		}
+
 		ended = err == nil && at == inCode
 		if ended {
 			chunk = chunk[:len(chunk)-1]
 		}
+
 		size += len(chunk)
 		if size <= MaxStatementSize {
 			text.Write(chunk)
@@ -93,6 +97,7 @@ func (s *Splitter) readStatement() (string, error) {
 			s.err = err
 		}
 	}
+
 	switch {
 	case s.err != nil && !errors.Is(s.err, io.EOF):
 		return "", s.err // half a DELETE must not run

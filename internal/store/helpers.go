@@ -63,6 +63,7 @@ func After(key []byte) []byte {
 func EachBatch(ctx context.Context, s Store, table string, scan Scan, visit func([]Row) error) error {
 	scanner := s.Scan(ctx, table, scan)
 	defer scanner.Close()
+
 	for {
 		rows, err := scanner.Next()
 		if err != nil || len(rows) == 0 {

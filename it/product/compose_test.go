@@ -35,16 +35,19 @@ func TestComposeFile(t *testing.T) {
 		if (service.HealthCheck == nil) != (name == "demo") {
 			t.Errorf("%s: every service but the demo needs a health check", name)
 		}
+
 		for _, port := range service.Ports {
 			if port.HostIP != "127.0.0.1" {
 				t.Errorf("%s publishes port %s off loopback", name, port.Published)
 			}
 		}
+
 		for other, dependency := range service.DependsOn {
 			if dependency.Condition != types.ServiceConditionHealthy {
 				t.Errorf("%s does not wait until %s is healthy", name, other)
 			}
 		}
+
 		if build := service.Build; build != nil {
 			for _, copied := range regexp.MustCompile(`(?m)^COPY ([^-].*) \S+$`).FindAllStringSubmatch(readFile(t, build.Context, build.Dockerfile), -1) {
 				for source := range strings.FieldsSeq(copied[1]) {
@@ -54,6 +57,7 @@ func TestComposeFile(t *testing.T) {
 			}
 		}
 	}
+
 	volume := func(name string) string { return services[name].Volumes[0].Source }
 	if volume("master") != volume("regionserver") || volume("zookeeper") == volume("master") {
 		t.Error("HBase's servers must share a volume, and ZooKeeper have its own")
@@ -98,10 +102,12 @@ func (o outside) prepare(t *testing.T, name string, sh shell, overrides ...strin
 	for variable, value := range o.services[name].Environment {
 		sh = sh.with(variable + "=" + o.relocate(t, name, *value))
 	}
+
 	var args []string
 	for _, arg := range o.services[name].Command {
 		args = append(args, o.relocate(t, name, arg))
 	}
+
 	switch {
 	case args[0] == "run-hbase":
 		args[0] = filepath.Join(testcluster.Root(t), "deploy", args[0])
@@ -147,9 +153,11 @@ func TestComposeRunsItsNodesAndDemoOutsideContainers(t *testing.T) {
 	for i := 1; i <= 3; i++ {
 		o.startPair(t, fmt.Sprint("redis-", i), fmt.Sprint("node-", i))
 	}
+
 	table := testcluster.UniqueName("compose")
 	sh, demo := o.prepare(t, "demo", shell{dir: t.TempDir()})
 	defer sh.run(t, demo[0], "sql", "DROP TABLE IF EXISTS "+table)
+
 	expectText(t, sh.run(t, append(demo, "--rows", "2000", "--table", table)...), "hot, from", "equal answers")
 	if status := sh.run(t, demo[0], "status"); strings.Count(status, "| serving") != 3 {
 		t.Errorf("three nodes should be serving:\n%s", status)

@@ -40,6 +40,7 @@ func openConsole(t *testing.T, url string) consolePage {
 	if browser == "" {
 		t.Fatal("the console's test needs chromium on PATH")
 	}
+
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(browser), chromedp.DisableGPU, chromedp.WindowSize(1280, 900),
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-sandbox", os.Geteuid() == 0))
 	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Minute)
@@ -110,6 +111,7 @@ func consoleServer(t *testing.T, status *atomic.Pointer[hibase.Status]) string {
 	if err != nil {
 		t.Fatal(err)
 	}
+
 	t.Cleanup(func() { db.Close() })
 	for statement := range strings.SplitSeq(`CREATE TABLE notes (id INTEGER PRIMARY KEY, tag TEXT, body TEXT);
 		INSERT INTO notes VALUES (9007199254740993, '<b>', '`+consoleMarkup+`'), (2, '<b>', NULL);
@@ -119,6 +121,7 @@ func consoleServer(t *testing.T, status *atomic.Pointer[hibase.Status]) string {
 			t.Fatal(err)
 		}
 	}
+
 	api := httpapi.NewServer(httpapi.Config{DB: db, Token: "sesame", Loopback: true, Limits: httpapi.DefaultLimits, Logger: slog.New(slog.DiscardHandler)})
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if canned := status.Load(); canned != nil && r.URL.Path == "/v1/status" {
@@ -158,6 +161,7 @@ func TestConsole(t *testing.T) {
 		Nodes: []hibase.NodeStatus{{Name: "a:1", State: "serving", Share: 0.75}, {Name: "b:1", State: "unreachable", Share: 0.25}},
 		Feed:  &hibase.FeedStatus{Tables: []string{"users"}, LagSeconds: 0.042},
 	})
+
 	page.awaitText("lag", "42.0 ms")
 	page.awaitText("ring", "75.0%")
 	page.awaitText("warnings", consoleMarkup)

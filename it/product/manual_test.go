@@ -42,14 +42,17 @@ func TestManual(t *testing.T) {
 				default:
 					printed = home.run(t, "bash", "-ec", code)
 				}
+
 				if shown == "" {
 					continue
 				}
+
 				compared++
 				if !shows(shown, printed) {
 					t.Errorf("%sprints:\n%s\nand the page shows:\n%s", code, printed, shown)
 				}
 			}
+
 			if compared == 0 {
 				t.Error("the page shows no command's output")
 			}

@@ -109,6 +109,7 @@ func (s shell) start(t *testing.T, args ...string) *service {
 	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
 	must(t, err)
 	defer log.Close()
+
 	started := &service{s.command(args), log.Name(), make(chan struct{})}
 	started.Stdout, started.Stderr = log, log
 	must(t, started.Start())

@@ -37,6 +37,7 @@ func newCertificate(t *testing.T) string {
 		NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(time.Hour),
 		IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, IsCA: true, BasicConstraintsValid: true,
 	}
+
 	template.Subject.CommonName = "HiBase test"
 	certificate, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
 	must(t, err)
@@ -69,6 +70,7 @@ func startLockedCluster(t *testing.T) *lockedCluster {
 		"HIBASE_ZK=" + c.zooKeeper, "HIBASE_HBASE_PARENT=" + parent,
 		"HIBASE_ZK_DIGEST=" + digest, "HIBASE_TOKEN=token-" + secret, "HIBASE_REDIS_PASSWORD=redis-" + secret,
 	}}
+
 	both := c.certificate
 	c.tlsFlags = []string{"--redis-ca", both, "--redis-cert", both, "--redis-key", both, "--node-ca", both}
 	var redisPort string
@@ -110,6 +112,7 @@ func (c *lockedCluster) get(t *testing.T, route, token string) string {
 	response, err := client.Do(request)
 	must(t, err)
 	defer response.Body.Close()
+
 	body, err := io.ReadAll(response.Body)
 	must(t, err)
 	return response.Status + "\n" + string(body)
@@ -140,6 +143,7 @@ func TestLockedCluster(t *testing.T) {
 			t.Error("the node counts no hit in Redis")
 		}
 	})
+
 	t.Run("a wrong token", func(t *testing.T) {
 		stranger := c.with("HIBASE_TOKEN=wrong-" + secret)
 		c.expect(t, c.get(t, "/v1/status", "wrong-"+secret), "401")
@@ -147,16 +151,19 @@ func TestLockedCluster(t *testing.T) {
 		c.expect(t, stranger.fail(t, sql("DELETE FROM TABLE_")...), "refused the token")
 		c.expect(t, c.run(t, sql(query)...), `"rows":[["ann"],["bob"]]`)
 	})
+
 	t.Run("a client without the node's certificate", func(t *testing.T) {
 		cli := testcluster.Program(t, "hibase-cli")
 		c.expect(t, c.run(t, cli, "status"), "unreachable", "TLS")
 		c.expect(t, c.run(t, cli, "status", "--node-ca", newCertificate(t)), "unreachable", "certificate")
 	})
+
 	t.Run("a wrong Redis password", func(t *testing.T) {
 		stranger := c.with("HIBASE_REDIS_PASSWORD=wrong-" + secret)
 		c.expect(t, stranger.fail(t, c.server(t, "--http", "127.0.0.1:0")...), "redis at "+c.redis, "WRONGPASS")
 		c.expect(t, stranger.run(t, sql(query)...), `"rows":[["ann"],["bob"]]`)
 	})
+
 	t.Run("a wrong ZooKeeper digest", func(t *testing.T) {
 		c.expect(t, c.with("HIBASE_ZK_DIGEST=hibase:wrong-"+secret).fail(t, c.cli(t, "status")...), "check the digest")
 		if _, _, err := dialZooKeeper(t, c.zooKeeper, "").Children("/hibase/hbase-locked/nodes"); !errors.Is(err, zk.ErrNoAuth) {
@@ -169,6 +176,7 @@ func TestLockedCluster(t *testing.T) {
 	if !c.node.ProcessState.Success() {
 		t.Errorf("the node ended with %s", c.node.ProcessState)
 	}
+
 	c.expect(t, readFile(t, c.node.logPath), "msg=stopped")
 	for line := range strings.Lines(c.printed.String()) {
 		if strings.Contains(line, secret) {

@@ -51,6 +51,7 @@ func borrowHBase(t *testing.T, to *zookeeper.Conn, parent string) {
 			testcluster.Stop(t, process.Name)
 		}
 	}
+
 	from := dialZooKeeper(t, testcluster.ZooKeeper, "")
 	znodes := []string{"", "hbaseid", "master", "meta-region-server", "rs"}
 	servers, _, err := from.Children("/hbase/rs")
@@ -58,6 +59,7 @@ func borrowHBase(t *testing.T, to *zookeeper.Conn, parent string) {
 	for _, server := range servers {
 		znodes = append(znodes, "rs/"+server)
 	}
+
 	for _, znode := range znodes {
 		data, _, err := from.Get(path.Join("/hbase", znode))
 		must(t, err)

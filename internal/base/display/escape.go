@@ -28,6 +28,7 @@ func Escape(s, keep string) string {
 			i++
 			continue
 		}
+
 		r, size := utf8.DecodeRuneInString(s[i:])
 		invalid := r == utf8.RuneError && size == 1
 		kept := strings.ContainsRune(keep, r) && (r != '\r' || strings.HasPrefix(s[i:], "\r\n"))
@@ -38,6 +39,7 @@ func Escape(s, keep string) string {
 		}
 		i += size
 	}
+
 	if copied == 0 {
 		return s
 	}
@@ -56,5 +58,6 @@ func spell(first byte, r rune, size int) string {
 	case size == 1:
 		return fmt.Sprintf(`\x%02x`, first)
 	}
+
 	return fmt.Sprintf(`\u%04x`, r)
 }

@@ -72,9 +72,11 @@ func (g *Grid) Flush() error {
 		}
 		text = append(g.appendRow(text, g.header), strings.Join(rules, "-+-")+"\n"...)
 	}
+
 	for _, row := range g.page {
 		text = g.appendRow(text, row)
 	}
+
 	g.page = nil
 	g.size = 0
 	g.widened = false
@@ -87,6 +89,7 @@ func (g *Grid) appendRow(dst []byte, cells []string) []byte {
 		if i > 0 {
 			dst = append(dst, " | "...)
 		}
+
 		switch {
 		case g.right[i]:
 			cell = runewidth.FillLeft(cell, g.widths[i])
@@ -95,5 +98,6 @@ func (g *Grid) appendRow(dst []byte, cells []string) []byte {
 		}
 		dst = append(dst, cell...)
 	}
+
 	return append(dst, '\n')
 }

@@ -24,6 +24,7 @@ func TestHoldsNeedsBothClocks(t *testing.T) {
 	if suspended := stepped(now, time.Hour); !suspended.Equal(now) || suspended.Unix() == now.Unix() {
 		t.Fatal("time.Time has changed its layout")
 	}
+
 	for name, test := range map[string]struct {
 		now  time.Time
 		want bool

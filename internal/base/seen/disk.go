@@ -44,22 +44,26 @@ func (d *disk) contains(h hash) (bool, error) {
 	if word, mask := d.filterWord(h); *word&mask != mask {
 		return false, nil
 	}
+
 	for _, r := range d.runs {
 		bucket := scale(h.high, len(r.offsets)-1)
 		start, end := r.offsets[bucket], r.offsets[bucket+1]
 		if int(end-start) > len(d.buffer) {
 			d.buffer = make([]byte, 2*(end-start))
 		}
+
 		data := d.buffer[:end-start]
 		if _, err := r.file.ReadAt(data, start); err != nil {
 			return false, fmt.Errorf("read keys from a temporary file: %w", err)
 		}
+
 		for ; len(data) > 0; data = data[hashSize:] {
 			if decode(data) == h {
 				return true, nil
 			}
 		}
 	}
+
 	return false, nil
 }
 
@@ -75,6 +79,7 @@ func (d *disk) add(sorted []hash) error {
 		*word |= mask
 		return h, nil
 	})
+
 	for err == nil {
 		d.runs = append(d.runs, r)
 		first := len(d.runs) - mergeWidth
@@ -85,6 +90,7 @@ func (d *disk) add(sorted []hash) error {
 		closeRuns(d.runs[first:])
 		d.runs = d.runs[:first]
 	}
+
 	return fmt.Errorf("write keys to a temporary file: %w", err)
 }
 
@@ -108,6 +114,7 @@ func writeRun(count int, next func() (hash, error)) (*run, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	r := &run{file: file, count: count}
 	if err := r.fill(next); err != nil {
 		r.file.Discard()
@@ -126,6 +133,7 @@ func (r *run) fill(next func() (hash, error)) error {
 		if err != nil {
 			return err
 		}
+
 		r.offsets[scale(h.high, buckets)+1] += hashSize
 		binary.LittleEndian.PutUint64(b[:], h.high)
 		binary.LittleEndian.PutUint64(b[8:], h.low)
@@ -133,6 +141,7 @@ func (r *run) fill(next func() (hash, error)) error {
 			return err
 		}
 	}
+
 	for i := range buckets {
 		r.offsets[i+1] += r.offsets[i]
 	}
@@ -169,6 +178,7 @@ func merge(runs []*run) (*run, error) {
 		}
 		total += r.count
 	}
+
 	return writeRun(total, func() (hash, error) {
 		least := &readers[0]
 		for i := range readers {

@@ -41,16 +41,19 @@ func (s *Set) Add(key []byte) (fresh bool, err error) {
 	if s.table == nil {
 		s.table = tables.Get().(*table)
 	}
+
 	h := hashOf(key)
 	slot := s.table.find(h)
 	if *slot == h {
 		return false, nil
 	}
+
 	if s.disk != nil {
 		if found, err := s.disk.contains(h); found || err != nil {
 			return false, err
 		}
 	}
+
 	*slot = h
 	s.table.count++
 	if s.table.count*2 > len(s.table.slots) {
@@ -155,5 +158,6 @@ func (t *table) sorted() []hash {
 		t.slots[i] = h
 		n++
 	}
+
 	return t.slots[:n]
 }

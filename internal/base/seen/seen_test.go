@@ -37,6 +37,7 @@ func TestSpilledKeysAreRemembered(t *testing.T) {
 	if n := len(s.disk.runs); n < 2 || n > 3*mergeWidth {
 		t.Errorf("%d runs on disk, want a few merged ones", n)
 	}
+
 	s.Reset()
 	if left, err := os.ReadDir(dir); len(left) > 0 || err != nil {
 		t.Errorf("after Reset: %v, %v", left, err)
@@ -61,6 +62,7 @@ func BenchmarkAdd(b *testing.B) {
 			keys := make([]byte, 1024*24)
 			var s Set
 			defer s.Reset()
+
 			for i, n := 0, 0; b.Loop(); i++ {
 				// Written well ahead of its use, so that the load does not stall.
 				binary.BigEndian.PutUint64(keys[(i+512)%1024*24:], uint64(i))

@@ -44,6 +44,7 @@ func (b Bytes) String() string {
 	if b == 0 {
 		return "0"
 	}
+
 	amount := float64(b)
 	unit := "B"
 	for _, larger := range []string{"KiB", "MiB", "GiB", "TiB"} {

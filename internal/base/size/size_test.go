@@ -9,6 +9,7 @@ func TestSet(t *testing.T) {
 			t.Errorf("%q is %d, %v; want %d", text, got, err, want)
 		}
 	}
+
 	for _, text := range []string{"", "MiB", "-1", "1 parsec", "NaN", "Inf", "1e30"} {
 		if err := new(Bytes).Set(text); err == nil {
 			t.Errorf("%q was accepted", text)

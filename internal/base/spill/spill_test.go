@@ -17,6 +17,7 @@ func TestAnOpenFileIsReadableAndHasNoName(t *testing.T) {
 	if _, err := file.WriteString("kept"); err != nil {
 		t.Fatal(err)
 	}
+
 	got := make([]byte, 4)
 	if _, err := file.ReadAt(got, 0); err != nil || string(got) != "kept" {
 		t.Errorf("read %q, %v", got, err)

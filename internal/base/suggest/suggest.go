@@ -29,10 +29,12 @@ func Unknown(kind, name, where string, known []string) error {
 	if len(known) == 0 {
 		return errors.New(message)
 	}
+
 	listed := make([]string, min(len(known), mostListed))
 	for i := range listed {
 		listed[i] = quote(known[i])
 	}
+
 	message += "; choose from " + strings.Join(listed, ", ")
 	if more := len(known) - len(listed); more > 0 {
 		message += fmt.Sprintf(" and %d more", more)
@@ -57,10 +59,12 @@ func Nearest(name string, known []string) (string, bool) {
 			}
 			edits = allowed + 1
 		}
+
 		if edits < least {
 			best, least = candidate, edits
 		}
 	}
+
 	return best, best != ""
 }
 
@@ -90,6 +94,7 @@ func distance(a, b []rune) int {
 	for j := range len(b) + 1 {
 		row[j] = j
 	}
+
 	for i := 1; i <= len(a); i++ {
 		older, old = old, row
 		row[0] = i
@@ -104,5 +109,6 @@ func distance(a, b []rune) int {
 			}
 		}
 	}
+
 	return row[len(b)]
 }

@@ -15,6 +15,7 @@ func Sleep(ctx context.Context, d time.Duration) error {
 
 	timer := time.NewTimer(d)
 	defer timer.Stop()
+
 	select {
 	case <-timer.C:
 		return nil

@@ -20,6 +20,7 @@ func TestBackoffDoublesWithJitter(t *testing.T) {
 					t.Fatalf("Backoff(%d) = %v; want %v to %v", attempt, pause, most/2, most)
 				}
 			}
+
 			if len(seen) < 90 {
 				t.Errorf("Backoff(%d) gave only %d different pauses", attempt, len(seen))
 			}

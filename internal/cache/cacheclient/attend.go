@@ -29,6 +29,7 @@ func (c *Client) attend(l *link) {
 				c.hold(l)
 			}()
 		}
+
 		if len(report.Visits)+len(report.Want)+len(report.Release) > 0 {
 			ctx, cancel := context.WithTimeout(l.ctx, callTimeout)
 			granted, _ := l.Node.Report(ctx, report) // lost heat costs little
@@ -36,6 +37,7 @@ func (c *Client) attend(l *link) {
 			c.local.install(l, report.Sequence, asked, granted)
 		}
 	}
+
 	if report, _, _ := c.local.news(l); len(report.Visits) > 0 && !l.avoided() {
 		ctx, cancel := context.WithTimeout(context.Background(), partingTimeout)
 		defer cancel()
@@ -72,14 +74,17 @@ func (c *Client) hold(l *link) {
 			_ = wait.Sleep(l.ctx, wait.Backoff(failures, time.Second))
 			continue
 		}
+
 		if renewed.Holder == 0 {
 			break
 		}
+
 		c.local.renewed(l, asked, renewed)
 		renewal.Holder = renewed.Holder
 		failures = 0
 		renewal.Dropped += uint64(len(renewed.Revoked))
 	}
+
 	c.local.dropAll(l)
 	renewal.Goodbye = true
 	if renewal.Holder != 0 {

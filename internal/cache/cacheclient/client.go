@@ -88,16 +88,20 @@ func (c *Client) route(view *membership.View) *routing {
 	if r := c.routing.Load(); r.view == view {
 		return r
 	}
+
 	c.rerouting.Lock()
 	defer c.rerouting.Unlock()
+
 	old := c.routing.Load()
 	if old.view != nil && old.view.Epoch >= view.Epoch {
 		return old
 	}
+
 	unused := map[uint64]*link{}
 	for _, l := range old.links {
 		unused[l.member.Incarnation] = l
 	}
+
 	next := &routing{view: view}
 	for _, member := range view.Members {
 		l := unused[member.Incarnation]
@@ -107,6 +111,7 @@ func (c *Client) route(view *membership.View) *routing {
 		}
 		next.links = append(next.links, l)
 	}
+
 	for _, l := range unused {
 		l.stop()
 	}
@@ -121,6 +126,7 @@ func (c *Client) connect(member membership.Member) *link {
 		l.Close()
 		return l
 	}
+
 	c.workers.Go(func() {
 		defer l.Close()
 		c.attend(l)
@@ -144,6 +150,7 @@ func (r *routing) split(ids []string, chosen func(place int) bool) []share {
 		if !chosen(place) {
 			continue
 		}
+
 		owner := r.links[ring.Owner(id)]
 		at := 0
 		for at < len(shares) && shares[at].link != owner {
@@ -155,6 +162,7 @@ func (r *routing) split(ids []string, chosen func(place int) bool) []share {
 		shares[at].ids = append(shares[at].ids, id)
 		shares[at].places = append(shares[at].places, place)
 	}
+
 	return shares
 }
 
@@ -164,6 +172,7 @@ func together(n int, job func(i int)) {
 		job(0)
 		return
 	}
+
 	var others sync.WaitGroup
 	for i := range n - 1 {
 		others.Go(func() { job(i) })

@@ -34,6 +34,7 @@ func (c *Client) Invalidate(ctx context.Context, ids []string) error {
 			}
 			view = c.Registry.Last()
 		}
+
 		if r := c.route(view); len(r.links) > 0 {
 			if ids, err = r.invalidate(ctx, ids); err == nil {
 				return nil
@@ -42,6 +43,7 @@ func (c *Client) Invalidate(ctx context.Context, ids []string) error {
 		if errors.Is(err, noderpc.ErrToken) || time.Now().After(giveUp) {
 			return fmt.Errorf("the cache could not be told of the write: %w", err)
 		}
+
 		select {
 		case <-view.Replaced:
 		case <-time.After(wait.Backoff(attempt, 100*time.Millisecond)):
@@ -49,6 +51,7 @@ func (c *Client) Invalidate(ctx context.Context, ids []string) error {
 			return errors.Join(ctx.Err(), err)
 		}
 	}
+
 	return nil
 }
 
@@ -62,12 +65,14 @@ func (c *Client) readView(ctx context.Context) (*membership.View, error) {
 func (r *routing) invalidate(ctx context.Context, ids []string) (remaining []string, err error) {
 	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
 	defer cancel()
+
 	// A frozen owner would hold the call long after it has left the ring.
 	watch := time.AfterFunc(50*time.Millisecond, func() {
 		_ = wait.For(ctx, r.view.Replaced)
 		cancel()
 	})
 	defer watch.Stop()
+
 	shares := r.split(ids, func(int) bool { return true })
 	failures := make([]error, len(shares))
 	together(len(shares), func(i int) { failures[i] = shares[i].link.Node.Invalidate(ctx, shares[i].ids) })

@@ -90,14 +90,17 @@ func (l *local) read(ids []string, blocks []sets.Packed) (found int) {
 	if l.policy == nil {
 		return 0
 	}
+
 	l.mu.Lock()
 	defer l.mu.Unlock()
+
 	now := time.Now()
 	for i, id := range ids {
 		c := l.copies[id]
 		if c == nil || c.block == nil || !lease.Holds(now, c.owner.until) {
 			continue
 		}
+
 		blocks[i] = c.block
 		found++
 		l.policy.Hit(id, 1)
@@ -107,25 +110,30 @@ func (l *local) read(ids []string, blocks []sets.Packed) (found int) {
 			wait.Signal(c.owner.wake)
 		}
 	}
+
 	return found
 }
 
 func (l *local) noteStoreHits(owner *link, ids []string, blocks []sets.Packed) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+
 	if owner.places == nil {
 		owner.places = map[string]int{}
 	}
+
 	for i, block := range blocks {
 		if block == nil || block.Oversized() {
 			continue
 		}
+
 		place, known := owner.places[ids[i]]
 		if !known {
 			place = len(owner.storeHits)
 			owner.places[ids[i]] = place
 			owner.storeHits = append(owner.storeHits, noderpc.Visits{ID: ids[i]})
 		}
+
 		owner.storeHits[place].Shelf++
 		if l.policy != nil && !block.Pending() {
 			l.consider(owner, ids[i], len(block))
@@ -146,14 +154,17 @@ func (l *local) consider(owner *link, id string, size int) {
 		c = &copied{id: id, owner: owner}
 		l.copies[id] = c
 	}
+
 	if c.owner != owner {
 		c.drop()
 		c.owner = owner
 	}
+
 	c.size = size
 	if c.block != nil || c.asking != 0 {
 		return
 	}
+
 	c.hits++
 	if c.hits == leaseAfter {
 		if time.Since(c.asked) < askAgainAfter {
@@ -174,11 +185,13 @@ func localCost(id string, size int) int64 {
 func (l *local) news(owner *link) (report noderpc.Report, asked []*copied, stranger bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+
 	report.Visits = owner.storeHits
 	for _, c := range owner.localHits {
 		report.Visits = append(report.Visits, noderpc.Visits{ID: c.id, Local: c.unreported})
 		c.unreported = 0
 	}
+
 	report.Release = owner.release
 	owner.storeHits = nil
 	owner.places = nil
@@ -187,6 +200,7 @@ func (l *local) news(owner *link) (report noderpc.Report, asked []*copied, stran
 	if owner.holder == 0 {
 		return report, nil, len(owner.want) > 0
 	}
+
 	owner.sequence++
 	report.Holder, report.Sequence = owner.holder, owner.sequence
 	for size := 0; len(owner.want) > 0 && size < largestGrant; owner.want = owner.want[1:] {
@@ -198,6 +212,7 @@ func (l *local) news(owner *link) (report noderpc.Report, asked []*copied, stran
 			report.Want = append(report.Want, c.id)
 		}
 	}
+
 	if len(owner.want) > 0 {
 		wait.Signal(owner.wake)
 	}
@@ -209,6 +224,7 @@ func (l *local) news(owner *link) (report noderpc.Report, asked []*copied, stran
 func (l *local) install(owner *link, sequence uint64, asked []*copied, granted noderpc.Granted) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+
 	for i, c := range asked {
 		if c.owner != owner || c.asking != sequence {
 			continue
@@ -225,11 +241,13 @@ func (l *local) install(owner *link, sequence uint64, asked []*copied, granted n
 func (l *local) renewed(owner *link, asked time.Time, renewed noderpc.Renewed) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+
 	for _, id := range renewed.Revoked {
 		if c := l.copies[id]; c != nil && c.owner == owner {
 			c.drop()
 		}
 	}
+
 	owner.holder = renewed.Holder
 	owner.until = asked.Add(renewed.Term)
 	if len(owner.want) > 0 {
@@ -241,11 +259,13 @@ func (l *local) renewed(owner *link, asked time.Time, renewed noderpc.Renewed) {
 func (l *local) dropAll(owner *link) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+
 	for _, c := range l.copies {
 		if c.owner == owner {
 			c.drop()
 		}
 	}
+
 	owner.holder = 0
 	owner.until = time.Time{}
 	owner.want = nil

@@ -39,6 +39,7 @@ func (c *Client) readRemote(ctx context.Context, ids []string, blocks []sets.Pac
 	if len(r.links) == 0 {
 		return total
 	}
+
 	shares := r.split(ids, func(place int) bool { return blocks[place] == nil })
 	tallies := make([]Tally, len(shares))
 	together(len(shares), func(i int) { tallies[i] = c.readShare(ctx, shares[i], blocks) })
@@ -53,11 +54,13 @@ func (c *Client) readShare(ctx context.Context, s share, blocks []sets.Packed) (
 	if s.link.avoided() {
 		return tally
 	}
+
 	stored, err := s.link.SetStore.Get(ctx, s.ids)
 	if err != nil {
 		s.link.failed(ctx, err)
 		return tally
 	}
+
 	missed := share{link: s.link}
 	for i, block := range stored {
 		switch {
@@ -69,17 +72,21 @@ func (c *Client) readShare(ctx context.Context, s share, blocks []sets.Packed) (
 			tally.Hits++
 		}
 	}
+
 	c.local.noteStoreHits(s.link, s.ids, stored)
 	if len(missed.ids) == 0 {
 		return tally
 	}
+
 	hurried, cancel := context.WithTimeout(ctx, fetchTimeout)
 	defer cancel()
+
 	fetched, err := s.link.Node.Fetch(hurried, missed.ids)
 	if err != nil || len(fetched.Blocks) != len(missed.ids) {
 		s.link.failed(ctx, err)
 		return tally
 	}
+
 	for i, block := range fetched.Blocks {
 		if block.Valid(missed.ids[i]) && !block.Oversized() {
 			blocks[missed.places[i]] = block

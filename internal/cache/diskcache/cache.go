@@ -100,13 +100,16 @@ func (c *Cache) Put(key string, value []byte) {
 	if r.length < maxQueueBytes {
 		r.value = bytes.Clone(value)
 	}
+
 	c.mu.Lock()
 	defer c.mu.Unlock()
+
 	c.forget(c.index[key])
 	if c.closed || r.length > c.size/2 || c.queueBytes+r.length+r.indexCost() > maxQueueBytes || !c.makeIndexRoom(r) {
 		c.stats.Dropped++
 		return
 	}
+
 	c.index[key] = r
 	c.indexBytes += r.indexCost()
 	c.stats.Bytes += r.length
@@ -167,6 +170,7 @@ func (c *Cache) Get(key string) ([]byte, bool) {
 		c.mu.Unlock()
 		return nil, false
 	}
+
 	if r.list != &c.log {
 		c.stats.Hits++
 		value := r.value
@@ -179,6 +183,7 @@ func (c *Cache) Get(key string) ([]byte, bool) {
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
+
 	switch {
 	case !c.live(r): // removed or overwritten during the read
 	case err == nil:
@@ -203,11 +208,13 @@ var (
 func (c *Cache) read(r *record) ([]byte, error) {
 	timeout := time.NewTimer(readTimeout)
 	defer timeout.Stop()
+
 	select {
 	case c.reads <- struct{}{}:
 	case <-timeout.C:
 		return nil, errSlow
 	}
+
 	value := make([]byte, r.length)
 	intact := make(chan bool, 1)
 	go func() {
@@ -215,6 +222,7 @@ func (c *Cache) read(r *record) ([]byte, error) {
 		n, _ := c.file.ReadAt(value, r.offset) // a full read may come with io.EOF
 		intact <- n == len(value) && xxhash.Sum64(value) == r.sum
 	}()
+
 	select {
 	case ok := <-intact:
 		if !ok {
@@ -262,9 +270,11 @@ func (c *Cache) Close() error {
 	again := c.closed
 	c.closed = true
 	c.mu.Unlock()
+
 	if again {
 		return nil
 	}
+
 	c.RemoveIf(func(string) bool { return true })
 	c.wakeWriter()
 	done := make(chan error, 1)

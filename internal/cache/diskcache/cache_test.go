@@ -29,9 +29,11 @@ func (d *disk) access(offset int64, length int, use func([]byte) int) (int, erro
 	d.mu.Lock()
 	delay := d.delay
 	d.mu.Unlock()
+
 	time.Sleep(delay)
 	d.mu.Lock()
 	defer d.mu.Unlock()
+
 	if n := use(d.data[min(int(offset), len(d.data)):]); n < length {
 		return n, errors.New("no space left")
 	}
@@ -83,12 +85,15 @@ func TestNewestValuesAreKept(t *testing.T) {
 		for i := range 25 {
 			putAndWait(c, strconv.Itoa(i), valueOf(i, 100))
 		}
+
 		for i := range 15 {
 			wantMiss(t, c, strconv.Itoa(i))
 		}
+
 		for i := 15; i < 25; i++ {
 			wantValue(t, c, strconv.Itoa(i), valueOf(i, 100))
 		}
+
 		got := c.Stats()
 		want := (Stats{Sets: 10, Bytes: 1000, Hits: 10, Misses: 15})
 		if got != want {
@@ -104,12 +109,14 @@ func TestRemoveReachesEveryStage(t *testing.T) {
 			putAndWait(c, key, []byte(key))
 			d.setDelay(time.Millisecond)
 		}
+
 		c.Put("kept", nil)
 		c.RemoveIf(func(key string) bool { return key != "kept" })
 		time.Sleep(time.Second)
 		for _, key := range stages {
 			wantMiss(t, c, key)
 		}
+
 		wantValue(t, c, "kept", nil)
 
 		c.Put("being read", []byte("x"))
@@ -176,12 +183,14 @@ func TestStuckDiskDelaysNobodyForLong(t *testing.T) {
 		if s := c.Stats(); s.Bytes > maxQueueBytes+1<<20 || s.Dropped < 20 {
 			t.Errorf("stats = %+v, want a bounded queue", s)
 		}
+
 		for range 2 * maxReads {
 			wantMiss(t, c, "k")
 		}
 		if err := c.Close(); !errors.Is(err, errSlow) {
 			t.Errorf("Close() = %v, want %v", err, errSlow)
 		}
+
 		got := time.Since(start)
 		want := 2*maxReads*readTimeout + closeTimeout
 		if got != want {

@@ -40,20 +40,24 @@ func openFolder(path string, size int64) (*dataFile, error) {
 	if err := os.MkdirAll(path, 0o700); err != nil {
 		return nil, err
 	}
+
 	path, err := canonical(path)
 	if err != nil {
 		return nil, err
 	}
+
 	lockPath := filepath.Join(path, lockName)
 	if err := checkOurs(lockPath, ""); err != nil { // locking truncates
 		return nil, err
 	}
+
 	lock, err := vfs.Default.Lock(lockPath)
 	if _, failedToOpen := errors.AsType[*fs.PathError](err); failedToOpen {
 		return nil, err
 	} else if err != nil {
 		return nil, fmt.Errorf("the folder is in use by another cache: give each node its own (%w)", err)
 	}
+
 	file, err := createData(filepath.Join(path, dataName))
 	if err != nil {
 		return nil, errors.Join(err, lock.Close())
@@ -85,6 +89,7 @@ func checkOurs(path, mark string) error {
 			return err
 		}
 	}
+
 	return fmt.Errorf("%s was not made by HiBase: move it or choose another folder", path)
 }
 
@@ -102,10 +107,12 @@ func createData(path string) (*os.File, error) {
 	if err := checkOurs(path, header); err != nil {
 		return nil, err
 	}
+
 	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return nil, err
 	}
+
 	// Synced, so that after a power cut the file is still known to be ours.
 	if _, err = file.WriteString(header); err == nil {
 		err = file.Sync()

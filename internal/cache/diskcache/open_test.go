@@ -36,6 +36,7 @@ func TestFileStaysWithinItsSizeAndRestartsEmpty(t *testing.T) {
 			putAndWait(c, "k", valueOf(i, 128))
 			wantValue(t, c, "k", valueOf(i, 128))
 		}
+
 		crashed, err := os.ReadFile(data)
 		if err != nil || len(crashed) > minSize {
 			t.Fatalf("the file has %d bytes, error %v", len(crashed), err)
@@ -43,6 +44,7 @@ func TestFileStaysWithinItsSizeAndRestartsEmpty(t *testing.T) {
 		if err := c.Close(); err != nil {
 			t.Fatal(err)
 		}
+
 		wantMiss(t, c, "k")
 		if err := os.WriteFile(data, crashed, 0o600); err != nil {
 			t.Fatal(err)
@@ -57,6 +59,7 @@ func TestFolderHasOneUser(t *testing.T) {
 		wantRefusal(t, folder, minSize, "in use")
 		return
 	}
+
 	folder := t.TempDir()
 	mustOpen(t, folder, minSize)
 	wantRefusal(t, folder, minSize, "in use")

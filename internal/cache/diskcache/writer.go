@@ -30,13 +30,16 @@ func (c *Cache) writeLoop() {
 func (c *Cache) takeNext() (r *record, closed bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+
 	if r = oldest(&c.queue); r == nil || c.closed {
 		return nil, c.closed
 	}
+
 	c.unlink(r)
 	if c.head+r.span() > c.size {
 		c.wrap()
 	}
+
 	r.offset = c.head
 	c.head += r.span()
 	c.clear(r.offset, c.head)
@@ -63,6 +66,7 @@ func (c *Cache) wrap() {
 func (c *Cache) finish(r *record, written bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+
 	switch {
 	case !written:
 		c.stats.Errors++

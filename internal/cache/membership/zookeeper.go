@@ -40,11 +40,13 @@ func OpenZooKeeper(ctx context.Context, config zookeeper.Config, parent string) 
 	if err != nil {
 		return nil, err
 	}
+
 	z := &ZooKeeper{config: config, conn: conn, parent: parent}
 	if _, err := z.Read(ctx); err != nil {
 		conn.Close()
 		return nil, err
 	}
+
 	background, stop := context.WithCancel(context.Background())
 	z.stop = stop
 	z.done.Go(func() { z.watch(background) })
@@ -65,11 +67,13 @@ func (z *ZooKeeper) watch(ctx context.Context) {
 			_, _, changed, err = z.conn.ChildrenW(z.parent)
 			return err
 		})
+
 		if _, readErr := z.Read(ctx); err != nil || readErr != nil {
 			_ = wait.Sleep(ctx, wait.Backoff(failures+4, 500*time.Millisecond))
 			failures++
 			continue
 		}
+
 		failures = 0
 		select {
 		case <-changed:
@@ -89,6 +93,7 @@ func (z *ZooKeeper) call(ctx context.Context, request func() error) error {
 	case <-ctx.Done():
 		err = ctx.Err()
 	}
+
 	if err != nil {
 		return fmt.Errorf("ZooKeeper at %s: %w", z.config, err)
 	}
@@ -113,6 +118,7 @@ func (z *ZooKeeper) read() error {
 	if _, err := z.conn.Sync(z.parent); err != nil {
 		return err
 	}
+
 	names, stat, err := z.conn.Children(z.parent)
 	if errors.Is(err, zk.ErrNoNode) {
 		if err := CreatePath(z.conn, z.parent); err != nil {
@@ -125,6 +131,7 @@ func (z *ZooKeeper) read() error {
 	if last := z.Last(); last != nil && last.Epoch >= stat.Pzxid {
 		return nil
 	}
+
 	slices.Sort(names)
 	members := make([]Member, len(names))
 	for i, name := range names {
@@ -163,6 +170,7 @@ func CreatePath(conn *zookeeper.Conn, name string) error {
 	if _, err := conn.Create(name, nil, 0, conn.ACL); !errors.Is(err, zk.ErrNodeExists) {
 		return err
 	}
+
 	return nil
 }
 
@@ -177,6 +185,7 @@ func (z *ZooKeeper) Join(ctx context.Context, m Member) (Session, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	s := &zooSession{registry: z, conn: conn, member: m}
 	err = z.call(ctx, func() error {
 		_, err := conn.Create(z.pathOf(m), s.data(0), zk.FlagEphemeral, conn.ACL)
@@ -186,6 +195,7 @@ func (z *ZooKeeper) Join(ctx context.Context, m Member) (Session, error) {
 		conn.Close()
 		return nil, err
 	}
+
 	return s, nil
 }
 
@@ -237,5 +247,6 @@ func (s *zooSession) Agreed(ctx context.Context, v *View) (bool, error) {
 		}
 		return nil
 	})
+
 	return err == nil && !behind, err
 }

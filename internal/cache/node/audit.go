@@ -21,6 +21,7 @@ func (s *incarnation) audit(ctx context.Context, audit noderpc.Audit) (result no
 	if err != nil {
 		return result, err
 	}
+
 	var ids []string
 	s.mu.Lock()
 	for id, st := range s.sets {
@@ -29,6 +30,7 @@ func (s *incarnation) audit(ctx context.Context, audit noderpc.Audit) (result no
 		}
 	}
 	s.mu.Unlock()
+
 	slices.SortFunc(ids, sets.Compare)
 	for batch := range slices.Chunk(ids, auditBatch) {
 		differ, err := s.auditSets(ctx, table, batch)
@@ -41,6 +43,7 @@ func (s *incarnation) audit(ctx context.Context, audit noderpc.Audit) (result no
 		result.Checked += len(batch)
 		result.Differ = append(result.Differ, differ...)
 	}
+
 	return result, nil
 }
 
@@ -50,17 +53,21 @@ func (s *incarnation) auditSets(ctx context.Context, table string, ids []string)
 	began := time.Now().UnixNano()
 	applied := s.queue.tail()
 	s.mu.Unlock()
+
 	if err := s.awaitAll(ctx, applied, nil); err != nil {
 		return nil, err
 	}
+
 	cached, err := s.setStore.Get(ctx, ids)
 	if err != nil {
 		return nil, err
 	}
+
 	stored, _, err := sets.Load(ctx, s.node.Store, table, ids, sets.Limits{Set: largestSet, Total: largestSet * auditBatch})
 	if err != nil {
 		return nil, err
 	}
+
 	for i, id := range ids {
 		// A set that Redis lost is only a miss; one that it holds damaged is reported.
 		same := cached[i] == nil && !s.setStore.Holds(ctx, id)
@@ -72,6 +79,7 @@ func (s *incarnation) auditSets(ctx context.Context, table string, ids []string)
 		if same || !s.untouchedSince(id, began) {
 			continue
 		}
+
 		// The sets of a replaced layout go stale, unread, before this node hears of it.
 		if maintained, err := s.node.Indexes.Maintained(ctx, id); err != nil {
 			return nil, err
@@ -79,6 +87,7 @@ func (s *incarnation) auditSets(ctx context.Context, table string, ids []string)
 			differ = append(differ, id)
 		}
 	}
+
 	return differ, nil
 }
 
@@ -94,10 +103,12 @@ func (s *incarnation) agree(ctx context.Context, table string, cached, stored se
 	if stored == nil || stored.Oversized() || bytes.Equal(cached, stored) {
 		return true, nil
 	}
+
 	unmatched := map[string]schema.Entry{}
 	for _, e := range cached.Entries() {
 		unmatched[string(e.Key)] = e
 	}
+
 	for _, e := range stored.Entries() {
 		old, found := unmatched[string(e.Key)]
 		delete(unmatched, string(e.Key))
@@ -112,6 +123,7 @@ func (s *incarnation) agree(ctx context.Context, table string, cached, stored se
 			}
 		}
 	}
+
 	for _, e := range unmatched {
 		if !e.Pending() {
 			return false, nil

@@ -32,13 +32,16 @@ func (s *incarnation) enter(view *membership.View, self int) bool {
 	revoked := s.release(func(id string) bool { return ring.Owner(id) != self })
 	applied := s.queue.tail()
 	s.mu.Unlock()
+
 	if s.awaitAll(s.ctx, applied, revoked) != nil {
 		return false
 	}
+
 	acked := false
 	for attempt := 0; ; attempt++ {
 		agreed := false
 		ctx, cancel := context.WithTimeout(s.ctx, callTimeout)
+
 		// An earlier acknowledgement that timed out may have landed on top of ours.
 		if !acked || attempt%20 == 0 {
 			acked = s.session.Ack(ctx, view.Epoch) == nil
@@ -46,10 +49,12 @@ func (s *incarnation) enter(view *membership.View, self int) bool {
 		if acked {
 			agreed, _ = s.session.Agreed(ctx, view)
 		}
+
 		cancel()
 		if agreed {
 			break
 		}
+
 		select {
 		case <-view.Replaced:
 			return false
@@ -58,8 +63,10 @@ func (s *incarnation) enter(view *membership.View, self int) bool {
 		case <-time.After(wait.Backoff(attempt, 50*time.Millisecond)):
 		}
 	}
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
+
 	s.view, s.self = view, self
 	wait.Signal(s.wakeRefill)
 	return true
@@ -73,6 +80,7 @@ func (s *incarnation) release(chosen func(id string) bool) (revoked []revocation
 			ids = append(ids, id)
 		}
 	}
+
 	slices.Sort(ids) // what the policy remembers depends on the order
 	for _, id := range ids {
 		st := s.sets[id]
@@ -81,6 +89,7 @@ func (s *incarnation) release(chosen func(id string) bool) (revoked []revocation
 		delete(s.due, id)
 		s.forgetIfIdle(id, st)
 	}
+
 	if s.node.Disk != nil {
 		s.node.Disk.RemoveIf(chosen)
 	}

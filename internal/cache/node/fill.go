@@ -40,11 +40,13 @@ func (s *incarnation) fetch(ctx context.Context, ids []string) (noderpc.Fetched,
 	if slices.ContainsFunc(ids, func(id string) bool { return sets.Index(id) == 0 }) {
 		return noderpc.Fetched{}, errors.New("malformed set name")
 	}
+
 	s.mu.Lock()
 	if !s.owns(ids...) {
 		s.mu.Unlock()
 		return noderpc.Fetched{}, noderpc.ErrNotOwner
 	}
+
 	fills := make([]*fill, len(ids))
 	var own []*fill
 	for i, id := range ids {
@@ -62,12 +64,14 @@ func (s *incarnation) fetch(ctx context.Context, ids []string) (noderpc.Fetched,
 		c.DiskHits += int64(reply.Hits)
 		c.Misses = c.Misses + int64(len(ids)-reply.Hits)
 	})
+
 	for _, f := range fills {
 		if err := wait.For(ctx, f.done); err != nil {
 			return noderpc.Fetched{}, err
 		}
 		reply.Blocks = append(reply.Blocks, f.block)
 	}
+
 	// The reader's next query should find what this one brought in.
 	s.mu.Lock()
 	applied := s.queue.tail()
@@ -87,12 +91,14 @@ func (s *incarnation) read(fills []*fill) (tally noderpc.Fetched) {
 		s.readIndex(index, fills[:end], &tally)
 		fills = fills[end:]
 	}
+
 	return tally
 }
 
 func (s *incarnation) readIndex(index uint64, fills []*fill, tally *noderpc.Fetched) {
 	ctx, cancel := context.WithTimeout(s.ctx, fillTimeout)
 	defer cancel()
+
 	table, pinned, err := s.node.Indexes.Locate(ctx, index)
 	var missing []*fill
 	var ids []string
@@ -104,6 +110,7 @@ func (s *incarnation) readIndex(index uint64, fills []*fill, tally *noderpc.Fetc
 			ids = append(ids, f.id)
 		}
 	}
+
 	if err == nil && len(ids) > 0 {
 		limits := sets.Limits{Set: int(min(largestSet, s.node.Policy.Capacity/4)), Total: largestFetch}
 		var blocks []sets.Packed
@@ -118,11 +125,14 @@ func (s *incarnation) readIndex(index uint64, fills []*fill, tally *noderpc.Fetc
 		}
 		s.node.count(func(c *noderpc.Counters) { c.Fills += int64(len(blocks)) })
 	}
+
 	if err != nil && s.ctx.Err() == nil {
 		s.node.Logger.Warn("sets not read", "index", index, "cause", err)
 	}
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
+
 	for _, f := range fills {
 		s.land(f, pinned)
 		close(f.done)
@@ -149,9 +159,11 @@ func (s *incarnation) land(f *fill, pinned bool) {
 		st.fill = nil
 		s.forgetIfIdle(f.id, st)
 	}()
+
 	if f.block == nil || s.ctx.Err() != nil {
 		return
 	}
+
 	now := time.Now()
 	st.size = cost(f.id, f.block)
 	st.filled = now.UnixNano()
@@ -163,6 +175,7 @@ func (s *incarnation) land(f *fill, pinned bool) {
 	} else {
 		s.policy.Resize(f.id, st.size)
 	}
+
 	delete(s.due, f.id)
 	if !s.policy.Contains(f.id) {
 		s.unstore(f.id, st)
@@ -171,12 +184,14 @@ func (s *incarnation) land(f *fill, pinned bool) {
 		}
 		return
 	}
+
 	st.stored = true
 	s.enqueue(f.id, f.block)
 	if !f.block.Pending() {
 		st.retries = 0
 		return
 	}
+
 	// Until its entries settle, every hit on this block reads the store.
 	st.retries = min(st.retries+1, maxRetries)
 	s.schedule(f.id, now.Add(refillDelay<<st.retries))

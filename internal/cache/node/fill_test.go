@@ -35,6 +35,7 @@ func TestConcurrentMissesShareAFill(t *testing.T) {
 		for range 5 {
 			readers.Go(func() { c.expect(set(1), "42", 0) })
 		}
+
 		time.Sleep(100 * time.Millisecond)
 		stalled.Release()
 		readers.Wait()
@@ -97,6 +98,7 @@ func TestHotSetIsRefilledAfterAWrite(t *testing.T) {
 		for range 20 {
 			c.read(set(1))
 		}
+
 		time.Sleep(100 * time.Millisecond)
 		c.write(set(1), "hot")
 		c.write(set(2), "lukewarm")
@@ -113,6 +115,7 @@ func TestBurstOfWritesIsNotRefilled(t *testing.T) {
 		for range 20 {
 			c.read(set(1))
 		}
+
 		for _, text := range []string{"first", "second"} {
 			time.Sleep(200 * time.Millisecond)
 			c.write(set(1), text)
@@ -163,6 +166,7 @@ func TestPinnedSetsOutlastHotterOnes(t *testing.T) {
 				c.read(set(i))
 			}
 		}
+
 		c.expect(setOf(pinnedIndex, 0), "", 1)
 		c.expect(set(0), "", 0)
 		if got := n.status(); got.Evictions == 0 || got.Bytes > got.Capacity || len(n.redis.Sets()) != got.Sets {
@@ -182,6 +186,7 @@ func TestOversizedSetIsLeftToTheStore(t *testing.T) {
 		if fills := n.status().Fills; fills != 1 {
 			t.Errorf("the set was read %d times; want once", fills)
 		}
+
 		time.Sleep(11 * time.Second)
 		c.write(set(1), "small")
 		c.expect(set(1), "small", 0)
@@ -209,9 +214,11 @@ func TestDiskServesEvictedSetsUntilTheyAreWritten(t *testing.T) {
 			for i := range count {
 				c.write(set(i), text)
 			}
+
 			for i := range count {
 				c.expectFresh(set(i), text)
 			}
+
 			time.Sleep(100 * time.Millisecond)
 			before := n.status()
 			for i := range count {
@@ -237,10 +244,12 @@ func TestWriteCancelsASpillOnItsWay(t *testing.T) {
 			work.Go(func() { c.read(set(i)) })
 			time.Sleep(10 * time.Millisecond)
 		}
+
 		r.caught(spill)
 		for _, id := range all {
 			work.Go(func() { c.write(id, "new") })
 		}
+
 		time.Sleep(100 * time.Millisecond)
 		spill.Release()
 		work.Wait()
@@ -258,6 +267,7 @@ func TestAuditFindsAndDropsSetsThatDiffer(t *testing.T) {
 			r.put(set(i), "old")
 			c.read(set(i))
 		}
+
 		r.put(set(1), "behind the cache's back")
 		n.redis.Rewrite(func(id string, block sets.Packed) sets.Packed {
 			if id == set(2) {
@@ -265,6 +275,7 @@ func TestAuditFindsAndDropsSetsThatDiffer(t *testing.T) {
 			}
 			return block
 		})
+
 		for i, want := range [][]string{{set(1), set(2)}, {set(1), set(2)}, nil} {
 			got, err := n.node.Audit(context.Background(), noderpc.Audit{Index: plainIndex, Repair: i == 1})
 			if err != nil || !slices.Equal(got.Differ, want) {

@@ -36,12 +36,15 @@ func (s *incarnation) saveHeat() {
 	if !s.node.KeepHeat {
 		return
 	}
+
 	s.mu.Lock()
 	hottest := s.policy.Hottest(0)
 	s.mu.Unlock()
+
 	if len(hottest) == 0 {
 		return // what an earlier stay saved is worth more
 	}
+
 	size := 0
 	if over := slices.IndexFunc(hottest, func(set hotcache.Set) bool {
 		size += len(set.Key) + 24
@@ -49,6 +52,7 @@ func (s *incarnation) saveHeat() {
 	}); over >= 0 {
 		hottest = hottest[:over]
 	}
+
 	var data bytes.Buffer
 	err := gob.NewEncoder(&data).Encode(hottest)
 	if err == nil {
@@ -58,6 +62,7 @@ func (s *incarnation) saveHeat() {
 		put.Lazy = true
 		_, err = s.node.Store.Mutate(ctx, []store.Mutation{put})
 	}
+
 	if err != nil {
 		s.node.Logger.Warn("heat not saved", "cause", err)
 	}
@@ -68,12 +73,15 @@ func (s *incarnation) adoptHeat(view *membership.View, self int) {
 	if !s.node.KeepHeat {
 		return
 	}
+
 	ctx, cancel := context.WithTimeout(s.ctx, fillTimeout)
 	defer cancel()
+
 	s.workers.Go(func() {
 		_ = wait.For(ctx, view.Replaced)
 		cancel() // the next epoch must not wait for a slow store
 	})
+
 	var inherited []hotcache.Set
 	err := catalog.Each(ctx, s.node.Store, catalog.Heat.Prefix(0), func(row store.Row) error {
 		cell := row.Cells[0]
@@ -82,17 +90,21 @@ func (s *incarnation) adoptHeat(view *membership.View, self int) {
 			_, err := s.node.Store.Mutate(ctx, []store.Mutation{schema.Delete(catalog.Table, row.Key, cell.Timestamp)})
 			return err
 		}
+
 		inherited = append(inherited, slices.DeleteFunc(saved, func(set hotcache.Set) bool {
 			return view.Ring().Owner(set.Key) != self || !s.node.Indexes.InUse(ctx, set.Key)
 		})...)
 		return nil
 	})
+
 	if err != nil && ctx.Err() == nil {
 		s.node.Logger.Warn("heat not inherited", "cause", err)
 	}
+
 	slices.SortStableFunc(inherited, func(a, b hotcache.Set) int { return cmp.Compare(b.Heat, a.Heat) })
 	s.mu.Lock()
 	defer s.mu.Unlock()
+
 	for _, set := range inherited {
 		// Old heat may fill free room, but displaces nothing that is hot now.
 		if s.sets[set.Key] == nil && s.policy.Used()+set.Size <= s.capacity && s.policy.Restore(set) {

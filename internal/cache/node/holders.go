@@ -69,9 +69,11 @@ func (s *incarnation) await(ctx context.Context, r revocation) error {
 		over := r.over()
 		changed := r.holder.changed
 		s.mu.Unlock()
+
 		if over {
 			return nil
 		}
+
 		select {
 		case <-changed:
 		case <-time.After(time.Until(r.deadline)):
@@ -97,6 +99,7 @@ func (s *incarnation) forgetAbsentHolders() {
 			s.forgetHolder(id, h)
 		}
 	}
+
 	for id, st := range s.sets {
 		if len(st.revoked) > 0 {
 			s.forgetIfIdle(id, st)
@@ -127,6 +130,7 @@ func (s *incarnation) renew(ctx context.Context, renewal noderpc.Renewal) noderp
 	received := time.Now()
 	s.mu.Lock()
 	defer s.mu.Unlock()
+
 	id := renewal.Holder
 	h := s.holders[renewal.Holder]
 	switch {
@@ -147,10 +151,12 @@ func (s *incarnation) renew(ctx context.Context, renewal noderpc.Renewal) noderp
 		}
 		s.holdRenewal(ctx, h)
 	}
+
 	// A renewal that was overtaken could not tell which revocations are new.
 	if h.dismissed || h.dropped != renewal.Dropped {
 		return noderpc.Renewed{}
 	}
+
 	term := min(readerTerm, s.leaseEnd.Sub(received))
 	if expires := received.Add(lease.Outlast(term)); expires.After(h.expires) {
 		h.expires = expires
@@ -162,9 +168,11 @@ func (s *incarnation) renew(ctx context.Context, renewal noderpc.Renewal) noderp
 func (s *incarnation) holdRenewal(ctx context.Context, h *holder) {
 	timeout := time.NewTimer(renewalHold)
 	defer timeout.Stop()
+
 	for waiting := true; waiting && len(h.revoked) == 0 && !h.dismissed; {
 		changed := h.changed
 		s.mu.Unlock()
+
 		select {
 		case <-changed:
 		case <-timeout.C:
@@ -185,10 +193,12 @@ func (s *incarnation) grant(ctx context.Context, report noderpc.Report) (noderpc
 		s.mu.Unlock()
 		return noderpc.Granted{}, nil
 	}
+
 	h.sequence = report.Sequence
 	for _, id := range report.Release {
 		s.unhold(h, id)
 	}
+
 	var ids []string
 	var places []int
 	for i, id := range report.Want {
@@ -201,14 +211,17 @@ func (s *incarnation) grant(ctx context.Context, report noderpc.Report) (noderpc
 			places = append(places, i)
 		}
 	}
+
 	applied := s.queue.tail()
 	s.mu.Unlock()
+
 	if len(ids) == 0 {
 		return noderpc.Granted{}, nil
 	}
 	if err := s.awaitAll(ctx, applied, nil); err != nil {
 		return noderpc.Granted{}, err
 	}
+
 	blocks, err := s.setStore.Get(ctx, ids)
 	granted := noderpc.Granted{Blocks: make([]sets.Packed, len(report.Want))}
 	for i, block := range blocks {

@@ -30,6 +30,7 @@ func TestWhatAHolderCostsAWrite(t *testing.T) {
 				if took := writer.write(set(1), "new"); took < test.least || took > test.most {
 					t.Errorf("the write took %v; want %v to %v", took, test.least, test.most)
 				}
+
 				reader.expectFresh(set(1), "new")
 				if took := writer.write(set(1), "newer"); took > 20*time.Millisecond {
 					t.Errorf("the next write took %v", took)
@@ -97,6 +98,7 @@ func TestLeaseIsRecordedBeforeItsSetIsRead(t *testing.T) {
 		for range 10 {
 			reader.read(set(1))
 		}
+
 		r.caught(grant)
 		writer.write(set(1), "new")
 		time.Sleep(time.Second)
@@ -162,6 +164,7 @@ func TestLocalHitsCountAtTheOwnerByExit(t *testing.T) {
 		for range 99 {
 			reader.read(set(1))
 		}
+
 		reader.Stop()
 		if got := n.status().LocalHits; got != 100 {
 			t.Errorf("the owner counted %d local hits; want 100", got)
@@ -182,6 +185,7 @@ func TestLocalLevelCanBeOffOrSmall(t *testing.T) {
 					local += tally.Local
 				}
 			}
+
 			if local > most {
 				t.Errorf("%d sets are local in %d bytes", local, budget)
 			}

@@ -64,12 +64,14 @@ func newIncarnation(n *Node, member membership.Member, own setstore.Store) *inca
 		wakeQueue: make(chan struct{}, 1), wakeRefill: make(chan struct{}, 1),
 		sets: map[string]*set{}, due: map[string]time.Time{}, holders: map[uint64]*holder{},
 	}
+
 	s.ctx, s.fail = context.WithCancelCause(context.Background())
 	config := n.Policy
 	if room := own.Room(); room > 0 && room < s.capacity {
 		n.Logger.Warn("the cache is smaller than asked, to fit Redis's maxmemory", "bytes", room)
 		s.capacity, config.Capacity = room, room
 	}
+
 	s.sizer = hotcache.NewSizer(config)
 	config.OnEvict = s.evicted
 	s.policy, _ = hotcache.New(config) // Start has tried this configuration
@@ -80,17 +82,21 @@ func newIncarnation(n *Node, member membership.Member, own setstore.Store) *inca
 func (s *incarnation) run(ctx context.Context) error {
 	defer s.setStore.Close()
 	defer s.fail(nil)
+
 	if err := s.join(ctx); err != nil {
 		return err
 	}
+
 	s.node.incarnation.Store(s)
 	for _, loop := range []func(){s.keepLease, s.followRing, s.applyQueue, s.refill, s.tidy} {
 		s.workers.Go(loop)
 	}
+
 	select {
 	case <-ctx.Done():
 	case <-s.ctx.Done():
 	}
+
 	s.saveHeat()
 	s.leave()
 	return context.Cause(s.ctx)
@@ -110,6 +116,7 @@ func (s *incarnation) join(ctx context.Context) error {
 			return err
 		}
 	}
+
 	err := s.setStore.Sweep(ctx)
 	if err == nil {
 		s.session, err = s.node.Registry.Join(ctx, s.member)
@@ -124,16 +131,20 @@ func (s *incarnation) leave() {
 	s.fail(nil)
 	holders := s.dismissHolders()
 	s.mu.Unlock()
+
 	s.workers.Wait()
 
 	ctx, cancel := context.WithDeadline(context.Background(), s.storeLeaseEnd)
 	defer cancel()
+
 	if s.renewalInDoubt || s.setStore.Lease(ctx, time.Time{}) != nil {
 		<-ctx.Done()
 	}
+
 	for _, r := range holders {
 		_ = s.await(context.Background(), r)
 	}
+
 	s.node.incarnation.Store(nil)
 	if s.node.Disk != nil {
 		s.node.Disk.RemoveIf(func(string) bool { return true })
@@ -172,9 +183,11 @@ func (s *incarnation) extendLease(term time.Duration) error {
 	if err != nil {
 		return err
 	}
+
 	answered := time.Now()
 	ctx, cancel := context.WithTimeout(s.ctx, callTimeout)
 	defer cancel()
+
 	switch err := s.session.Prove(ctx); {
 	case errors.Is(err, membership.ErrExpired):
 		return err
@@ -182,14 +195,17 @@ func (s *incarnation) extendLease(term time.Duration) error {
 		s.node.Logger.Debug("lease not renewed", "cause", err)
 		return nil // the lease lapses by itself, and the session may yet be alive
 	}
+
 	s.storeLeaseEnd = answered.Add(lease.Outlast(term))
 	err = s.setStore.Lease(patient, storeNow.Add(term))
 	if err != nil && !errors.Is(err, setstore.ErrFull) {
 		s.renewalInDoubt = true
 		return err
 	}
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
+
 	s.leaseEnd = asked.Add(term)
 	if err != nil {
 		s.shrink()

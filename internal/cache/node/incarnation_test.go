@@ -14,6 +14,7 @@ func TestCacheRidesOutFaults(t *testing.T) {
 		oneSession = sim.SessionTimeout + 3*time.Second
 		outage     = 3 * sim.SessionTimeout
 	)
+
 	for _, test := range []struct {
 		name      string
 		befall    func(server)
@@ -50,13 +51,16 @@ func TestCacheRidesOutFaults(t *testing.T) {
 						t.Errorf("a read waited %v", time.Since(began))
 					}
 				})()
+
 				if took := writer.write(id, "new"); took > test.writeWait {
 					t.Errorf("the write waited %v; want at most %v", took, test.writeWait)
 				}
+
 				for began := time.Now(); time.Since(began) < outage+2*oneSession; time.Sleep(50 * time.Millisecond) {
 					holder.expectFresh(id, "new")
 					reader.expectFresh(id, "new")
 				}
+
 				reader.expect(id, "new", 1)
 				holder.lease(id)
 				if !n.Dead() && !n.node.Serving() {
@@ -109,6 +113,7 @@ func TestOwnerGoesOnlyOnceNothingIsServedInItsName(t *testing.T) {
 		"Redis refuses": func(r *rig, n server) { r.caught(r.Trap(sim.Refuse, n.Calling(n.redis.Name, "Lease"))) },
 		"another joins": func(r *rig, _ server) { r.launch("n2", roomy, 0) },
 	}
+
 	for name, change := range changes {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, func(r *rig) {
@@ -122,6 +127,7 @@ func TestOwnerGoesOnlyOnceNothingIsServedInItsName(t *testing.T) {
 				reader.Cut(sim.ZooKeeper, time.Minute)
 				holder.Cut(sim.ZooKeeper, time.Minute)
 				defer async(func() { change(r, n) })()
+
 				time.Sleep(350 * time.Millisecond)
 				writer.write(id, "new")
 				reader.expectFresh(id, "new")
@@ -159,6 +165,7 @@ func TestNewOwnerWaitsForTheOld(t *testing.T) {
 			behind.expectFresh(id, "new")
 			ahead.expectFresh(id, "new")
 		}
+
 		ahead.expect(id, "new", 1)
 		behind.Cut(sim.ZooKeeper, time.Second)
 		behind.write(id, "newer")
@@ -243,6 +250,7 @@ func TestHeatIsHandedOver(t *testing.T) {
 					r.put(set(i), "hot")
 					c.read(set(i))
 				}
+
 				change(r, n)
 				time.Sleep(time.Second)
 				for i := range count {

@@ -88,11 +88,13 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if _, err := hotcache.New(config.Policy); err != nil {
 		return nil, err
 	}
+
 	n := &Node{Config: config, done: make(chan struct{})}
 	first, err := n.prepare(ctx)
 	if err != nil {
 		return nil, err
 	}
+
 	background, stop := context.WithCancel(context.Background())
 	n.stop = stop
 	go n.run(background, first)
@@ -111,6 +113,7 @@ func (n *Node) prepare(ctx context.Context) (*incarnation, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	member.Redis, member.RedisRun = own.Identity()
 	for _, other := range n.Registry.Last().Members {
 		if other.Name != n.Name && other.RedisRun == member.RedisRun && member.RedisRun != "" {
@@ -135,6 +138,7 @@ func (n *Node) run(ctx context.Context, s *incarnation) {
 		if ctx.Err() != nil {
 			return
 		}
+
 		n.Logger.Warn("out of the ring; will join again", "cause", err)
 		if wait.Sleep(ctx, wait.Backoff(failures+6, time.Second)) != nil {
 			return
@@ -212,8 +216,10 @@ func (n *Node) Status(_ context.Context, hottest int) (noderpc.Status, error) {
 	if s == nil {
 		return status, nil
 	}
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
+
 	status.Serving = s.owns()
 	status.Capacity = s.capacity
 	status.Bytes = s.policy.Used()
@@ -224,5 +230,6 @@ func (n *Node) Status(_ context.Context, hottest int) (noderpc.Status, error) {
 			status.Hottest = append(status.Hottest, noderpc.HotSet{ID: set.Key, Bytes: set.Size, Heat: set.Heat})
 		}
 	}
+
 	return status, nil
 }

@@ -72,15 +72,18 @@ func (s *incarnation) applyQueue() {
 		b := s.queue.filling
 		s.queue = queue{flying: b}
 		s.mu.Unlock()
+
 		if b == nil {
 			continue
 		}
+
 		s.spillToDisk(b)
 		err := s.setStore.Apply(context.WithoutCancel(s.ctx), b.changes)
 		if err != nil && !errors.Is(err, setstore.ErrFull) {
 			s.fail(err)
 			return
 		}
+
 		s.mu.Lock()
 		s.queue.flying = nil
 		if err != nil {
@@ -95,12 +98,15 @@ func (s *incarnation) spillToDisk(b *batch) {
 	s.mu.Lock()
 	ids := slices.Sorted(maps.Keys(b.spills))
 	s.mu.Unlock()
+
 	if len(ids) == 0 {
 		return
 	}
+
 	blocks, _ := s.setStore.Get(s.ctx, ids) // a failure costs only hits
 	s.mu.Lock()
 	defer s.mu.Unlock()
+
 	for i, block := range blocks {
 		if block != nil && b.spills[ids[i]] && s.owns(ids[i]) {
 			s.node.Disk.Put(ids[i], block)

@@ -26,6 +26,7 @@ const (
 func (s *incarnation) refill() {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
+
 	var warmFrom time.Time
 	for {
 		select {
@@ -34,6 +35,7 @@ func (s *incarnation) refill() {
 		case <-s.wakeRefill:
 		case <-timer.C:
 		}
+
 		s.mu.Lock()
 		ids, stuck, next := s.takeDue()
 		if len(s.warming) > 0 && s.owns() {
@@ -45,6 +47,7 @@ func (s *incarnation) refill() {
 			next = min(next, time.Until(warmFrom))
 		}
 		s.mu.Unlock()
+
 		timer.Reset(next)
 		for _, id := range stuck {
 			s.resolvePending(id)
@@ -62,16 +65,19 @@ func (s *incarnation) takeDue() (ids, stuck []string, next time.Duration) {
 	if !s.owns() {
 		return nil, nil, next
 	}
+
 	for id, when := range s.due {
 		st := s.sets[id]
 		if st != nil && (when.After(now) || size > refillBatch) {
 			next = min(next, when.Sub(now))
 			continue
 		}
+
 		delete(s.due, id)
 		if st == nil {
 			continue
 		}
+
 		ids = append(ids, id)
 		size += st.size
 		if st.retries >= resolveAfter {
@@ -125,11 +131,13 @@ func (s *incarnation) tidy() {
 		s.regrow()
 		resident := len(s.sets)
 		s.mu.Unlock()
+
 		// Both jobs walk every set, so a large cache does them less often.
 		pause := time.Duration(resident) * time.Millisecond / 4
 		if time.Since(saved) < pause {
 			continue
 		}
+
 		saved = time.Now()
 		s.dropUnused()
 		if traffic := s.node.traffic(); traffic != savedAt {
@@ -154,14 +162,17 @@ func (s *incarnation) dropUnused() {
 	s.mu.Lock()
 	ids := slices.Collect(maps.Keys(s.sets))
 	s.mu.Unlock()
+
 	ctx, cancel := context.WithTimeout(s.ctx, fillTimeout)
 	defer cancel()
+
 	unused := map[string]bool{}
 	for _, id := range ids {
 		if !s.node.Indexes.InUse(ctx, id) {
 			unused[id] = true
 		}
 	}
+
 	if len(unused) > 0 {
 		s.mu.Lock()
 		defer s.mu.Unlock()

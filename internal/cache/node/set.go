@@ -123,12 +123,14 @@ func (s *incarnation) invalidate(ctx context.Context, ids []string) error {
 		s.mu.Unlock()
 		return noderpc.ErrNotOwner
 	}
+
 	now := time.Now()
 	finished := now.Add(min(refillDelay+time.Duration(len(ids)-1)*refillDelayEach, time.Second))
 	var revoked []revocation
 	for _, id := range ids {
 		revoked = append(revoked, s.written(id, now, finished)...)
 	}
+
 	// Even with nothing to add: an earlier delete of these sets may be in the queue.
 	applied := s.queue.tail()
 	s.mu.Unlock()
@@ -141,10 +143,12 @@ func (s *incarnation) written(id string, now, finished time.Time) []revocation {
 		s.queue.cancelSpill(id)
 		s.node.Disk.Remove(id)
 	}
+
 	st := s.sets[id]
 	if st == nil || (st.oversized && st.fill == nil && len(st.holders)+len(st.revoked) == 0 && now.UnixNano()-st.filled < int64(oversizedFor)) {
 		return nil // the mark on an oversized set holds no entry to go stale
 	}
+
 	revoked := s.discard(id, st)
 	// Refills would only slow a burst of writes that nobody reads.
 	burst := st.unread && now.UnixNano()-st.written > int64(reportLag)
@@ -155,6 +159,7 @@ func (s *incarnation) written(id string, now, finished time.Time) []revocation {
 	if s.policy.Contains(id) && st.reads >= readsPerWrite*st.writes && !burst {
 		s.schedule(id, finished)
 	}
+
 	revoked = slices.Clone(revoked)
 	s.forgetIfIdle(id, st)
 	return revoked
@@ -171,6 +176,7 @@ func (s *incarnation) awaitAll(ctx context.Context, applied *batch, revoked []re
 			return ctx.Err()
 		}
 	}
+
 	for _, r := range revoked {
 		if err := s.await(ctx, r); err != nil {
 			return err
@@ -191,8 +197,10 @@ func (s *incarnation) heat(visits []noderpc.Visits) {
 		if st == nil || count <= 0 {
 			continue
 		}
+
 		st.note(count, 0)
 		s.sizer.Visit(v.ID, st.size, count)
+
 		// A set that lives on in clients' memory competes for its place again.
 		if !s.policy.Hit(v.ID, count) && len(st.holders) > 0 && s.policy.Miss(v.ID, st.size, st.pinned) {
 			s.policy.Hit(v.ID, count-1)
@@ -200,6 +208,7 @@ func (s *incarnation) heat(visits []noderpc.Visits) {
 		}
 	}
 	s.mu.Unlock()
+
 	s.node.count(func(c *noderpc.Counters) {
 		c.Hits += storeHits
 		c.LocalHits += localHits

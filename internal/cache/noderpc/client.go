@@ -62,6 +62,7 @@ func (c *Client) connect(ctx context.Context) (*rpc.Client, error) {
 	if conn := c.current(); conn != nil {
 		return conn, nil
 	}
+
 	select {
 	case c.dialing <- struct{}{}:
 		defer func() { <-c.dialing }()
@@ -71,12 +72,15 @@ func (c *Client) connect(ctx context.Context) (*rpc.Client, error) {
 	if conn := c.current(); conn != nil {
 		return conn, nil
 	}
+
 	conn, err := c.dial(ctx)
 	if err != nil {
 		return nil, err
 	}
+
 	c.mu.Lock()
 	defer c.mu.Unlock()
+
 	if c.closed {
 		_ = conn.Close()
 		return nil, rpc.ErrShutdown
@@ -88,19 +92,23 @@ func (c *Client) connect(ctx context.Context) (*rpc.Client, error) {
 func (c *Client) dial(ctx context.Context) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, greetingTimeout)
 	defer cancel()
+
 	dial := new(net.Dialer).DialContext
 	if c.access.TLS != nil {
 		dial = (&tls.Dialer{Config: c.access.TLS}).DialContext
 	}
+
 	conn, err := dial(ctx, "tcp", c.address)
 	if err != nil {
 		return nil, err
 	}
+
 	keep := context.AfterFunc(ctx, func() { _ = conn.Close() })
 	var answer [1]byte
 	if _, err = conn.Write(opening(c.access.Token)); err == nil {
 		_, err = io.ReadFull(conn, answer[:])
 	}
+
 	switch {
 	case !keep():
 		err = ctx.Err()
@@ -131,6 +139,7 @@ func call[Request, Reply any](ctx context.Context, c *Client, method string, req
 	if err != nil {
 		return none, fmt.Errorf("node %s: %w", c.address, err)
 	}
+
 	reply := new(Reply)
 	select {
 	case done := <-conn.Go(method, request, reply, make(chan *rpc.Call, 1)).Done:
@@ -141,6 +150,7 @@ func call[Request, Reply any](ctx context.Context, c *Client, method string, req
 	case <-ctx.Done():
 		err = ctx.Err()
 	}
+
 	var remote rpc.ServerError
 	switch {
 	case errors.As(err, &remote) && string(remote) == ErrNotOwner.Error():

@@ -35,6 +35,7 @@ func Serve(ctx context.Context, listener net.Listener, node Node, token string) 
 	var connections sync.WaitGroup
 	defer connections.Wait()
 	defer context.AfterFunc(ctx, func() { _ = listener.Close() })()
+
 	for {
 		conn, err := listener.Accept()
 		if err != nil {
@@ -51,6 +52,7 @@ func Serve(ctx context.Context, listener net.Listener, node Node, token string) 
 func serveConn(ctx context.Context, conn net.Conn, node Node, token string) {
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+
 	want := opening(token)
 	got := make([]byte, len(want))
 	_ = conn.SetDeadline(time.Now().Add(greetingTimeout))
@@ -64,9 +66,11 @@ func serveConn(ctx context.Context, conn net.Conn, node Node, token string) {
 	if _, err := conn.Write([]byte{welcome}); err != nil {
 		return
 	}
+
 	_ = conn.SetDeadline(time.Time{})
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
+
 	server := rpc.NewServer()
 	if server.RegisterName("Node", service{ctx, node}) == nil {
 		server.ServeConn(&meteredConn{Conn: conn, hangUp: hangUp})
@@ -86,6 +90,7 @@ func (c *meteredConn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
 	c.mu.Lock()
 	defer c.mu.Unlock()
+
 	c.unread += n
 	if c.unread > maxReadAtOnce {
 		n = 0

@@ -19,9 +19,11 @@ type Memory struct {
 func (m *Memory) Get(_ context.Context, ids []string) ([]sets.Packed, error) {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
+
 	if !time.Now().Before(m.until) {
 		return nil, ErrNoLease
 	}
+
 	blocks := make([]sets.Packed, len(ids))
 	for i, id := range ids {
 		blocks[i] = m.blocks[id]
@@ -33,9 +35,11 @@ func (m *Memory) Get(_ context.Context, ids []string) ([]sets.Packed, error) {
 func (m *Memory) Apply(_ context.Context, changes []Change) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+
 	if m.blocks == nil {
 		m.blocks = map[string]sets.Packed{}
 	}
+
 	for _, c := range changes {
 		if c.Block == nil {
 			delete(m.blocks, c.ID)

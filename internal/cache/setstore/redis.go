@@ -52,14 +52,17 @@ func ReadRedis(access RedisAccess, address, run string, incarnation uint64) *Red
 func OwnRedis(ctx context.Context, access RedisAccess, address string, incarnation uint64) (*Redis, error) {
 	probe := newRedis(access, address, "", incarnation, ownerTimeout)
 	defer probe.Close()
+
 	info, err := probe.client.Info(ctx).Result()
 	if err != nil {
 		return nil, probe.explain(err)
 	}
+
 	run := infoField(info, "run_id")
 	if run == "" {
 		return nil, probe.explain(errors.New("INFO shows no run_id, so a restart could not be noticed"))
 	}
+
 	r := newRedis(access, address, run, incarnation, ownerTimeout)
 	if limit, _ := strconv.ParseInt(infoField(info, "maxmemory"), 10, 64); limit > 0 {
 		const idleServer = 2 << 20
@@ -74,6 +77,7 @@ func newRedis(access RedisAccess, address, run string, incarnation uint64, timeo
 		Protocol: 2, DisableIdentity: true, MaxRetries: -1, DialerRetries: 1, PoolSize: 64,
 		DialTimeout: timeout, ReadTimeout: timeout, WriteTimeout: timeout, PoolTimeout: timeout,
 	}
+
 	if run != "" {
 		options.OnConnect = func(ctx context.Context, conn *redis.Conn) error {
 			info, err := conn.Info(ctx, "server").Result()
@@ -83,6 +87,7 @@ func newRedis(access RedisAccess, address, run string, incarnation uint64, timeo
 			return err
 		}
 	}
+
 	return &Redis{client: redis.NewClient(options), address: address, run: run, prefix: Prefix(incarnation)}
 }
 
@@ -110,6 +115,7 @@ func (r *Redis) Get(ctx context.Context, ids []string) ([]sets.Packed, error) {
 	for i, id := range ids {
 		keys[i+1] = r.prefix + id
 	}
+
 	values, err := r.client.MGet(ctx, keys...).Result()
 	switch {
 	case err != nil:
@@ -117,6 +123,7 @@ func (r *Redis) Get(ctx context.Context, ids []string) ([]sets.Packed, error) {
 	case len(values) != len(keys) || values[0] == nil:
 		return nil, ErrNoLease
 	}
+
 	blocks := make([]sets.Packed, len(ids))
 	for i, id := range ids {
 		text, _ := values[i+1].(string)
@@ -137,10 +144,12 @@ func (r *Redis) Apply(ctx context.Context, changes []Change) error {
 			pipe.Set(ctx, r.prefix+c.ID, []byte(c.Block), 0)
 		}
 	}
+
 	commands, err := pipe.Exec(ctx)
 	if !outOfMemory(err) {
 		return r.explain(err)
 	}
+
 	for _, command := range commands {
 		if err := command.Err(); err != nil && (command.Name() != "set" || !outOfMemory(err)) {
 			return r.explain(err)

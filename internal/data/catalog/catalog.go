@@ -69,6 +69,7 @@ func Open(ctx context.Context, s store.Store, alone bool) (*Catalog, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	background, stop := context.WithCancel(context.Background())
 	c.stop = stop
 	if !alone {
@@ -78,6 +79,7 @@ func Open(ctx context.Context, s store.Store, alone bool) (*Catalog, error) {
 			}
 		})
 	}
+
 	return c, nil
 }
 
@@ -86,6 +88,7 @@ func (c *Catalog) create(ctx context.Context) error {
 	if err != nil && !errors.Is(err, store.ErrTableExists) {
 		return fmt.Errorf("creating %s: %w", Table, err)
 	}
+
 	// Another process may still be creating it.
 	for attempt := 0; ; attempt++ {
 		if _, err = c.Refresh(ctx); !errors.Is(err, store.ErrNoTable) || attempt == changeAttempts {
@@ -134,10 +137,12 @@ func (c *Catalog) Refresh(ctx context.Context) (*Snapshot, error) {
 			return c.hold(h.Snapshot, until), nil
 		}
 	}
+
 	stamp, document, err := c.read(ctx, stampColumn, documentColumn)
 	if err != nil {
 		return nil, err
 	}
+
 	s, err := decode(stamp, document)
 	if err != nil {
 		return nil, err
@@ -156,6 +161,7 @@ func (c *Catalog) read(ctx context.Context, columns ...store.Column) (stamp, doc
 	if cell := rows[0].Find(schema.Family, documentColumn.Qualifier); cell != nil {
 		document = cell.Value
 	}
+
 	return stamp, document, nil
 }
 
@@ -199,10 +205,12 @@ func (c *Catalog) Change(ctx context.Context, edit func(*Snapshot) error) (*Snap
 		if err != nil || slices.Contains(old.Changes, name) {
 			return old, err
 		}
+
 		next, err := successor(old, name, edit)
 		if err != nil {
 			return nil, err
 		}
+
 		until := time.Now().Add(Lease)
 		outcomes, err := c.store.Mutate(ctx, []store.Mutation{{
 			Table: Table, Key: headKey,
@@ -212,15 +220,18 @@ func (c *Catalog) Change(ctx context.Context, edit func(*Snapshot) error) (*Snap
 			},
 			If: &store.Condition{Family: schema.Family, Qualifier: stampColumn.Qualifier, Value: old.stamp},
 		}})
+
 		if outcomes[0] == store.Applied {
 			c.hold(next, until)
 			return next, nil
 		}
+
 		lastErr = err
 		if err := wait.Sleep(ctx, wait.Backoff(attempt, Renewal)); err != nil {
 			return nil, err
 		}
 	}
+
 	return nil, errors.Join(errors.New("the catalog could not be changed"), lastErr)
 }
 
@@ -232,6 +243,7 @@ func successor(old *Snapshot, name uint64, edit func(*Snapshot) error) (*Snapsho
 	if err := edit(next); err != nil {
 		return nil, err
 	}
+
 	next.Revision++
 	next.Changes = append(next.Changes[max(0, len(next.Changes)-rememberedChanges):], name)
 	next.stamp = binary.BigEndian.AppendUint64(nil, uint64(next.Revision))

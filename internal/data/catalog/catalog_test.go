@@ -24,6 +24,7 @@ func simulate(t *testing.T, test func(t *testing.T, w *sim.World, a, b process))
 	synctest.Test(t, func(t *testing.T) {
 		w := sim.NewWorld(1)
 		defer w.Close()
+
 		var both [2]process
 		var opening sync.WaitGroup
 		for i := range both {
@@ -38,6 +39,7 @@ func simulate(t *testing.T, test func(t *testing.T, w *sim.World, a, b process))
 				both[i] = process{p, c}
 			})
 		}
+
 		opening.Wait()
 		if !t.Failed() {
 			test(t, w, both[0], both[1])

@@ -46,6 +46,7 @@ func decode(stamp, document []byte) (*Snapshot, error) {
 	if len(document) == 0 {
 		return s, nil
 	}
+
 	var header struct{ Format int }
 	if err := json.Unmarshal(document, &header); err == nil && header.Format > Format {
 		return nil, fmt.Errorf("this data is in format version %d, and this HiBase reads up to version %d; upgrade HiBase", header.Format, Format)
@@ -108,6 +109,7 @@ func (s *Snapshot) Index(name string) (*schema.Table, *schema.Index, error) {
 			known = append(known, ix.Name)
 		}
 	}
+
 	return nil, nil, fault.Invalid(suggest.Unknown("index", name, "", known))
 }
 

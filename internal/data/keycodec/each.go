@@ -17,6 +17,7 @@ func SkipEach(keys [][]byte, descending bool) bool {
 		if len(key) == 0 {
 			return false
 		}
+
 		size := int(key[0]^mask-tagZero) + 1
 		if size > 9 || size > len(key) {
 			if size = Length(key, descending); size == 0 {
@@ -25,6 +26,7 @@ func SkipEach(keys [][]byte, descending bool) bool {
 		}
 		keys[i] = key[size:]
 	}
+
 	return true
 }
 
@@ -46,6 +48,7 @@ func DecodeEach(keys [][]byte, t value.Type, descending bool, out []value.Value,
 		if t.Bytewise() && spare == nil && Length(keys[i], descending) > 1 {
 			spare = make([]byte, 0, totalLength(keys[i:], descending))
 		}
+
 		size := decode(keys[i], t, descending, &out[i*stride], &spare)
 		if size == 0 {
 			return false
@@ -70,6 +73,7 @@ func decodeNaturals(keys [][]byte, i int, t value.Type, mask byte, out []value.V
 		if size > 8 || size >= len(key) {
 			break
 		}
+
 		var n uint64
 		if size >= 4 { // two loads that may overlap
 			high := binary.BigEndian.Uint32(key[1:]) ^ wideMask
@@ -83,6 +87,7 @@ func decodeNaturals(keys [][]byte, i int, t value.Type, mask byte, out []value.V
 		out[i*stride] = value.FromNumber(t, int64(n))
 		keys[i] = key[1+size:]
 	}
+
 	return i
 }
 
@@ -101,6 +106,7 @@ func decodeUnescaped(keys [][]byte, i int, t value.Type, out []value.Value, stri
 			}
 			end += 8
 		}
+
 		for end < len(key) && key[end] != 0 {
 			end++
 		}
@@ -110,5 +116,6 @@ func decodeUnescaped(keys [][]byte, i int, t value.Type, out []value.Value, stri
 		out[i*stride] = value.Borrow(t, key[1:end])
 		keys[i] = key[end+2:]
 	}
+
 	return i
 }

@@ -55,6 +55,7 @@ func Append(dst []byte, v value.Value, descending bool) []byte {
 	default:
 		dst = appendInt(dst, v.Int())
 	}
+
 	if descending {
 		invert(dst[start:])
 	}
@@ -90,6 +91,7 @@ func appendInt(dst []byte, n int64) []byte {
 	if n < 0 {
 		tag = tagNegative - size
 	}
+
 	dst = append(dst, byte(tag))
 	for i := size - 1; i >= 0; i-- {
 		dst = append(dst, byte(n>>(8*i)))
@@ -116,6 +118,7 @@ func Length(key []byte, descending bool) int {
 	if len(key) == 0 {
 		return 0
 	}
+
 	mask := maskFor(descending)
 	size := 0
 	switch tag := key[0] ^ mask; {
@@ -130,6 +133,7 @@ func Length(key []byte, descending bool) int {
 	case tag == tagNull:
 		size = 1
 	}
+
 	if size > len(key) {
 		return 0
 	}
@@ -143,6 +147,7 @@ func bytesLength(key []byte, mask byte) (size int, escaped bool) {
 		if zero < 0 || at > len(key) {
 			return 0, false
 		}
+
 		switch key[at-1] ^ mask {
 		case terminator:
 			return at, escaped
@@ -165,6 +170,7 @@ func decode(key []byte, t value.Type, descending bool, v *value.Value, spare *[]
 	if len(key) == 0 {
 		return 0
 	}
+
 	mask := maskFor(descending)
 	tag := key[0] ^ mask
 	switch {
@@ -180,10 +186,12 @@ func decode(key []byte, t value.Type, descending bool, v *value.Value, spare *[]
 		if tag != tagFloat || len(key) < 9 {
 			return 0
 		}
+
 		raw := binary.BigEndian.Uint64(key[1:])
 		if descending {
 			raw = ^raw
 		}
+
 		if raw&signBit == 0 {
 			raw = ^raw
 		} else {
@@ -192,6 +200,7 @@ func decode(key []byte, t value.Type, descending bool, v *value.Value, spare *[]
 		*v = value.NewFloat(math.Float64frombits(raw))
 		return 9
 	}
+
 	size := int(tag) - tagZero
 	n := int64(0)
 	if size < 0 {
@@ -201,6 +210,7 @@ func decode(key []byte, t value.Type, descending bool, v *value.Value, spare *[]
 	if size > 8 || size >= len(key) {
 		return 0
 	}
+
 	for _, b := range key[1 : 1+size] {
 		n = n<<8 | int64(b^mask)
 	}
@@ -213,6 +223,7 @@ func decodeBytes(key []byte, t value.Type, mask byte, v *value.Value, spare *[]b
 	if size == 0 {
 		return 0
 	}
+
 	body := key[1 : size-2]
 	if mask != 0 || escaped {
 		plain := slices.Grow(*spare, len(body))

@@ -42,6 +42,7 @@ func NewTable(name string, columns []Column, key []string, attached *Attachment)
 	if len(columns) > MaxColumns {
 		return nil, fmt.Errorf("%s has %d columns, and the limit is %d", name, len(columns), MaxColumns)
 	}
+
 	for i, c := range columns {
 		if err := CheckName("column", c.Name); err != nil {
 			return nil, err
@@ -53,9 +54,11 @@ func NewTable(name string, columns []Column, key []string, attached *Attachment)
 			return nil, fmt.Errorf("%s has two columns named %q", name, c.Name)
 		}
 	}
+
 	if len(key) == 0 {
 		return nil, fmt.Errorf("%s needs a PRIMARY KEY, which becomes its row key", name)
 	}
+
 	var err error
 	if t.Key, err = t.Resolve(key); err != nil {
 		return nil, err
@@ -63,6 +66,7 @@ func NewTable(name string, columns []Column, key []string, attached *Attachment)
 	if attached != nil {
 		return t, t.placeAttached()
 	}
+
 	for i := range t.Columns {
 		c := &t.Columns[i]
 		if !t.InKey(i) {
@@ -84,12 +88,14 @@ func (t *Table) placeAttached() error {
 		if err := c.checkEncoding(); err != nil {
 			return err
 		}
+
 		if t.InKey(i) {
 			if err := c.checkKeyPart(i == t.Key[len(t.Key)-1]); err != nil {
 				return err
 			}
 			continue
 		}
+
 		place := string(c.Family) + ":" + string(c.Qualifier)
 		switch {
 		case len(c.Family) == 0:
@@ -101,6 +107,7 @@ func (t *Table) placeAttached() error {
 		}
 		places[place] = c.Name
 	}
+
 	return nil
 }
 
@@ -114,6 +121,7 @@ func (c *Column) checkKeyPart(last bool) error {
 	case !last && size == 0 && c.Width == 0 && len(c.Terminator) == 0:
 		return fmt.Errorf("key column %q needs WIDTH or TERMINATED BY, to tell where it ends", c.Name)
 	}
+
 	return nil
 }
 
@@ -128,6 +136,7 @@ func (t *Table) Resolve(names []string) ([]int, error) {
 			return nil, fmt.Errorf("column %q is named twice", name)
 		}
 	}
+
 	return columns, nil
 }
 
@@ -169,12 +178,14 @@ func ParseGranularity(v value.Value, t value.Type) (Granularity, error) {
 		case "exact":
 			return Granularity{Exact: true}, nil
 		}
+
 		span, err := time.ParseDuration(v.Text())
 		if err != nil || t != value.Timestamp {
 			return Granularity{}, fmt.Errorf("granularity is 'auto', 'exact' or a width, not %s", v.Brief())
 		}
 		width = span.Seconds()
 	}
+
 	switch {
 	case t == value.Boolean:
 		return Granularity{}, fmt.Errorf("a BOOLEAN has no width; use granularity = 'exact'")

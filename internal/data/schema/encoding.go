@@ -62,6 +62,7 @@ func (e Encoding) size() int {
 	case AsInt64, AsFloat64, AsMicros:
 		return 8
 	}
+
 	return 0
 }
 
@@ -95,11 +96,13 @@ func (c *Column) AppendCell(dst []byte, v value.Value) ([]byte, error) {
 		}
 		return binary.BigEndian.AppendUint32(dst, math.Float32bits(narrow)), nil
 	}
+
 	n := v.Int() / c.unit()
 	size := c.Encoding.size()
 	if spare := 64 - 8*size; n*c.unit() != v.Int() || n<<spare>>spare != n {
 		return nil, c.misfit(v)
 	}
+
 	for i := size - 1; i >= 0; i-- {
 		dst = append(dst, byte(n>>(8*i)))
 	}
@@ -116,6 +119,7 @@ func (c *Column) ReadCell(cell []byte) (v value.Value, ok bool) {
 	if c.Type.Bytewise() {
 		return value.Borrow(c.Type, cell), true
 	}
+
 	switch {
 	case c.Encoding == AsText:
 		v = parseCell(c.Type, strings.TrimSpace(string(cell)))
@@ -135,6 +139,7 @@ func (c *Column) ReadCell(cell []byte) (v value.Value, ok bool) {
 			v = value.FromNumber(c.Type, n*unit)
 		}
 	}
+
 	return v, !v.IsNull()
 }
 
@@ -163,6 +168,7 @@ func parseCell(t value.Type, text string) value.Value {
 			return v
 		}
 	}
+
 	return value.Value{}
 }
 

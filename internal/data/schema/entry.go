@@ -75,6 +75,7 @@ func (ix *Index) AppendEntryValue(dst []byte, row []value.Value, expires int64) 
 	} else {
 		dst = binary.BigEndian.AppendUint64(append(dst, entryExpiring), uint64(expires))
 	}
+
 	for _, column := range ix.Include {
 		switch v := row[column]; {
 		case v.IsNull():
@@ -87,6 +88,7 @@ func (ix *Index) AppendEntryValue(dst []byte, row []value.Value, expires int64) 
 			dst[at] = byte(len(dst) - at)
 		}
 	}
+
 	return dst
 }
 
@@ -113,6 +115,7 @@ func (ix *Index) RowKey(entryKey []byte) []byte {
 		}
 		at += size
 	}
+
 	if at == len(entryKey) {
 		return nil
 	}

@@ -75,6 +75,7 @@ func (r *EntryReader) decodeIndexed(entries []Entry, out []value.Value, stride i
 		}
 		keys[i] = entries[i].Key[1:]
 	}
+
 	for _, c := range r.index.Columns {
 		if !r.decodeColumn(keys, c, out, stride) {
 			return false
@@ -99,6 +100,7 @@ func (r *EntryReader) decodeRowKeys(out []value.Value, stride int) bool {
 		r.decodeAttachedKeys(columns, out, stride)
 		return true
 	}
+
 	copy(r.rest, r.rowKeys)
 	for _, column := range columns {
 		if !r.decodeColumn(r.rest, IndexColumn{Column: column}, out, stride) {
@@ -124,6 +126,7 @@ func (r *EntryReader) decodeIncluded(entries []Entry, out []value.Value, stride 
 	if r.included == 0 {
 		return true
 	}
+
 	rest := r.rest[:len(entries)]
 	for i := range entries {
 		switch data := entries[i].Value; {
@@ -135,6 +138,7 @@ func (r *EntryReader) decodeIncluded(entries []Entry, out []value.Value, stride 
 			return false
 		}
 	}
+
 	for _, column := range r.index.Include[:r.included] {
 		var into []value.Value
 		if place := r.places[column]; place >= 0 {
@@ -144,6 +148,7 @@ func (r *EntryReader) decodeIncluded(entries []Entry, out []value.Value, stride 
 			return false
 		}
 	}
+
 	return true
 }
 
@@ -154,15 +159,18 @@ func readIncluded(rest [][]byte, t value.Type, out []value.Value, stride int) bo
 		if len(data) == 0 {
 			return false
 		}
+
 		length := uint64(data[0])
 		start := 1
 		if length >= 0x80 {
 			length, start = binary.Uvarint(data)
 		}
+
 		size := max(length, 1) - 1
 		if start <= 0 || size > uint64(len(data)-start) {
 			return false
 		}
+
 		end := start + int(size)
 		rest[i] = data[end:]
 		switch {
@@ -175,5 +183,6 @@ func readIncluded(rest [][]byte, t value.Type, out []value.Value, stride int) bo
 			return false
 		}
 	}
+
 	return true
 }

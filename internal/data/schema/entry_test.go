@@ -29,6 +29,7 @@ func sampleEntries(t testing.TB) (table *schema.Table, rows [][]value.Value, ent
 		rows = append(rows, row)
 		entries = append(entries, schema.Entry{Key: sampleIndex.AppendEntryKey(nil, row, key), Value: sampleIndex.AppendEntryValue(nil, row, int64(i%2))})
 	}
+
 	return table, rows, entries
 }
 
@@ -50,10 +51,12 @@ func TestAnyChoiceOfColumnsIsDecoded(t *testing.T) {
 				want[i*width+places[column]] = row[column]
 			}
 		}
+
 		reader.Reset(table, sampleIndex, places)
 		if !reader.Decode(entries, got, width) || !slices.Equal(got, want) {
 			t.Fatalf("places %v: got %v, want %v", places, got, want)
 		}
+
 		for i, row := range rows {
 			if key, _ := table.AppendKey(nil, row); !bytes.Equal(reader.RowKeys()[i], key) || !bytes.Equal(sampleIndex.RowKey(entries[i].Key), key) {
 				t.Fatalf("entry %x does not lead to row %x", entries[i].Key, key)
@@ -113,6 +116,7 @@ func FuzzEntry(f *testing.F) {
 	for _, e := range entries {
 		f.Add(e.Key, e.Value)
 	}
+
 	attached := mustDefine(f, "ATTACH", "id TEXT TERMINATED BY x'0001', n INT ENCODING int16, s TEXT FROM 'f:s', b BLOB FROM 'f:b', "+
 		"f FLOAT FROM 'f:f', at TIMESTAMP FROM 'f:at', ok BOOL FROM 'f:ok', PRIMARY KEY (id, n)")
 	f.Fuzz(func(t *testing.T, key, data []byte) {
@@ -125,6 +129,7 @@ func FuzzEntry(f *testing.F) {
 			if reader.Decode([]schema.Entry{{Key: key, Value: data}}, row, 0) && !bytes.Equal(reader.RowKeys()[0], rowKey) {
 				t.Errorf("the entry leads to both %x and %x", reader.RowKeys()[0], rowKey)
 			}
+
 			for i, v := range row {
 				if (!v.IsNull() && v.Type() != table.Columns[i].Type) || len(v.Text()) > len(key)+len(data) {
 					t.Errorf("column %d is %v", i, v)

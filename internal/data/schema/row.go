@@ -36,10 +36,12 @@ func (t *Table) NewReader(wanted []bool) *Reader {
 	if t.Attached == nil {
 		r.Fetch = append(r.Fetch, VersionColumn)
 	}
+
 	for i := range t.Columns {
 		if t.InKey(i) {
 			continue
 		}
+
 		chosen := wanted == nil || wanted[i]
 		if chosen {
 			r.columns = append(r.columns, i)
@@ -48,6 +50,7 @@ func (t *Table) NewReader(wanted []bool) *Reader {
 			r.Fetch = append(r.Fetch, store.Column{Family: t.Columns[i].Family, Qualifier: t.Columns[i].Qualifier})
 		}
 	}
+
 	return r
 }
 
@@ -61,6 +64,7 @@ func (r *Reader) Decode(stored store.Row, row []value.Value) bool {
 	if !t.DecodeKey(stored.Key, row) {
 		r.Unreadable++
 	}
+
 	for _, i := range r.columns {
 		c := &t.Columns[i]
 		row[i] = value.Value{}
@@ -71,6 +75,7 @@ func (r *Reader) Decode(stored store.Row, row []value.Value) bool {
 			}
 		}
 	}
+
 	return true
 }
 
@@ -97,9 +102,11 @@ func NewVersion(number int64, live bool, writer uint32) Version {
 	if live {
 		stored[0] = 1
 	}
+
 	for i := range 6 {
 		stored[6-i] = byte(number >> (8 * i))
 	}
+
 	for i := range 4 {
 		stored[10-i] = byte(writer >> (8 * i))
 	}
@@ -111,10 +118,12 @@ func VersionOf(row store.Row) Version {
 	if len(row.Cells) == 0 {
 		return Version{}
 	}
+
 	cell := &row.Cells[0] // the empty qualifier sorts first
 	if len(cell.Qualifier) != 0 || !bytes.Equal(cell.Family, Family) {
 		return Version{}
 	}
+
 	v := Version{Number: cell.Timestamp, Stored: cell.Value}
 	if len(cell.Value) >= VersionSize {
 		v.Live = cell.Value[0] == 1

@@ -21,6 +21,7 @@ func (t *Table) AppendKey(dst []byte, row []value.Value) ([]byte, error) {
 			return nil, err
 		}
 	}
+
 	switch size := len(dst) - start; {
 	case size == 0:
 		return nil, fmt.Errorf("the key of %s cannot be empty", t.Name)
@@ -39,6 +40,7 @@ func (t *Table) AppendKeyPart(dst []byte, column int, v value.Value) ([]byte, er
 	if t.Attached == nil {
 		return keycodec.Append(dst, v, false), nil
 	}
+
 	part, err := c.AppendCell(nil, v)
 	if err != nil {
 		return nil, err
@@ -49,6 +51,7 @@ func (t *Table) AppendKeyPart(dst []byte, column int, v value.Value) ([]byte, er
 	if c.Width > 0 && len(part) != c.Width {
 		return nil, fmt.Errorf("key column %q: %s is not %d bytes wide", c.Name, v.Brief(), c.Width)
 	}
+
 	whole := append(part, c.Terminator...)
 	if c.Width == 0 && c.Encoding.size() == 0 && len(c.Terminator) > 0 && bytes.Index(whole, c.Terminator) != len(part) {
 		return nil, fmt.Errorf("key column %q: %s holds its terminator %q", c.Name, v.Brief(), c.Terminator)
@@ -62,6 +65,7 @@ func (t *Table) DecodeKey(key []byte, row []value.Value) bool {
 	if t.Attached != nil {
 		return t.decodeAttachedKey(key, row)
 	}
+
 	whole := true
 	for _, column := range t.Key {
 		size := keycodec.Decode(key, t.Columns[column].Type, false, &row[column])
@@ -72,6 +76,7 @@ func (t *Table) DecodeKey(key []byte, row []value.Value) bool {
 			whole = false
 		}
 	}
+
 	return whole
 }
 
@@ -86,6 +91,7 @@ func (t *Table) decodeAttachedKey(key []byte, row []value.Value) bool {
 		case i == len(t.Key)-1 && len(c.Terminator) == 0:
 			end = len(key)
 		}
+
 		lost = lost || end < 0 || end > len(key) || !bytes.HasPrefix(key[end:], c.Terminator)
 		ok := false
 		row[column] = value.Value{}
@@ -97,6 +103,7 @@ func (t *Table) decodeAttachedKey(key []byte, row []value.Value) bool {
 		}
 		whole = whole && ok
 	}
+
 	return whole
 }
 

@@ -23,6 +23,7 @@ func define(t testing.TB, verb, columns string) (*schema.Table, error) {
 	} else {
 		columns = "(" + columns + ")"
 	}
+
 	statement, _, err := sql.Parse(verb + " TABLE t " + columns)
 	if err != nil {
 		t.Fatal(err)
@@ -49,6 +50,7 @@ func rowOf(t testing.TB, table *schema.Table, values string) []value.Value {
 	if err != nil {
 		t.Fatal(err)
 	}
+
 	row := table.NewRow()
 	for i, o := range statement.(*sql.Insert).Rows[0] {
 		if row[i], err = value.Convert(o.Value, table.Columns[i].Type); err != nil {
@@ -197,6 +199,7 @@ func TestVersions(t *testing.T) {
 			t.Errorf("%+v came back as %+v", want, got)
 		}
 	}
+
 	unversioned := store.Row{Key: []byte{0x20}, Cells: []store.Cell{{Family: schema.Family, Qualifier: []byte("x"), Value: []byte("\x01234567890123")}}}
 	if table.NewReader(nil).Decode(unversioned, table.NewRow()) {
 		t.Error("a row without a version exists")

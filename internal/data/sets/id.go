@@ -39,6 +39,7 @@ func Parse(id string) (index, born uint64, r store.Range) {
 		numbers[i] = n
 		rest = rest[size:]
 	}
+
 	split := numbers[2]
 	if split == 0 || split >= uint64(len(rest)) {
 		return 0, 0, store.Range{}
@@ -72,6 +73,7 @@ func Compare(a, b string) int {
 	case string(rangeA.Start) > string(rangeB.Start):
 		return 1
 	}
+
 	return strings.Compare(a, b)
 }
 

@@ -48,19 +48,23 @@ func (l *loader) scan(ctx context.Context, s store.Store, table string) error {
 		}
 		ranges = append(ranges, r)
 	}
+
 	scanner := s.Scan(ctx, table, store.Scan{Ranges: ranges})
 	defer scanner.Close()
+
 	for {
 		rows, err := scanner.Next()
 		if err != nil {
 			return err
 		}
+
 		if len(rows) == 0 {
 			for range ranges {
 				l.finish()
 			}
 			return nil
 		}
+
 		l.rows += int64(len(rows))
 		for _, row := range rows {
 			for ; bytes.Compare(row.Key, ranges[0].Stop) >= 0; ranges = ranges[1:] {
@@ -69,6 +73,7 @@ func (l *loader) scan(ctx context.Context, s store.Store, table string) error {
 					return nil
 				}
 			}
+
 			l.packer.Add(schema.EntryOf(row))
 			if l.packer.Size() > l.limits.Set {
 				l.total += l.packer.Size()

@@ -89,6 +89,7 @@ func (p Packed) Valid(id string) bool {
 	if p.Len() > (body-headerSize)/slotSize {
 		return false
 	}
+
 	start := headerSize
 	for slots := p.slots(); len(slots) >= slotSize; slots = slots[slotSize:] {
 		end := int(binary.LittleEndian.Uint32(slots))
@@ -125,6 +126,7 @@ func (p Packed) Read(first int, entries []schema.Entry) {
 	if first > 0 {
 		start = binary.LittleEndian.Uint32(slots[(first-1)*slotSize:])
 	}
+
 	slots = slots[first*slotSize:]
 	for i := range entries {
 		slot := slots[i*slotSize : i*slotSize+slotSize]
@@ -153,11 +155,13 @@ func (p Packed) Search(key []byte) int {
 		if middle > 0 {
 			start = binary.LittleEndian.Uint32(slots[(middle-1)*slotSize:])
 		}
+
 		if size := binary.LittleEndian.Uint16(slots[middle*slotSize+4:]); bytes.Compare(p[start:start+uint32(size)], key) < 0 {
 			low = middle + 1
 		} else {
 			high = middle
 		}
 	}
+
 	return low
 }

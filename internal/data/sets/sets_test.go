@@ -36,6 +36,7 @@ func TestIDs(t *testing.T) {
 		ID(1, 9, between("ea", "eb")), ID(1, 1, between("eaa", "eb")), ID(1, 2, between("eaa", "eb")),
 		ID(1, 1, between("eb", "f")), ID(200, 1, between("e", "f")), ID(300, 1, between("e", "f")),
 	}
+
 	for i, id := range rising {
 		if index, born, r := Parse(id); ID(index, born, r) != id {
 			t.Errorf("%q is parsed as %d, %d, %q", id, index, born, r)
@@ -44,6 +45,7 @@ func TestIDs(t *testing.T) {
 			t.Errorf("%q is out of order", id)
 		}
 	}
+
 	for _, id := range []string{"", "\x01", "\x01\x01\x00ef", "\x01\x01\x02ef", strings.Repeat("\xff", 20)} {
 		if Index(id) != 0 {
 			t.Errorf("%q passes for a name", id)
@@ -62,13 +64,16 @@ func TestReadAndSearch(t *testing.T) {
 			size += EntrySize(e)
 			packer.Add(e)
 		}
+
 		if packer.Size() != size {
 			t.Errorf("size %d, want %d", packer.Size(), size)
 		}
+
 		p := packer.Finish("id")
 		if !p.Valid("id") || !p.Plain() || !reflect.DeepEqual(p.Entries(), entries) {
 			t.Fatalf("%d entries came back as %q", count, p.Entries())
 		}
+
 		for n := range 2*count + 1 {
 			at := p.Search(fmt.Appendf(nil, "e%03d", n))
 			rest := make([]schema.Entry, count-at)
@@ -107,6 +112,7 @@ func TestDamageIsSeen(t *testing.T) {
 	if p.Valid("other") {
 		t.Error("a block is valid under another name")
 	}
+
 	for bit := range 8 * len(p) {
 		damaged := slices.Clone(p)
 		damaged[bit/8] ^= 1 << (bit % 8)
@@ -122,11 +128,13 @@ func TestLoad(t *testing.T) {
 	if err := s.CreateTable(t.Context(), schema.Spec("ix", nil)); err != nil {
 		t.Fatal(err)
 	}
+
 	for _, key := range strings.Fields("a1 a2 b1 d1 d2 d3 d4 d5 f1") {
 		if _, err := s.Mutate(t.Context(), []store.Mutation{schema.Put("ix", []byte(key), []byte{0}, 1)}); err != nil {
 			t.Fatal(err)
 		}
 	}
+
 	const entrySize, roomy = 3 + slotSize, 1 << 20
 	for _, c := range []struct {
 		name, sets string
@@ -142,6 +150,7 @@ func TestLoad(t *testing.T) {
 		for bounds := range strings.FieldsSeq(c.sets) {
 			ids = append(ids, ID(1, 1, between(bounds[:1], bounds[1:])))
 		}
+
 		blocks, rows, err := Load(t.Context(), s, "ix", ids, c.limits)
 		got := ""
 		for i, block := range blocks {
@@ -151,6 +160,7 @@ func TestLoad(t *testing.T) {
 			t.Errorf("%s: got %s from %d rows, %v; want %s", c.name, got, rows, err, c.want)
 		}
 	}
+
 	if _, _, err := Load(t.Context(), s, "gone", []string{ID(1, 1, between("a", "b"))}, Limits{}); !errors.Is(err, store.ErrNoTable) {
 		t.Errorf("a missing table gives %v", err)
 	}
@@ -165,6 +175,7 @@ func outline(block Packed, id string) string {
 	case block.Oversized():
 		return "oversized"
 	}
+
 	keys := ""
 	for _, e := range block.Entries() {
 		keys += string(e.Key)
@@ -180,10 +191,12 @@ func FuzzPacked(f *testing.F) {
 		if index, _, r := Parse(id); index != 0 && (len(r.Start) == 0 || len(r.Stop) == 0) {
 			t.Errorf("a set with an open end: %q", r)
 		}
+
 		p := Packed(binary.LittleEndian.AppendUint32(slices.Clone(body), checksum(id, body)))
 		if !p.Valid(id) {
 			return
 		}
+
 		again := pack(id, p.Entries()...)
 		if !bytes.Equal(again[2:len(again)-checksumSize], body[2:]) || p.Search([]byte(id)) > p.Len() {
 			t.Errorf("%x is valid, but its entries pack as %x", p, again)

@@ -43,6 +43,7 @@ func ParseInstant(text string) (v Value, exact bool, err error) {
 	if strings.HasSuffix(text, "z") || strings.IndexByte(text, 't') >= 0 {
 		upper = strings.ToUpper(text) // RFC 3339 allows either case
 	}
+
 	for _, layout := range layouts {
 		if t, err := time.Parse(layout, upper); err == nil {
 			v, err := FromTime(t)
@@ -79,6 +80,7 @@ func Convert(v Value, to Type) (Value, error) {
 	case v.typ == Text && to == Blob:
 		return Value{typ: Blob, text: v.text}, nil
 	}
+
 	return Value{}, fmt.Errorf("%s is %s, not %s", v.Brief(), v.typ, to)
 }
 
@@ -103,6 +105,7 @@ func FromGo(arg any) (Value, error) {
 	case driver.Valuer:
 		return fromValuer(a)
 	}
+
 	return fromKind(reflect.ValueOf(arg))
 }
 
@@ -111,6 +114,7 @@ func fromValuer(valuer driver.Valuer) (Value, error) {
 	if v := reflect.ValueOf(valuer); v.Kind() == reflect.Pointer && v.IsNil() {
 		return Value{}, nil
 	}
+
 	plain, err := valuer.Value()
 	if err != nil {
 		return Value{}, err
@@ -140,6 +144,7 @@ func fromKind(v reflect.Value) (Value, error) {
 	case v.Kind() == reflect.Pointer:
 		return FromGo(v.Elem().Interface())
 	}
+
 	return Value{}, fmt.Errorf("%.60s (a Go %s) has no SQL value", fmt.Sprint(v), v.Type())
 }
 
@@ -159,5 +164,6 @@ func (v Value) Go() any {
 	case Timestamp:
 		return v.Time()
 	}
+
 	return nil
 }

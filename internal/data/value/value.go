@@ -145,6 +145,7 @@ func Compare(a, b Value) int {
 	case b.typ == Float:
 		return compareIntFloat(a.number, b.Float())
 	}
+
 	return cmp.Compare(a.number, b.number)
 }
 
@@ -180,6 +181,7 @@ func (v Value) AppendText(dst []byte) []byte {
 	case Timestamp:
 		return v.Time().AppendFormat(dst, time.RFC3339Nano)
 	}
+
 	return append(dst, "NULL"...)
 }
 

@@ -36,6 +36,7 @@ func TestNumbersCompareExactly(t *testing.T) {
 		{NewInt(math.MaxInt64)},
 		{NewFloat(1 << 63)},
 	}
+
 	for i := range rising {
 		for j := range rising {
 			for _, a := range rising[i] {
@@ -101,6 +102,7 @@ func TestParseTimestamp(t *testing.T) {
 			t.Errorf("%q: got %s, want %s", text, got, want)
 		}
 	}
+
 	if v, exact, err := ParseInstant("1969-12-31T23:59:59.9999999Z"); v != NewTimestamp(-1) || exact || err != nil {
 		t.Errorf("an instant before 1970 is rounded to %v, %v, %v", v, exact, err)
 	}

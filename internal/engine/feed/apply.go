@@ -58,11 +58,13 @@ func (a *applier) apply(ctx context.Context, e edits) error {
 	started := time.Now()
 	ctx, cancel := context.WithTimeout(ctx, a.limits.syncFor+a.limits.parkFor)
 	defer cancel()
+
 	// A copy from before the edits came could be more than a lease older than them.
 	snapshot, err := a.catalog.Current(ctx)
 	if err != nil {
 		return err
 	}
+
 	var tables errgroup.Group
 	for _, t := range followed(snapshot) {
 		if c := e.tables[t.Source]; c != nil && len(t.Indexes) > 0 {
@@ -75,6 +77,7 @@ func (a *applier) apply(ctx context.Context, e edits) error {
 	if e.unreadable > 0 {
 		err = a.skip(ctx, fmt.Sprintf("%d edits could not be read", e.unreadable))
 	}
+
 	if markers := e.tables[markerTable]; markers != nil && err == nil {
 		ctx, cancel := context.WithTimeout(ctx, resendEvery)
 		defer cancel()
@@ -88,8 +91,10 @@ var errBacklog = errors.New("the feed has a backlog")
 func (a *applier) applyTable(ctx context.Context, started time.Time, t *schema.Table, c *changes) error {
 	syncing, cancel := context.WithDeadline(ctx, started.Add(a.limits.syncFor))
 	defer cancel()
+
 	starting, cancel := context.WithDeadline(syncing, started.Add(a.limits.startFor))
 	defer cancel()
+
 	chunks := chunk(c.keys)
 	failures := make([]error, len(chunks))
 	unseen := a.awaitVisible(syncing, t.Source, c)
@@ -101,6 +106,7 @@ func (a *applier) applyTable(ctx context.Context, started time.Time, t *schema.T
 		if unseen != nil {
 			continue
 		}
+
 		select {
 		case turns <- struct{}{}:
 			work.Go(func() {
@@ -111,6 +117,7 @@ func (a *applier) applyTable(ctx context.Context, started time.Time, t *schema.T
 			failures[i] = errBacklog
 		}
 	}
+
 	work.Wait()
 	var puts []store.Mutation
 	for i, failure := range failures {
@@ -145,6 +152,7 @@ func chunk(keys [][]byte) (chunks [][][]byte) {
 			size = 0
 		}
 	}
+
 	return chunks
 }
 

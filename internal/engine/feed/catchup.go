@@ -30,6 +30,7 @@ func (f *Feed) CatchUp(ctx context.Context, tables ...*schema.Table) error {
 	started := time.Now()
 	limited, cancel := context.WithTimeout(ctx, catchUpFor)
 	defer cancel()
+
 	_, err := f.catchUp(limited, tables)
 	switch {
 	case err == nil:
@@ -39,6 +40,7 @@ func (f *Feed) CatchUp(ctx context.Context, tables ...*schema.Table) error {
 	case ctx.Err() != nil:
 		return fmt.Errorf("%w while catching up with other programs' writes: %s", ctx.Err(), err.Error())
 	}
+
 	return fmt.Errorf("not caught up with other programs' writes after %v: %s", time.Since(started).Round(time.Second), err.Error())
 }
 
@@ -81,17 +83,21 @@ func (f *Feed) passLogs(ctx context.Context, tables []*schema.Table) (lag time.D
 		}
 		return f.checkReceivers(ctx)
 	}
+
 	if err := check(); err != nil {
 		return 0, err
 	}
+
 	before, err := f.liveQueues(ctx)
 	if err != nil {
 		return 0, err
 	}
+
 	starts, err := f.placeMarkers(ctx, before)
 	if err != nil {
 		return 0, err
 	}
+
 	for range 2 {
 		sent := time.Now()
 		if err := f.passMarkers(ctx, before, starts, check); err != nil {
@@ -99,6 +105,7 @@ func (f *Feed) passLogs(ctx context.Context, tables []*schema.Table) (lag time.D
 		}
 		lag = max(lag, time.Since(sent))
 	}
+
 	after, err := f.liveQueues(ctx)
 	if err == nil && !slices.EqualFunc(before, after, func(a, b queue) bool { return a.server == b.server }) {
 		err = errors.New("the region servers are changing")
@@ -112,6 +119,7 @@ func (f *Feed) liveQueues(ctx context.Context) ([]queue, error) {
 	if err == nil && len(queues) == 0 {
 		err = fmt.Errorf("no region server has a queue for replication peer %s in ZooKeeper", PeerID)
 	}
+
 	for _, q := range queues {
 		restarted := slices.ContainsFunc(queues, func(other queue) bool {
 			return other.server.Address() == q.server.Address() && other.server.StartCode > q.server.StartCode
@@ -123,6 +131,7 @@ func (f *Feed) liveQueues(ctx context.Context) ([]queue, error) {
 			return nil, brokenf("region server %s writes several logs at once (hbase.wal.provider), and a marker passes only one", q.server.Address())
 		}
 	}
+
 	return queues, err
 }
 
@@ -132,26 +141,31 @@ func (f *Feed) passMarkers(ctx context.Context, queues []queue, starts [][]byte,
 		key    []byte
 		server string
 	}
+
 	waiting := make([]marker, len(queues))
 	for i, q := range queues {
 		waiting[i] = marker{newMarker(starts[i]), q.server.Address()}
 	}
+
 	seen := []store.Column{{Family: []byte(seenFamily)}}
 	for started := time.Now(); ; {
 		var puts errgroup.Group
 		for _, m := range waiting {
 			puts.Go(func() error { return f.hbase.PutAt(ctx, m.server, markerPut(m.key, markerFamily)) })
 		}
+
 		err := puts.Wait()
 		for sent := time.Now(); err == nil && time.Since(sent) < resendEvery; {
 			keys := make([][]byte, len(waiting))
 			for i, m := range waiting {
 				keys[i] = m.key
 			}
+
 			var rows []store.Row
 			if err = wait.Sleep(ctx, min(max(time.Since(started)/16, 5*time.Millisecond), retryEvery)); err == nil {
 				rows, err = f.hbase.Get(ctx, markerTable, keys, seen)
 			}
+
 			for i, row := range slices.Backward(rows) {
 				if len(row.Cells) > 0 {
 					waiting = slices.Delete(waiting, i, i+1)
@@ -161,6 +175,7 @@ func (f *Feed) passMarkers(ctx context.Context, queues []queue, starts [][]byte,
 				return nil
 			}
 		}
+
 		if err == nil {
 			err = check()
 		}

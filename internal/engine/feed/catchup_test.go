@@ -35,6 +35,7 @@ func (w waiter) round(wantDone bool, servers ...string) {
 	for _, server := range servers {
 		w.ship(server)
 	}
+
 	time.Sleep(300 * time.Millisecond)
 	if done := len(w.result) > 0; done != wantDone {
 		w.t.Fatalf("done is %v, want %v", done, wantDone)
@@ -138,6 +139,7 @@ func TestLag(t *testing.T) {
 				t.Errorf("status %+v", s)
 			}
 		}
+
 		expect(0, 0, 0, "")
 		w.attach("users", "a")
 		time.Sleep(heartbeat)
@@ -146,6 +148,7 @@ func TestLag(t *testing.T) {
 			time.Sleep(200 * time.Millisecond)
 			w.ship("a:1")
 		}
+
 		time.Sleep(heartbeat)
 		expect(180*time.Millisecond, 220*time.Millisecond, 0, "")
 
@@ -167,6 +170,7 @@ func TestFollowAndUnfollow(t *testing.T) {
 			t.Errorf("notices:\n%s\nwant:\n%s", got, strings.Join(want, "\n"))
 		}
 	}
+
 	first, notices := w.attach("users", "a", "c")
 	expect(notices, "created table hibase:feed, through which the lag is measured", "added replication peer hibase for users",
 		"set REPLICATION_SCOPE to 1 on family a of users", "warning: replication peer dr will now get the edits of family a of users")

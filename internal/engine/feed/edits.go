@@ -54,13 +54,16 @@ func decodeEdits(body wire.Body) edits {
 			}
 			whole = whole && readable
 		}
+
 		if !whole || cells > 0 {
 			e.unreadable++
 		}
 	}
+
 	if request.Err != nil || len(block) > 0 {
 		e.unreadable++
 	}
+
 	for _, c := range e.tables {
 		slices.SortFunc(c.keys, bytes.Compare)
 		c.keys = slices.CompactFunc(c.keys, bytes.Equal)
@@ -73,6 +76,7 @@ func nextRow(block []byte) (row []byte, readable bool, rest []byte) {
 	if len(block) < 4 || uint64(binary.BigEndian.Uint32(block)) > uint64(len(block)-4) {
 		return nil, false, nil
 	}
+
 	size := 4 + int(binary.BigEndian.Uint32(block))
 	one := wire.Block(block[:size])
 	cell := store.Cell{}

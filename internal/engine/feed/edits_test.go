@@ -25,6 +25,7 @@ func request(entries ...string) (body wire.Body) {
 			})
 			b.Uint(3, uint64(len(words)-1))
 		})
+
 		for _, word := range words[1:] {
 			row, family, _ := strings.Cut(word, "/")
 			start := len(body.Cells)
@@ -83,6 +84,7 @@ func FuzzDecodeEdits(f *testing.F) {
 				}
 			}
 		}
+
 		if total > len(cells) {
 			t.Fatalf("%d bytes of keys from %d of cells", total, len(cells))
 		}

@@ -46,6 +46,7 @@ func newWorld(t *testing.T) *world {
 		Store: memstore.New(), t: t, scopes: map[string]int{}, peers: map[string]hbase.Peer{}, markers: map[string][][]byte{},
 		regions: []hbase.Region{{Server: "a:1"}}, logs: []queue{{server: serverA, logs: 1, streams: 1}}, registered: []string{"node"},
 	}
+
 	tables, err := catalog.Open(t.Context(), w, true)
 	w.check(err)
 	w.feed = newFeed(w, tables, w)
@@ -75,6 +76,7 @@ func (w *world) attach(source string, families ...string) (*schema.Table, []stri
 	for _, family := range families {
 		t.Columns = append(t.Columns, schema.Column{Family: []byte(family)})
 	}
+
 	var err error
 	t.Attached.Scoped, err = w.feed.Unscoped(w.t.Context(), t)
 	w.check(err)
@@ -83,6 +85,7 @@ func (w *world) attach(source string, families ...string) (*schema.Table, []stri
 		s.Tables = append(s.Tables, t)
 		return nil
 	})
+
 	w.check(err)
 	notices, err := w.feed.Follow(w.t.Context(), t)
 	w.check(err)
@@ -239,11 +242,14 @@ func (s *syncs) Sync(ctx context.Context, tableID uint64, keys [][]byte) ([]erro
 			return nil, err
 		}
 	}
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
+
 	if s.done == nil {
 		s.done = map[string]bool{}
 	}
+
 	for _, key := range keys {
 		s.done[fmt.Sprintf("%d/%s", tableID, key)] = true
 	}

@@ -33,10 +33,12 @@ func (f *Feed) createMarkerTable(ctx context.Context) (notices []string, err err
 		}
 		return nil, err
 	}
+
 	servers, err := f.hbase.Servers(ctx)
 	if err != nil {
 		return nil, err
 	}
+
 	spec := store.TableSpec{Name: markerTable, Families: []store.Family{{Name: markerFamily, TTL: markerTTL}, {Name: seenFamily, TTL: markerTTL}}}
 	for i, regions := 1, len(servers)+1; i < regions; i++ {
 		spec.Splits = append(spec.Splits, binary.BigEndian.AppendUint16(nil, uint16(i*markerKeys/regions)))
@@ -69,11 +71,13 @@ func (f *Feed) confirm(ctx context.Context, markers [][]byte) {
 func (f *Feed) placeMarkers(ctx context.Context, queues []queue) (starts [][]byte, err error) {
 	ctx, cancel := context.WithTimeout(ctx, placeFor)
 	defer cancel()
+
 	for {
 		regions, err := f.hbase.Regions(ctx, markerTable)
 		if err != nil {
 			return nil, err
 		}
+
 		starts = starts[:0]
 		var lacking *queue
 		for i, q := range queues {
@@ -85,6 +89,7 @@ func (f *Feed) placeMarkers(ctx context.Context, queues []queue) (starts [][]byt
 			starts = append(starts, regions[at].Start)
 			regions = slices.Delete(regions, at, at+1)
 		}
+
 		switch {
 		case lacking == nil:
 			return starts, nil
@@ -97,6 +102,7 @@ func (f *Feed) placeMarkers(ctx context.Context, queues []queue) (starts [][]byt
 		default:
 			err = f.splitMarkerTable(ctx, starts)
 		}
+
 		if err != nil {
 			return nil, fmt.Errorf("giving region server %s a region of %s: %w", lacking.server.Address(), markerTable, err)
 		}
@@ -109,6 +115,7 @@ func (f *Feed) splitMarkerTable(ctx context.Context, starts [][]byte) error {
 	for _, start := range starts {
 		bounds = append(bounds, int(binary.BigEndian.Uint16(slices.Concat(start, []byte{0, 0}))))
 	}
+
 	slices.Sort(bounds)
 	widest, middle := 0, 0
 	for i := range len(bounds) - 1 {

@@ -47,6 +47,7 @@ func (f *Feed) startNode(ctx context.Context, config NodeConfig, limits limits) 
 	if err != nil {
 		return nil, fmt.Errorf("listening for the feed: %w", err)
 	}
+
 	n := &Node{applier: applier{Feed: f, syncer: config.Syncer, log: cmp.Or(config.Log, slog.New(slog.DiscardHandler)), limits: limits}}
 	if n.server, err = advertise(listener.Addr().(*net.TCPAddr), config.Host); err == nil {
 		err = f.zoo.register(ctx, n.server)
@@ -55,6 +56,7 @@ func (f *Feed) startNode(ctx context.Context, config NodeConfig, limits limits) 
 		listener.Close()
 		return nil, fmt.Errorf("announcing the feed's address: %w", err)
 	}
+
 	life, stop := context.WithCancel(context.Background())
 	n.stop = stop
 	n.done.Go(func() {
@@ -67,6 +69,7 @@ func (f *Feed) startNode(ctx context.Context, config NodeConfig, limits limits) 
 			n.done.Go(func() { n.unpark(life) })
 		}
 	})
+
 	return n, nil
 }
 

@@ -64,6 +64,7 @@ func (f *Feed) parkedBatches(ctx context.Context) (parkedBatches []parkedBatch, 
 		}
 		return nil
 	})
+
 	return parkedBatches, err
 }
 
@@ -81,6 +82,7 @@ func (f *Feed) awaitParked(ctx context.Context, tables ...*schema.Table) error {
 	for _, p := range first {
 		awaited[string(p.key[:parkedKeySize])] = true
 	}
+
 	for left := first; err == nil && len(left) > 0; {
 		reason := left[0].reason
 		if err = wait.Sleep(ctx, retryEvery); err == nil {
@@ -91,6 +93,7 @@ func (f *Feed) awaitParked(ctx context.Context, tables ...*schema.Table) error {
 			return fmt.Errorf("some rows still wait to be indexed: %s", reason)
 		}
 	}
+
 	return err
 }
 
@@ -103,11 +106,13 @@ func (a *applier) unpark(ctx context.Context) {
 	for _, p := range parkedBatches {
 		byTable[p.tableID()] = append(byTable[p.tableID()], p)
 	}
+
 	var tables sync.WaitGroup
 	for id, parkedBatches := range byTable {
 		if _, busy := a.unparking.LoadOrStore(id, true); busy {
 			continue
 		}
+
 		tables.Go(func() {
 			defer a.unparking.Delete(id)
 			for _, p := range parkedBatches {
@@ -126,17 +131,21 @@ func (a *applier) unpark(ctx context.Context) {
 func (a *applier) open(ctx context.Context, p parkedBatch) error {
 	ctx, cancel := context.WithTimeout(ctx, 2*a.limits.syncFor)
 	defer cancel()
+
 	rows, err := a.hbase.Get(ctx, catalog.Table, [][]byte{p.key}, []store.Column{keysColumn})
 	if err != nil || len(rows[0].Cells) == 0 {
 		return err
 	}
+
 	keys := slices.Collect(new(wire.Decoder).Each(rows[0].Cells[0].Value, 1))
 	// The node that parked them may have a newer catalog.
 	if _, err := a.catalog.Refresh(ctx); err != nil {
 		return err
 	}
+
 	syncing, cancel := context.WithTimeout(ctx, a.limits.syncFor)
 	defer cancel()
+
 	failure := a.syncRows(syncing, p.tableID(), keys)
 	if failure != nil {
 		parts := []store.Mutation{parkedBatch{p.key, failure.Error()}.put(keys)}
@@ -148,6 +157,7 @@ func (a *applier) open(ctx context.Context, p parkedBatch) error {
 			return failure
 		}
 	}
+
 	if _, err := a.hbase.Mutate(ctx, []store.Mutation{p.remove()}); err != nil {
 		return err
 	}

@@ -37,6 +37,7 @@ func (f *Feed) families(ctx context.Context, t *schema.Table) ([]string, error) 
 			names = append(names, string(c.Family))
 		}
 	}
+
 	if len(names) == 0 { // any cell makes a row of a key alone
 		spec, err := f.hbase.Describe(ctx, t.Source)
 		if err != nil {
@@ -72,6 +73,7 @@ func (f *Feed) Unscoped(ctx context.Context, t *schema.Table) (unscoped []string
 	if err != nil {
 		return nil, err
 	}
+
 	families, err := f.families(ctx, t)
 	for _, family := range families {
 		scope, err := f.hbase.ReplicationScope(ctx, t.Source, family)
@@ -82,6 +84,7 @@ func (f *Feed) Unscoped(ctx context.Context, t *schema.Table) (unscoped []string
 			unscoped = append(unscoped, family)
 		}
 	}
+
 	return unscoped, err
 }
 
@@ -95,15 +98,18 @@ func (f *Feed) Follow(ctx context.Context, t *schema.Table) (notices []string, e
 	if notices, err = f.createMarkerTable(ctx); err != nil {
 		return notices, err
 	}
+
 	changed, err := f.shipOnly(ctx, append(tables, t), t.Source)
 	notices = append(notices, changed...)
 	if err != nil {
 		return notices, err
 	}
+
 	families, err := f.families(ctx, t)
 	if err != nil {
 		return notices, err
 	}
+
 	for _, family := range families {
 		changed, err := f.setScope(ctx, t.Source, family, 1)
 		notices = append(notices, changed...)
@@ -111,6 +117,7 @@ func (f *Feed) Follow(ctx context.Context, t *schema.Table) (notices []string, e
 			return notices, err
 		}
 	}
+
 	for _, check := range []func(context.Context) error{f.checkMarkersStayHere, f.checkReceivers} {
 		if err := check(ctx); err != nil {
 			notices = append(notices, "warning: "+err.Error())
@@ -125,6 +132,7 @@ func (f *Feed) Unfollow(ctx context.Context, t *schema.Table) (notices []string,
 	if err != nil {
 		return nil, err
 	}
+
 	for _, family := range t.Attached.Scoped {
 		if scopedBy(others, t.Source, family) {
 			continue
@@ -135,6 +143,7 @@ func (f *Feed) Unfollow(ctx context.Context, t *schema.Table) (notices []string,
 			return notices, err
 		}
 	}
+
 	changed, err := f.shipOnly(ctx, others, t.Source)
 	if errors.Is(err, errPeerTaken) {
 		err = nil // so nothing of ours is left
@@ -146,6 +155,7 @@ func (f *Feed) setScope(ctx context.Context, source, family string, scope int) (
 	if old, err := f.hbase.ReplicationScope(ctx, source, family); err != nil || min(old, 1) == scope {
 		return nil, err
 	}
+
 	peers, err := f.foreignPeers(ctx, source, family)
 	if err == nil {
 		err = f.hbase.SetReplicationScope(ctx, source, family, scope)
@@ -153,6 +163,7 @@ func (f *Feed) setScope(ctx context.Context, source, family string, scope int) (
 	if err != nil {
 		return nil, err
 	}
+
 	notices = []string{fmt.Sprintf("set REPLICATION_SCOPE to %d on family %s of %s", scope, family, source)}
 	for _, peer := range peers {
 		verb := [...]string{"no longer gets", "will now get"}[scope]
@@ -191,6 +202,7 @@ func (f *Feed) shipOnly(ctx context.Context, tables []*schema.Table, source stri
 		}
 		wanted[t.Source] = slices.Compact(slices.Sorted(slices.Values(append(families, wanted[t.Source]...))))
 	}
+
 	peer, err := f.peer(ctx)
 	var notice string
 	switch {
@@ -212,6 +224,7 @@ func (f *Feed) shipOnly(ctx context.Context, tables []*schema.Table, source stri
 		peer.Tables, peer.AllTables = wanted, false
 		err = f.hbase.UpdateReplicationPeer(ctx, *peer)
 	}
+
 	if err != nil {
 		return nil, err
 	}

@@ -31,6 +31,7 @@ func (z *znodes) queues(ctx context.Context) ([]queue, error) {
 		if _, err := conn.Sync(root); err != nil {
 			return nil, err
 		}
+
 		var lists [3][]string
 		for i, name := range []string{root, z.hbase + "/rs", z.hbase + "/draining"} {
 			var err error
@@ -38,6 +39,7 @@ func (z *znodes) queues(ctx context.Context) ([]queue, error) {
 				return nil, err
 			}
 		}
+
 		holders, live, draining := lists[0], lists[1], lists[2]
 		held := make([][]queue, len(holders))
 		var group errgroup.Group
@@ -49,10 +51,12 @@ func (z *znodes) queues(ctx context.Context) ([]queue, error) {
 					if peer != PeerID {
 						continue
 					}
+
 					logs, err := children(conn, root+"/"+holder+"/"+id)
 					if err != nil {
 						return err
 					}
+
 					q := queue{server: parseServer(holder), logs: len(logs), streams: countStreams(logs)}
 					q.dead = takenOver || !slices.Contains(live, holder)
 					q.draining = slices.Contains(draining, holder)
@@ -61,6 +65,7 @@ func (z *znodes) queues(ctx context.Context) ([]queue, error) {
 					}
 					held[i] = append(held[i], q)
 				}
+
 				return err
 			})
 		}

@@ -46,6 +46,7 @@ type receiver struct {
 func (r *receiver) serve(ctx context.Context, listener net.Listener) {
 	r.room = semaphore.NewWeighted(r.limits.callBytes)
 	defer context.AfterFunc(ctx, func() { listener.Close() })()
+
 	var connections sync.WaitGroup
 	open := semaphore.NewWeighted(mostConnections)
 	for ctx.Err() == nil {
@@ -54,11 +55,13 @@ func (r *receiver) serve(ctx context.Context, listener net.Listener) {
 			_ = wait.Sleep(ctx, retryEvery) // such as for want of file descriptors
 			continue
 		}
+
 		if !r.allows(conn.RemoteAddr()) || !open.TryAcquire(1) {
 			r.log.Warn("refused a feed connection: its network is not allowed, or too many are open", "from", conn.RemoteAddr())
 			conn.Close()
 			continue
 		}
+
 		connections.Go(func() {
 			defer open.Release(1)
 			defer conn.Close()
@@ -86,23 +89,27 @@ func (r *receiver) converse(ctx context.Context, conn net.Conn) error {
 	if err := readHello(in); err != nil {
 		return err
 	}
+
 	var (
 		calls   sync.WaitGroup
 		writing sync.Mutex
 	)
 	defer calls.Wait()
+
 	for {
 		frame, release, err := r.readFrame(ctx, conn, in)
 		if err != nil {
 			conn.Close()
 			return err
 		}
+
 		request, err := wire.ParseRequest(frame)
 		if err != nil {
 			release()
 			conn.Close()
 			return err
 		}
+
 		calls.Go(func() {
 			defer release()
 			response := r.answer(ctx, request)
@@ -127,6 +134,7 @@ func readHello(in *bufio.Reader) error {
 	if err != nil {
 		return err
 	}
+
 	switch hello, err := wire.ReadHello(in); {
 	case err != nil:
 		return err
@@ -137,6 +145,7 @@ func readHello(in *bufio.Reader) error {
 	case !strings.HasSuffix(strings.TrimSuffix(hello.Codec, "WithTags"), ".KeyValueCodec"):
 		return fmt.Errorf("codec %.80q is not supported; unset hbase.replication.rpc.codec", hello.Codec)
 	}
+
 	return nil
 }
 
@@ -148,16 +157,20 @@ func (r *receiver) readFrame(ctx context.Context, conn net.Conn, in *bufio.Reade
 	if _, err := io.ReadFull(in, prefix[:]); err != nil {
 		return nil, nil, err
 	}
+
 	size := int64(binary.BigEndian.Uint32(prefix[:]))
 	if size > wire.MaxFrameSize {
 		return nil, nil, fmt.Errorf("%w: a call of %d bytes", wire.ErrMalformed, size)
 	}
+
 	waiting, cancel := context.WithTimeout(ctx, r.limits.admitFor)
 	defer cancel()
+
 	charge := min(max(size, leastCharge), r.limits.callBytes)
 	if r.room.Acquire(waiting, charge) != nil {
 		return nil, nil, errors.New("the node is busy with other calls")
 	}
+
 	release = func() { r.room.Release(charge) }
 	frame = make([]byte, size)
 	_ = conn.SetReadDeadline(time.Now().Add(ioTimeout))
@@ -173,6 +186,7 @@ func (r *receiver) answer(ctx context.Context, request wire.Request) wire.Respon
 	if request.Method == "ReplicateWALEntry" {
 		err = r.apply(ctx, decodeEdits(request.Body))
 	}
+
 	response := wire.Response{ID: request.ID}
 	if err != nil {
 		if ctx.Err() == nil {

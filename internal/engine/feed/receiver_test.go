@@ -64,6 +64,7 @@ func (s source) answer() error {
 	if err != nil {
 		return err
 	}
+
 	response, err := wire.ParseResponse(frame)
 	if err != nil || response.ID != 7 {
 		s.t.Fatalf("answer %+v, %v", response, err)
@@ -88,6 +89,7 @@ func TestEditsReachEveryAttachment(t *testing.T) {
 	if !strings.HasPrefix(node.Address(), "127.0.0.1:") {
 		t.Errorf("listening on %s", node.Address())
 	}
+
 	w.check(dial(t, node, usualHello).replicate("users x ? y", "orders z", "users x"))
 	got := synced.list()
 	want := []string{"1/x", "1/y", "2/x", "2/y"}
@@ -110,6 +112,7 @@ func TestRowIsReadOnlyOnceItsWriteIsVisible(t *testing.T) {
 	if len(synced.list()) > 0 {
 		t.Error("the row was read before its write")
 	}
+
 	close(w.invisible)
 	w.check(conn.answer())
 	if len(synced.list()) != 1 {
@@ -128,20 +131,24 @@ func TestStuckTableIsParked(t *testing.T) {
 		}
 		return nil
 	}}
+
 	conn := dial(t, w.start(NodeConfig{Syncer: synced}, hasty), usualHello)
 
 	w.with(func() { w.failing = errors.New("the catalog's region is away") })
 	if err := conn.replicate("users x"); err == nil || !strings.Contains(err.Error(), "region is away") {
 		t.Fatalf("an edit that was neither synced nor parked got %v", err)
 	}
+
 	w.with(func() { w.failing = nil })
 	w.check(conn.replicate("users x", "orders y"))
 	w.check(w.feed.awaitParked(t.Context(), orders))
 	brief, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 	defer cancel()
+
 	if err := w.feed.awaitParked(brief, users); err == nil || !strings.Contains(err.Error(), "users is disabled") {
 		t.Errorf("waiting for the parked row gave %v", err)
 	}
+
 	close(mended)
 	w.check(w.feed.awaitParked(t.Context()))
 	got := synced.list()
@@ -160,6 +167,7 @@ func TestUnreadableRowHoldsBackNoOther(t *testing.T) {
 		}
 		return nil
 	}}
+
 	node := w.start(NodeConfig{Syncer: synced}, hasty)
 	w.check(dial(t, node, usualHello).replicate("users a b c d e f g"))
 	eventually(t, "the other rows are synced", func() bool {
@@ -177,6 +185,7 @@ func TestBacklogIsParkedAndDrained(t *testing.T) {
 	for i := range 8 * chunkKeys {
 		entry = fmt.Append(entry, " ", i)
 	}
+
 	w.check(dial(t, w.start(NodeConfig{Syncer: synced}, hasty), usualHello).replicate(string(entry)))
 	w.check(w.feed.awaitParked(t.Context()))
 	if got := len(synced.list()); got != 8*chunkKeys {
@@ -194,10 +203,12 @@ func TestCallsWaitForRoom(t *testing.T) {
 		running.Add(-1)
 		return nil
 	}}
+
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
+
 	go r.serve(t.Context(), listener)
 	other := &Node{server: parseServer(strings.Replace(listener.Addr().String(), ":", ",", 1))}
 	conn := dial(t, other, usualHello)
@@ -205,6 +216,7 @@ func TestCallsWaitForRoom(t *testing.T) {
 	for _, size := range sizes {
 		conn.send("ReplicateWALEntry", wire.Body{Cells: make([]byte, size)})
 	}
+
 	for range sizes {
 		if err := conn.answer(); err != nil {
 			t.Fatal(err)
@@ -236,10 +248,12 @@ func TestRefusals(t *testing.T) {
 			t.Errorf("%s was acknowledged", name)
 		}
 	}
+
 	closed := w.start(NodeConfig{Syncer: synced, Allow: []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8")}}, defaultLimits)
 	if dial(t, closed, usualHello).replicate("users x") == nil || len(synced.list()) > 0 {
 		t.Error("a refused connection was served")
 	}
+
 	conn := dial(t, node, usualHello)
 	conn.send("StopServer", wire.Body{})
 	if conn.answer() == nil {

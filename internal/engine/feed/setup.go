@@ -33,20 +33,26 @@ func (f *Feed) checkSetup(ctx context.Context, t *schema.Table) error {
 	if t != nil {
 		id = t.ID
 	}
+
 	f.mu.Lock()
 	sound := f.sound[id]
 	f.mu.Unlock()
+
 	if time.Since(sound) < trustSetupFor {
 		return nil
 	}
+
 	ctx, cancel := context.WithTimeout(ctx, askMasterFor)
 	defer cancel()
+
 	err := f.checkMarkersStayHere(ctx)
 	if err == nil {
 		err = f.checkShipping(ctx, t)
 	}
+
 	f.mu.Lock()
 	defer f.mu.Unlock()
+
 	if isBroken(err) || (err != nil && sound.IsZero()) {
 		delete(f.sound, id)
 		return err
@@ -69,6 +75,7 @@ func (f *Feed) checkShipping(ctx context.Context, t *schema.Table) error {
 	case t == nil:
 		return nil
 	}
+
 	families, err := f.families(ctx, t)
 	shipped, listed := peer.Tables[t.Source]
 	for i := 0; err == nil && i < len(families); i++ {
@@ -78,6 +85,7 @@ func (f *Feed) checkShipping(ctx context.Context, t *schema.Table) error {
 			return brokenf("family %s of %s is not shipped to HiBase, so edits are being missed; hibase-cli verify %s --repair mends that and catches up", families[i], t.Source, t.Name)
 		}
 	}
+
 	if errors.Is(err, store.ErrNoTable) || errors.Is(err, store.ErrNoFamily) {
 		return brokenf("%s no longer matches HBase: %w", t.Name, err)
 	}

@@ -100,13 +100,16 @@ func (f *Feed) Status(ctx context.Context) (s Status, err error) {
 	if err != nil || len(followed(snapshot)) == 0 {
 		return s, err
 	}
+
 	warn := func(err error) {
 		if err != nil && !slices.Contains(s.Warnings, err.Error()) {
 			s.Warnings = append(s.Warnings, err.Error())
 		}
 	}
+
 	asking, cancel := context.WithTimeout(ctx, askMasterFor)
 	defer cancel()
+
 	warn(f.checkReceivers(asking))
 	queues, err := f.zoo.queues(asking)
 	warn(err)
@@ -116,12 +119,14 @@ func (f *Feed) Status(ctx context.Context) (s Status, err error) {
 			s.QueuedLogs -= q.streams
 		}
 	}
+
 	for _, t := range followed(snapshot) {
 		s.Tables = append(s.Tables, t.Name)
 		if asking.Err() == nil {
 			warn(f.checkSetup(asking, t))
 		}
 	}
+
 	last := progress{Through: time.Now()}
 	missed := skipped{}
 	if err := f.loadNote(ctx, progressKey, &last); err != nil {
@@ -133,6 +138,7 @@ func (f *Feed) Status(ctx context.Context) (s Status, err error) {
 	if s.Lag > lateAfter && s.QueuedLogs > 0 {
 		warn(fmt.Errorf("HBase is holding %d logs for the feed, which fill its disks until they are shipped", s.QueuedLogs))
 	}
+
 	err = f.loadNote(ctx, skippedKey, &missed)
 	if time.Since(missed.At) < showSkippedFor {
 		warn(fmt.Errorf("at %s, %s; hibase-cli verify shows what differs", missed.At.UTC().Format(time.RFC3339), missed.What))

@@ -59,6 +59,7 @@ func ask[T any](ctx context.Context, z *znodes, request func(*zookeeper.Conn) (T
 	if err != nil {
 		return none, err
 	}
+
 	var answer T
 	done := make(chan error, 1)
 	go func() {
@@ -66,6 +67,7 @@ func ask[T any](ctx context.Context, z *znodes, request func(*zookeeper.Conn) (T
 		answer, err = request(conn)
 		done <- err
 	}()
+
 	select {
 	case err = <-done:
 		if err == nil {
@@ -103,6 +105,7 @@ func (z *znodes) clusterKey(ctx context.Context) (string, error) {
 		if err := z.prepare(conn); err != nil {
 			return "", err
 		}
+
 		names, err := children(conn, z.base()+"/rs")
 		for _, name := range names {
 			if hosts, _, _ := conn.Get(z.base() + "/rs/" + name); len(hosts) > 0 {
@@ -124,6 +127,7 @@ func (z *znodes) register(ctx context.Context, receiver hbase.Server) error {
 		}
 		return true, publish(conn, name, z.config.String(), zk.FlagEphemeral)
 	})
+
 	return err
 }
 
@@ -163,6 +167,7 @@ func (z *znodes) lock(ctx context.Context) (unlock func(), err error) {
 			return false, wait.Sleep(ctx, 50*time.Millisecond)
 		})
 	}
+
 	if err != nil {
 		own.close()
 		return nil, fmt.Errorf("waiting for another ATTACH or DETACH: %w", err)

@@ -18,12 +18,14 @@ func draft(spec store.TableSpec, s *sample) string {
 	if s.overflowed {
 		fmt.Fprintf(&text, "-- Only the first %d columns that were met are listed.\n", mostColumns)
 	}
+
 	places := s.places()
 	for _, family := range spec.Families {
 		if !slices.ContainsFunc(places, func(p place) bool { return p.family == family.Name }) {
 			fmt.Fprintf(&text, "-- The sample has no cell of family %q.\n", family.Name)
 		}
 	}
+
 	name := spec.Name[strings.IndexByte(spec.Name, ':')+1:]
 	fmt.Fprintf(&text, "ATTACH TABLE %s FROM %s (\n", sql.Quote(plainName(name)), literal(spec.Name))
 
@@ -42,11 +44,13 @@ func draft(spec store.TableSpec, s *sample) string {
 		key[i] = used.claim(name)
 		fmt.Fprintf(lines, "  %s\t%s%s%s,\t-- guess: %s\n", key[i], part.typ, part.clause(), end, part.why)
 	}
+
 	for _, p := range places {
 		g := guessCells(s.values[p])
 		fmt.Fprintf(lines, "  %s\t%s FROM %s%s,\t-- guess: %s\n",
 			used.claim(plainName(p.qualifier), plainName(p.family+"_"+p.qualifier)), g.typ, literal(p.family+":"+p.qualifier), g.clause(), g.why)
 	}
+
 	_ = lines.Flush() // a Builder never fails
 	fmt.Fprintf(&text, "  PRIMARY KEY (%s));\n", strings.Join(key, ", "))
 	return text.String()

@@ -77,6 +77,7 @@ func firstFit(guesses []guess, values [][]byte, allowed int) (g guess) {
 				example = v
 			}
 		}
+
 		if misfits > 0 && (misfits > allowed || (g.encoding == schema.AsText && !g.typ.Bytewise())) {
 			continue
 		}
@@ -88,6 +89,7 @@ func firstFit(guesses []guess, values [][]byte, allowed int) (g guess) {
 		}
 		break
 	}
+
 	return g
 }
 
@@ -110,6 +112,7 @@ func guessKey(keys [][]byte) (parts []guess, separator byte) {
 	if len(keys) == 0 {
 		return []guess{{typ: value.Text, encoding: schema.AsText, why: "no rows to go by"}}, 0
 	}
+
 	const mostParts = 8
 	for _, separator := range []byte("|#,;\x00") {
 		count := bytes.Count(keys[0], []byte{separator}) + 1
@@ -121,6 +124,7 @@ func guessKey(keys [][]byte) (parts []guess, separator byte) {
 			}
 			return len(split) != count || slices.ContainsFunc(split, func(p []byte) bool { return len(p) == 0 || !isText(p) })
 		})
+
 		if !uneven {
 			for _, values := range pieces {
 				parts = append(parts, firstFit(keyGuesses, values, 0))
@@ -128,6 +132,7 @@ func guessKey(keys [][]byte) (parts []guess, separator byte) {
 			return parts, separator
 		}
 	}
+
 	return []guess{firstFit(keyGuesses, keys, 0)}, 0
 }
 

@@ -34,6 +34,7 @@ func Describe(ctx context.Context, s store.Store, table string) (store.TableSpec
 	if !errors.Is(err, store.ErrNoTable) {
 		return spec, err
 	}
+
 	known, err := s.Tables(ctx)
 	if err != nil {
 		return spec, err
@@ -76,6 +77,7 @@ func takeSample(ctx context.Context, s store.Store, spec store.TableSpec) (*samp
 			Ranges:  []store.Range{{Start: bounds[i], Stop: bounds[i+1]}},
 			Reverse: n%2 == 1, Limit: sampleRows / (2 * regions), Bulk: true,
 		}
+
 		err := store.EachBatch(ctx, s, spec.Name, scan, func(rows []store.Row) error {
 			for _, row := range rows {
 				if !seen[string(row.Key)] {
@@ -85,10 +87,12 @@ func takeSample(ctx context.Context, s store.Store, spec store.TableSpec) (*samp
 			}
 			return nil
 		})
+
 		if err != nil {
 			return nil, err
 		}
 	}
+
 	return taken, nil
 }
 

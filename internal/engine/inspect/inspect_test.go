@@ -26,6 +26,7 @@ func inspected(t testing.TB, rows int, row func(i int) (key string, cells map[st
 	if err := s.CreateTable(t.Context(), spec); err != nil {
 		t.Fatal(err)
 	}
+
 	for i := range rows {
 		key, cells := row(i)
 		m := store.Mutation{Table: spec.Name, Key: []byte(key)}
@@ -37,14 +38,17 @@ func inspected(t testing.TB, rows int, row func(i int) (key string, cells map[st
 			t.Fatal(err)
 		}
 	}
+
 	text, err := Statement(t.Context(), s, spec.Name)
 	if err != nil {
 		t.Fatal(err)
 	}
+
 	statement, _, err := sql.Parse(text)
 	if err != nil {
 		t.Fatalf("%v in\n%s", err, text)
 	}
+
 	attach := statement.(*sql.Attach)
 	table, err := schema.NewTable(attach.Name, attach.Columns, attach.Key, &schema.Attachment{})
 	if err != nil || attach.Source != spec.Name || strings.Count(text, "-- guess: ") < len(table.Columns) {
@@ -110,6 +114,7 @@ func TestAwkwardNames(t *testing.T) {
 	for _, at := range []string{"a:id", "a:ID", "b:id", "a:", "a:from", "a:primary", "a:it's", "a:\x00\xff", "a:\x01", "a:x\n--y", "a:1st", "a:" + strings.Repeat("q", 400)} {
 		cells[at] = "line one\nDROP TABLE x"
 	}
+
 	text, table := inspected(t, 1, func(int) (string, map[string]string) { return "k", cells })
 	for _, c := range table.Columns[1:] {
 		delete(cells, string(c.Family)+":"+string(c.Qualifier))
@@ -138,6 +143,7 @@ func TestMissingTable(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
+
 	_, err := Statement(t.Context(), s, "nothing")
 	if want := `unknown HBase table "nothing"; choose from "orders", "shop:users"`; !errors.Is(err, fault.ErrInvalid) || err.Error() != want {
 		t.Errorf("got %v, want %s", err, want)

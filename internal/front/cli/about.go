@@ -37,6 +37,7 @@ func (a *app) completionCommand() *cobra.Command {
 			case "powershell":
 				return root.GenPowerShellCompletionWithDesc(a.stdout)
 			}
+
 			return cmdline.Usagef("unknown shell %q; choose bash, zsh, fish or powershell", args[0])
 		},
 	}

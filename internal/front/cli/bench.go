@@ -24,6 +24,7 @@ It uses a temporary store, unless --dir or --zk names one.`,
   hibase-cli bench --zk 127.0.0.1:2181 --only scale --scale-rows 10000000`,
 		Args: cmdline.Args(),
 	}
+
 	config := bench.Config{Out: a.stdout}
 	flags := command.Flags()
 	flags.IntVar(&config.Rows, "rows", 1_000_000, "load `N` records")
@@ -43,6 +44,7 @@ It uses a temporary store, unless --dir or --zk names one.`,
 		case config.Options.NoCache || config.Options.NoIndex || config.Options.LocalCache < 0:
 			return cmdline.Usagef("the benchmark turns the index and the cache levels on and off itself")
 		}
+
 		if !a.store.Named() {
 			if config.Options.Dir, err = os.MkdirTemp("", "hibase-bench-"); err != nil {
 				return err
@@ -51,5 +53,6 @@ It uses a temporary store, unless --dir or --zk names one.`,
 		}
 		return bench.Run(command.Context(), config)
 	}
+
 	return command
 }

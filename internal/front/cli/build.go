@@ -30,6 +30,7 @@ Building a split again is harmless. The run that finishes the last split makes t
   hibase-cli build by_income --splits - < splits.txt`,
 		Args: cmdline.Args("INDEX"),
 	}
+
 	var options hibase.BuildOptions
 	flags := command.Flags()
 	plan := flags.Bool("plan", false, "print the splits, one a line, and build nothing")
@@ -50,6 +51,7 @@ Building a split again is harmless. The run that finishes the last split makes t
 			return a.build(ctx, args[0], options, false)
 		}
 	}
+
 	return command
 }
 
@@ -70,6 +72,7 @@ func (a *app) buildSplits(ctx context.Context, index, path string, options hibas
 		return err
 	}
 	defer file.Close()
+
 	splits, offsets, err := readSplits(interruptibleReader(ctx, file))
 	if err != nil {
 		return fmt.Errorf("reading the splits: %w", err)
@@ -95,6 +98,7 @@ func readSplits(in io.Reader) (splits []string, offsets bool, err error) {
 			splits = append(splits, split)
 		}
 	}
+
 	return splits, offsets, lines.Err()
 }
 
@@ -105,16 +109,19 @@ func (a *app) build(ctx context.Context, index string, options hibase.BuildOptio
 		if hadoop {
 			options.Progress = hadoopStatus()
 		}
+
 		result, err := db.Build(ctx, index, options)
 		bar.end()
 		if err != nil {
 			return err
 		}
+
 		if hadoop {
 			note("reporter:counter:HiBase,Splits,%d", len(options.Splits))
 			note("reporter:counter:HiBase,Rows,%d", result.Rows)
 			note("reporter:counter:HiBase,Unreadable cells,%d", result.Unreadable)
 		}
+
 		noteUnreadable(result.Unreadable, result.UnreadableKeys)
 		state := "is ready"
 		if !result.Ready {

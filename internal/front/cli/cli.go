@@ -42,6 +42,7 @@ func (a *app) rootCommand() *cobra.Command {
   hibase-cli import flights flights.csv --key carrier,flight,time_hour
   hibase-cli sql "CREATE INDEX by_dest ON flights (dest)"
   hibase-cli --zk 127.0.0.1:2181 sql`)
+
 	root.CompletionOptions.DisableDefaultCmd = true
 	a.store = cmdline.AddStore(root.PersistentFlags(), "memory for an embedded store's cache (default 64MiB)")
 	root.PersistentFlags().BoolVar(&a.verbose, "verbose", false, "log what the client does to standard error")
@@ -60,6 +61,7 @@ func (a *app) rootCommand() *cobra.Command {
 		a.versionCommand(),
 		a.completionCommand(),
 	)
+
 	return root
 }
 

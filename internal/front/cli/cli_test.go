@@ -33,6 +33,7 @@ func TestComplete(t *testing.T) {
 		{Name: "people", Columns: []hibase.Column{{Name: "age"}, {Name: "post code"}}, Indexes: []string{"by_age"}},
 		{Name: "pets", Columns: []hibase.Column{{Name: "agility"}}},
 	}
+
 	for typed, want := range map[string][]string{
 		"SEL|":                               {"SELECT"},
 		"sel|":                               {"select"},

@@ -30,6 +30,7 @@ func complete(tables []hibase.TableInfo, earlier, line string, cursor int) (head
 	if strings.Count(head, `"`)%2 == 1 {
 		head = head[:strings.LastIndex(head, `"`)]
 	}
+
 	word := typed[len(head):]
 	names, keywords := candidates(tables, words(earlier+head), words(tail))
 	matches := func(name string) bool {
@@ -40,6 +41,7 @@ func complete(tables []hibase.TableInfo, earlier, line string, cursor int) (head
 			offers = append(offers, sql.Quote(name))
 		}
 	}
+
 	for _, keyword := range keywords {
 		if word != "" && matches(keyword) {
 			if word == strings.ToLower(word) {
@@ -57,6 +59,7 @@ func candidates(tables []hibase.TableInfo, before, after []string) (names, keywo
 	if len(before) == 0 {
 		return nil, sql.Keywords()
 	}
+
 	switch before[len(before)-1] {
 	case "from", "into", "update", "table", "on":
 		for _, table := range tables {
@@ -69,12 +72,14 @@ func candidates(tables []hibase.TableInfo, before, after []string) (names, keywo
 		}
 		return names, nil
 	}
+
 	mentioned := slices.DeleteFunc(slices.Clone(tables), func(table hibase.TableInfo) bool {
 		return !slices.Contains(slices.Concat(before, after), strings.ToLower(table.Name))
 	})
 	if len(mentioned) == 0 {
 		mentioned = tables
 	}
+
 	for _, table := range mentioned {
 		for _, column := range table.Columns {
 			names = append(names, column.Name)

@@ -43,6 +43,7 @@ It never changes a table that exists.`,
   hibase-cli demo --zk 127.0.0.1:2181`,
 		Args: cmdline.Args(),
 	}
+
 	d := &demo{app: a}
 	command.Flags().IntVar(&d.log.Rows, "rows", 200_000, "generate `N` records")
 	command.Flags().StringVar(&d.table, "table", "access_log", "`NAME` of the table")
@@ -52,6 +53,7 @@ It never changes a table that exists.`,
 		}
 		return d.run(command.Context())
 	}
+
 	return command
 }
 
@@ -63,12 +65,14 @@ func (d *demo) run(ctx context.Context) error {
 	if options.NoCache || options.NoIndex {
 		return cmdline.Usagef("the demo sets --no-cache and --no-index itself")
 	}
+
 	if !d.store.Named() {
 		if options.Dir, err = os.MkdirTemp("", "hibase-demo-"); err != nil {
 			return err
 		}
 		defer os.RemoveAll(options.Dir)
 	}
+
 	options.OnBuild = d.bar.showBuild
 	d.queries = accesslog.Queries(d.table, min(demoRank, d.log.IPs()-1))
 	if err := withOptions(ctx, options, func(db *hibase.DB) error { return d.prepare(ctx, db) }); err != nil {
@@ -77,6 +81,7 @@ func (d *demo) run(ctx context.Context) error {
 	if err := d.compare(ctx, options); err != nil {
 		return err
 	}
+
 	if d.store.Named() {
 		note("The table %s stays in the store: query it with \"hibase-cli sql\" and the same --dir or --zk.", d.table)
 	} else {
@@ -94,6 +99,7 @@ func (d *demo) prepare(ctx context.Context, db *hibase.DB) error {
 	if table == nil {
 		return d.create(ctx, db)
 	}
+
 	unindexed := func(query accesslog.Query) bool { return !slices.Contains(table.Indexes, query.Index) }
 	if !slices.Equal(table.Columns, accesslog.Columns) || slices.ContainsFunc(d.queries, unindexed) {
 		return fmt.Errorf("the table %s exists and is not a finished demo's; choose another name with --table", d.table)
@@ -111,6 +117,7 @@ func (d *demo) create(ctx context.Context, db *hibase.DB) error {
 	if err != nil {
 		return err
 	}
+
 	note("Loaded %s into %s in %s.", display.Count(loaded.Rows, "record"), d.table, display.Duration(time.Since(start)))
 	if err = d.index(ctx, db); err != nil && loaded.Created {
 		// Half a demo would stand in the way of the next.
@@ -132,5 +139,6 @@ func (d *demo) index(ctx context.Context, db *hibase.DB) error {
 		}
 		note("%s; -- %s", query.CreateIndex, display.Duration(time.Since(start)))
 	}
+
 	return nil
 }

@@ -53,12 +53,15 @@ func (d *demo) compare(ctx context.Context, options hibase.Options) error {
 					return fmt.Errorf("the %s answer differs from the scan's: %s", way.name, query.Select)
 				}
 			}
+
 			return nil
 		})
+
 		if err != nil {
 			return err
 		}
 	}
+
 	return d.report(medians, options.Dir != "")
 }
 
@@ -69,6 +72,7 @@ func (w way) measure(ctx context.Context, db *hibase.DB, query string) ([]trial,
 			return nil, err
 		}
 	}
+
 	trials := make([]trial, w.runs)
 	for i := range trials {
 		var err error
@@ -98,6 +102,7 @@ func try(ctx context.Context, db *hibase.DB, query string) (t trial, err error) 
 		return t, err
 	}
 	defer rows.Close()
+
 	var text []byte
 	for rows.Next() {
 		text = text[:0]
@@ -117,6 +122,7 @@ func (d *demo) report(medians [][]trial, embedded bool) error {
 	for _, trials := range medians {
 		tableRows = max(tableRows, trials[0].stats.StoreRows)
 	}
+
 	for i, query := range d.queries {
 		fmt.Fprintf(&text, "\nBy %s: %s\n  %s\n", query.Name, display.Count(medians[i][0].answer.rows, "row"), query.Select)
 		for w, t := range medians[i] {
@@ -131,5 +137,6 @@ func (d *demo) report(medians [][]trial, embedded bool) error {
 			fmt.Fprintf(&text, "    %-4s %9s %9s   %s\n", ways[w].name, display.Duration(t.stats.Elapsed), gain, level)
 		}
 	}
+
 	return d.say("%s\nScan, cold and hot gave equal answers. Cold and hot times are medians of %d runs.", &text, ways[1].runs)
 }

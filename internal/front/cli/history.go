@@ -22,11 +22,13 @@ func openHistory(editor *liner.State) history {
 	if home, err := os.UserHomeDir(); !set && err == nil {
 		path = filepath.Join(home, ".hibase_history")
 	}
+
 	file, err := os.Open(path)
 	if err != nil {
 		return history{editor, path}
 	}
 	defer file.Close()
+
 	if _, err := editor.ReadHistory(file); err != nil {
 		note("History is not saved, as %s cannot be read: %s", path, err)
 		path = ""
@@ -47,6 +49,7 @@ func (h history) save() {
 	if h.path == "" {
 		return
 	}
+
 	var text strings.Builder
 	_, err := h.editor.WriteHistory(&text)
 	if err == nil {

@@ -43,15 +43,18 @@ func (j *importJob) run(ctx context.Context, path string) error {
 		return err
 	}
 	defer in.Close()
+
 	if isSameFile(in, j.rejectsPath) {
 		return cmdline.Usagef("--rejects would overwrite the file that is being imported")
 	}
+
 	return j.withDB(ctx, func(db *hibase.DB) error {
 		file, err := j.survey(ctx, db, in, path)
 		if err != nil {
 			return err
 		}
 		defer file.Close()
+
 		result, err := j.load(ctx, db, file)
 		if err != nil {
 			return err
@@ -81,6 +84,7 @@ func (j *importJob) survey(ctx context.Context, db *hibase.DB, in *os.File, name
 	if err != nil {
 		return nil, err
 	}
+
 	if existing != nil {
 		for _, column := range existing.Columns {
 			j.reading.Target = append(j.reading.Target, tabular.Column(column))
@@ -89,15 +93,18 @@ func (j *importJob) survey(ctx context.Context, db *hibase.DB, in *os.File, name
 	if name == "-" {
 		name = "standard input"
 	}
+
 	j.reading.Progress = func(read, size int64) {
 		if size > 0 {
 			j.bar.show("Reading "+name, "", 0, float64(read)/float64(size))
 		}
 	}
+
 	var source io.Reader = in
 	if !isRegular(in) {
 		source = interruptibleReader(ctx, in)
 	}
+
 	file, err := tabular.Open(ctx, source, name, j.reading)
 	j.bar.end()
 	if errors.Is(err, tabular.ErrOption) {
@@ -110,6 +117,7 @@ func (j *importJob) load(ctx context.Context, db *hibase.DB, file *tabular.File)
 	for _, text := range file.Notes() {
 		note("%s", text)
 	}
+
 	bad, first := file.Bad()
 	load := hibase.Load{
 		Table: j.table, Key: j.key,
@@ -118,9 +126,11 @@ func (j *importJob) load(ctx context.Context, db *hibase.DB, file *tabular.File)
 			j.bar.show("Loading "+j.table, "row", rows, float64(rows)/float64(max(file.Len()-bad, 1)))
 		},
 	}
+
 	for _, column := range file.Columns() {
 		load.Columns = append(load.Columns, hibase.Column(column))
 	}
+
 	switch {
 	case j.rejectsPath != "":
 		if j.rejects, err = createRejects(j.rejectsPath, file.Heading()); err != nil {
@@ -147,6 +157,7 @@ func (j *importJob) pass(ctx context.Context, file *tabular.File, yield func([][
 		if err != nil {
 			return err
 		}
+
 		values := make([][]hibase.Value, 0, len(rows))
 		lines := make([]int64, 0, len(rows))
 		j.batch = j.batch[:0]
@@ -166,10 +177,12 @@ func (j *importJob) pass(ctx context.Context, file *tabular.File, yield func([][
 				}
 			}
 		}
+
 		if err := yield(values, lines); err != nil {
 			return err
 		}
 	}
+
 	return nil
 }
 
@@ -179,6 +192,7 @@ func (j *importJob) summarize(ctx context.Context, db *hibase.DB, result hibase.
 	if result.Unchanged > 0 {
 		fmt.Fprintf(&text, "The table already held %s of the file.\n", display.Count(result.Unchanged, "row"))
 	}
+
 	j.rejects.report()
 	// The rows are in, so failing to list the columns must not fail the import.
 	if table, _ := findTable(ctx, db, j.table); table != nil && result.Created {
@@ -189,5 +203,6 @@ func (j *importJob) summarize(ctx context.Context, db *hibase.DB, result hibase.
 		_ = grid.Flush()
 		fmt.Fprintf(&text, "Primary key: %s\n", display.Line(strings.Join(table.Key, ", ")))
 	}
+
 	return j.say("%s", strings.TrimRight(text.String(), "\n"))
 }

@@ -21,6 +21,7 @@ anything is written, unless --rejects is given. An interrupted import can be run
   hibase-cli import events - --rejects bad.jsonl < events.jsonl`,
 		Args: cmdline.Args("TABLE", "FILE"),
 	}
+
 	job := &importJob{app: a}
 	flags := command.Flags()
 	options := &job.reading
@@ -48,6 +49,7 @@ anything is written, unless --rejects is given. An interrupted import can be run
 		job.table = args[0]
 		return job.run(command.Context(), args[1])
 	}
+
 	return command
 }
 
@@ -61,5 +63,6 @@ func parseTypes(settings []string) (map[string]value.Type, error) {
 		}
 		types[setting[:at]] = typ
 	}
+
 	return types, nil
 }

@@ -18,10 +18,12 @@ func TestAKilledImportCanBeRunAgain(t *testing.T) {
 	for id := range rows {
 		fmt.Fprintf(&csv, "%d,%d\n", id, id%100)
 	}
+
 	file := filepath.Join(t.TempDir(), "people.csv")
 	if err := os.WriteFile(file, []byte(csv.String()), 0o600); err != nil {
 		t.Fatal(err)
 	}
+
 	for name, key := range map[string]string{"by key": "id INT PRIMARY KEY", "by row_id": "row_id INT PRIMARY KEY, id INT"} {
 		t.Run(name, func(t *testing.T) {
 			t.Setenv("HIBASE_DIR", t.TempDir())
@@ -43,6 +45,7 @@ func killWhileLoading(t *testing.T, args ...string) {
 		t.Fatal(err)
 	}
 	defer tty.Close()
+
 	(&terminal{T: t, tty: tty}).await("Loading people")
 	if err := command.Process.Kill(); err != nil {
 		t.Fatal(err)

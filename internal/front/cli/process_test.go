@@ -29,6 +29,7 @@ func startSQL(t *testing.T) *process {
 	if err := p.Start(); err != nil {
 		t.Fatal(err)
 	}
+
 	fmt.Fprint(p.in, "CREATE TABLE t (id INT PRIMARY KEY, v TEXT);")
 	if line, err := p.lines.ReadString('\n'); line != `{"affected":0}`+"\n" {
 		t.Fatalf("with the input still open, got %q, %v", line, err)

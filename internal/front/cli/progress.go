@@ -43,13 +43,16 @@ func (p *progress) show(label, unit string, count int64, fraction float64) {
 	if !isTerminal(os.Stderr) {
 		return
 	}
+
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
+
 	now := reading{time.Now(), count, min(max(fraction, 0), 1)}
 	if p.bar == nil || label != p.label {
 		p.remove()
 		p.label, p.first = label, now
 	}
+
 	p.detail.Store(new(describePace(unit, p.first, now)))
 	if p.bar == nil {
 		p.display = mpb.New(mpb.WithOutput(os.Stderr), mpb.WithWidth(30))
@@ -66,6 +69,7 @@ func describePace(unit string, first, now reading) string {
 	if unit != "" {
 		text += ", " + display.Count(now.count, unit)
 	}
+
 	elapsed := now.at.Sub(first.at).Seconds()
 	if elapsed < 0.2 {
 		return text
@@ -76,6 +80,7 @@ func describePace(unit string, first, now reading) string {
 	if done := now.fraction - first.fraction; done > 1e-6 {
 		text += fmt.Sprintf(", %s left", time.Duration(elapsed/done*(1-now.fraction)+0.5)*time.Second)
 	}
+
 	return text
 }
 

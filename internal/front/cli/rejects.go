@@ -43,11 +43,13 @@ func (r *rejects) add(row numberedRow, cause error) error {
 	if r.seen[word]&bit != 0 {
 		return nil
 	}
+
 	r.seen[word] |= bit
 	r.count++
 	if r.count <= shownRejects {
 		r.causes = append(r.causes, cause.Error())
 	}
+
 	record := row.Raw
 	if !strings.HasSuffix(record, "\n") && !strings.HasSuffix(record, "\r") {
 		record += "\n"
@@ -62,6 +64,7 @@ func (r *rejects) report() {
 	if r == nil || r.count == 0 {
 		return
 	}
+
 	for _, cause := range r.causes {
 		note("%s", cause)
 	}

@@ -24,11 +24,13 @@ Up and Ctrl-R recall history. Ctrl-C cancels the query or the line; Ctrl-D or "e
 func (a *app) runShell(ctx context.Context, s *session) error {
 	editor := liner.NewLiner()
 	defer editor.Close()
+
 	editor.SetCtrlCAborts(true)
 	editor.SetMultiLineMode(true)
 	editor.SetTabCompletionStyle(liner.TabPrints)
 	history := openHistory(editor)
 	defer history.save()
+
 	s.timing = true
 	note(`HiBase shell. Statements end with ; and "help" shows more.`)
 	for {
@@ -42,6 +44,7 @@ func (a *app) runShell(ctx context.Context, s *session) error {
 		case err != nil:
 			return err
 		}
+
 		switch shellWord(text) {
 		case "exit":
 			return nil
@@ -90,6 +93,7 @@ func readInput(ctx context.Context, editor *liner.State, s *session) (string, er
 		if err != nil {
 			return "", err
 		}
+
 		text += line + "\n"
 		if sql.Complete(text) || shellWord(text) != "" {
 			return text, nil
@@ -103,6 +107,7 @@ func readLine(ctx context.Context, editor *liner.State, prompt string) (string, 
 	if ctx.Err() != nil {
 		return "", ctx.Err()
 	}
+
 	var line string
 	done := make(chan error, 1)
 	go func() {
@@ -110,6 +115,7 @@ func readLine(ctx context.Context, editor *liner.State, prompt string) (string, 
 		line, err = editor.Prompt(prompt)
 		done <- err
 	}()
+
 	select {
 	case err := <-done:
 		return line, err

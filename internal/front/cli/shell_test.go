@@ -34,6 +34,7 @@ func openShell(t *testing.T, dir string) *terminal {
 	if err != nil {
 		t.Fatal(err)
 	}
+
 	watchdog := time.AfterFunc(time.Minute, func() { _ = shell.Process.Kill() })
 	t.Cleanup(func() {
 		watchdog.Stop()
@@ -104,6 +105,7 @@ func TestCtrlCCancelsTheQueryAlone(t *testing.T) {
 	if out, err := load.CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, out)
 	}
+
 	term := openShell(t, dir)
 	term.await("hibase> ")
 	term.press("SELECT * FROM t; DELETE FROM t;\r", "something")
@@ -111,6 +113,7 @@ func TestCtrlCCancelsTheQueryAlone(t *testing.T) {
 	if shown := strings.Count(term.await("cancelled"), "something"); shown > rows/2 {
 		t.Errorf("%d rows came after Ctrl-C", shown)
 	}
+
 	term.await("hibase> ")
 	term.press("SELECT COUNT(*) FROM t;\r", fmt.Sprint(rows), "hibase> ")
 	term.leave()

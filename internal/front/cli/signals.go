@@ -28,6 +28,7 @@ func watchSignals() (context.Context, *signals) {
 			signal.Notify(received, stop)
 		}
 	}
+
 	ctx, cancel := context.WithCancelCause(context.Background())
 	s := &signals{}
 	go func() {
@@ -41,6 +42,7 @@ func watchSignals() (context.Context, *signals) {
 			return
 		}
 	}()
+
 	return ctx, s
 }
 
@@ -86,6 +88,7 @@ func (w *pipeWriter) Write(p []byte) (int, error) {
 	if w.stalled.Load() {
 		return 0, w.ctx.Err()
 	}
+
 	var n int
 	done := make(chan error, 1)
 	go func() {
@@ -93,11 +96,13 @@ func (w *pipeWriter) Write(p []byte) (int, error) {
 		n, err = w.out.Write(p)
 		done <- err
 	}()
+
 	select {
 	case err := <-done:
 		return n, err
 	case <-w.ctx.Done():
 	}
+
 	select {
 	case err := <-done:
 		return n, err

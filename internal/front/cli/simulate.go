@@ -28,6 +28,7 @@ the code that the nodes run. The last word printed is the hit ratio, from 0 to 1
   hibase-cli cache simulate trace.txt.gz --capacity 5000 --policy lru`,
 		Args: cmdline.Args("TRACE"),
 	}
+
 	var config hotcache.Config
 	policy := addChoice(command, "policy", "which sets to keep", "heat", "periodic", "lru", "slru")
 	command.Flags().Int64Var(&config.Capacity, "capacity", 0, "how many `SETS` the cache holds")
@@ -41,11 +42,13 @@ the code that the nodes run. The last word printed is the hit ratio, from 0 to 1
 		if _, err := hotcache.New(config); err != nil {
 			return cmdline.Usagef("%w", err)
 		}
+
 		trace, err := openInput(args[0])
 		if err != nil {
 			return err
 		}
 		defer trace.Close()
+
 		result, err := cachesim.ReplayConfig(interruptibleReader(command.Context(), trace), config)
 		if err != nil {
 			return fmt.Errorf("%s: %w", args[0], err)
@@ -53,5 +56,6 @@ the code that the nodes run. The last word printed is the hit ratio, from 0 to 1
 		return a.say("%s with room for %s: %s to %s, %s, hit ratio %.4f", config.Policy, display.Count(config.Capacity, "set"),
 			display.Count(result.Requests, "request"), display.Count(result.Keys, "key"), display.Count(result.Hits, "hit"), result.HitRatio())
 	}
+
 	return command
 }

@@ -29,6 +29,7 @@ they arrive. On a terminal it is a shell.
   hibase-cli sql --format json --keep-going < script.sql`,
 		Args: cmdline.Args("[STATEMENTS]"),
 	}
+
 	s := &session{}
 	format := addChoice(command, "format", "how to print results", "table", "csv", "json")
 	command.Flags().BoolVar(&s.keepGoing, "keep-going", false, "go on after an error, and exit with 1 at the end")
@@ -38,10 +39,12 @@ they arrive. On a terminal it is a shell.
 		if *raw && format.word != "csv" {
 			return cmdline.Usagef("--raw needs --format csv")
 		}
+
 		options, err := a.options()
 		if err != nil {
 			return err
 		}
+
 		s.out = newOutput(a.stdout)
 		s.embedded = options.Dir != ""
 		options.OnBuild = s.bar.showBuild
@@ -52,6 +55,7 @@ they arrive. On a terminal it is a shell.
 		})
 		return s.finish(err)
 	}
+
 	return command
 }
 
@@ -99,6 +103,7 @@ func (s *session) script(ctx context.Context, in io.Reader) error {
 		case !errors.Is(err, sql.ErrTooLong):
 			return err
 		}
+
 		if err == nil {
 			continue
 		}
@@ -122,13 +127,16 @@ func (s *session) run(ctx context.Context, text string) error {
 		return err
 	}
 	defer rows.Close()
+
 	if err := s.printer.Print(rows); err != nil {
 		return err
 	}
+
 	notices := rows.Notices()
 	if len(notices) == 0 && !s.timing {
 		return nil
 	}
+
 	err = s.out.Flush()
 	for _, notice := range notices {
 		note("%s", notice)
@@ -161,6 +169,7 @@ func (s *session) finish(err error) error {
 	if s.db == nil && err != nil {
 		_ = s.printError(err) // err is reported either way
 	}
+
 	flushErr := s.out.Flush()
 	if printer, ok := s.printer.(*render.CSV); ok && printer.Altered > 0 {
 		note("Escaped %s that a spreadsheet or a terminal would act on; --raw writes the exact bytes.", display.Count(printer.Altered, "field"))

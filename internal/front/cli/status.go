@@ -22,6 +22,7 @@ func (a *app) statusCommand() *cobra.Command {
   hibase-cli status --format json`,
 		Args: cmdline.Args(),
 	}
+
 	format := addChoice(command, "format", "how to print it", "table", "json")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		return a.withDB(command.Context(), func(db *hibase.DB) error {
@@ -35,6 +36,7 @@ func (a *app) statusCommand() *cobra.Command {
 			return a.say("%s", describeStatus(status))
 		})
 	}
+
 	return command
 }
 
@@ -47,9 +49,11 @@ func describeStatus(status hibase.Status) string {
 		fmt.Fprintf(&text, "Feed:      lag %s, %s queued, following %s\n", display.Duration(time.Duration(feed.LagSeconds*float64(time.Second))),
 			display.Count(feed.QueuedLogs, "log"), display.Line(strings.Join(feed.Tables, ", ")))
 	}
+
 	for _, warning := range status.Warnings {
 		fmt.Fprintf(&text, "Warning:   %s\n", display.Line(warning))
 	}
+
 	section(&text, "Nodes", status.Nodes, nodeCells, "node", "redis", "state", "share", "sets", "memory", "hit ratio", "at 1/2, 2x, 4x memory")
 	section(&text, "Indexes", status.Indexes, indexCells, "index", "table", "columns", "includes", "granularity", "cache", "state")
 	section(&text, "Hottest sets", status.Hottest, hotSetCells, "index", "range", "node", "size", "heat")
@@ -61,6 +65,7 @@ func section[T any](text *strings.Builder, title string, items []T, cells func(T
 		fmt.Fprintf(text, "\n%s: none\n", title)
 		return
 	}
+
 	fmt.Fprintf(text, "\n%s\n", title)
 	grid := display.NewGrid(text, header...)
 	for _, item := range items {

@@ -19,6 +19,7 @@ func (a *app) verifyCommand() *cobra.Command {
   hibase-cli verify people --repair`,
 		Args: cmdline.Args("TABLE"),
 	}
+
 	repair := command.Flags().Bool("repair", false, "mend what differs, taking the table as right")
 	command.RunE = func(command *cobra.Command, args []string) error {
 		return a.withDB(command.Context(), func(db *hibase.DB) error {
@@ -29,6 +30,7 @@ func (a *app) verifyCommand() *cobra.Command {
 			return a.printVerdict(display.Line(args[0]), report)
 		})
 	}
+
 	return command
 }
 
@@ -39,6 +41,7 @@ func (a *app) printVerdict(table string, report hibase.VerifyReport) error {
 	for _, example := range report.Examples {
 		text += "  " + display.Line(example) + "\n"
 	}
+
 	differences := display.Count(report.Differences, "difference")
 	switch {
 	case report.Differences == 0:
@@ -49,5 +52,6 @@ func (a *app) printVerdict(table string, report hibase.VerifyReport) error {
 	if err := a.say("%s%s.", text, differences); err != nil {
 		return err
 	}
+
 	return fmt.Errorf("%s differs from its indexes or cache; --repair mends them", table)
 }

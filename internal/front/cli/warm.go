@@ -16,12 +16,14 @@ func (a *app) warmCommand() *cobra.Command {
   hibase-cli --zk 127.0.0.1:2181 warm by_age --where "age BETWEEN 15 AND 35"`,
 		Args: cmdline.Args("INDEX"),
 	}
+
 	where := command.Flags().String("where", "", "warm only the sets that this SQL `CONDITION` touches")
 	command.RunE = func(command *cobra.Command, args []string) error {
 		options, err := a.options()
 		if err != nil {
 			return err
 		}
+
 		return withOptions(command.Context(), options, func(db *hibase.DB) error {
 			var bar progress
 			sets, err := db.Warm(command.Context(), args[0], *where, func(done, total int) {
@@ -34,8 +36,10 @@ func (a *app) warmCommand() *cobra.Command {
 			if options.Dir != "" {
 				note("An embedded store's cache ends with this command; warming lasts on a cluster (--zk).")
 			}
+
 			return a.say("Warmed %s of %s.", display.Count(sets, "set"), display.Line(args[0]))
 		})
 	}
+
 	return command
 }

@@ -73,10 +73,12 @@ func Execute(ctx context.Context, root *cobra.Command) int {
 	case ctx.Err() != nil && errors.Is(err, context.Canceled):
 		err = Cancelled(err, context.Cause(ctx).Error())
 	}
+
 	fmt.Fprintf(root.ErrOrStderr(), "%s: %s\n", root.Name(), display.Lines(err.Error()))
 	if !errors.As(err, new(usageError)) {
 		return 1
 	}
+
 	example, _, _ := strings.Cut(strings.TrimSpace(command.Example), "\n")
 	fmt.Fprintf(root.ErrOrStderr(), "Try: %s\nSee: %s --help\n", example, command.CommandPath())
 	return 2

@@ -61,6 +61,7 @@ func (s *Store) Options() (o hibase.Options, err error) {
 	if o.Dir, o.ZooKeeper, err = s.location(); err != nil {
 		return o, err
 	}
+
 	for flag, field := range map[string]*string{
 		"hbase-parent": &o.HBaseParent, "token": &o.Token, "zk-digest": &o.ZooKeeperDigest, "redis-password": &o.RedisPassword,
 	} {
@@ -68,11 +69,13 @@ func (s *Store) Options() (o hibase.Options, err error) {
 			*field = os.Getenv("HIBASE_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_")))
 		}
 	}
+
 	for flag, amount := range map[string]size.Bytes{"cache-size": s.cacheSize, "sort-memory": s.sortMemory} {
 		if s.flags.Changed(flag) && amount == 0 {
 			return o, Usagef("--%s must be above 0", flag)
 		}
 	}
+
 	o.LocalCache = cmp.Or(int64(s.localCache), hibase.NoLocalCache)
 	o.CacheSize = int64(s.cacheSize)
 	o.SortMemory = int64(s.sortMemory)
@@ -98,6 +101,7 @@ func (s *Store) location() (dir string, zooKeeper []string, err error) {
 			return "", nil, Usagef("HIBASE_DIR and HIBASE_ZK name two stores; choose with --dir or --zk")
 		}
 	}
+
 	if hosts == "" {
 		return cmp.Or(dir, DefaultDir), nil, nil
 	}

@@ -27,12 +27,14 @@ func (c *clientTLS) config() (config *tls.Config, err error) {
 	if !c.on && c.ca+c.cert+c.key == "" {
 		return nil, nil
 	}
+
 	config = &tls.Config{MinVersion: tls.VersionTLS12}
 	if c.cert+c.key != "" {
 		if config.Certificates, err = KeyPair(c.service, c.cert, c.key); err != nil {
 			return nil, err
 		}
 	}
+
 	if c.ca != "" {
 		pem, err := os.ReadFile(c.ca)
 		if err != nil {
@@ -42,6 +44,7 @@ func (c *clientTLS) config() (config *tls.Config, err error) {
 			return nil, fmt.Errorf("--%s-ca: %s holds no PEM certificate", c.service, c.ca)
 		}
 	}
+
 	return config, nil
 }
 

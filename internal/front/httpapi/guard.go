@@ -26,6 +26,7 @@ func (a *api) guard(next http.Handler) http.Handler {
 		default:
 			next.ServeHTTP(response, r)
 		}
+
 		elapsed := time.Since(start)
 		a.metrics.observe(r.Pattern, response.status, elapsed)
 		a.Logger.LogAttrs(r.Context(), slog.LevelDebug, "request", slog.String("route", r.Pattern),
@@ -65,6 +66,7 @@ func (a *api) authorized(next http.HandlerFunc) http.HandlerFunc {
 	if a.Token == "" {
 		return next
 	}
+
 	want := sha256.Sum256([]byte(a.Token))
 	return func(w http.ResponseWriter, r *http.Request) {
 		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")

@@ -91,6 +91,7 @@ func (a *api) routes() http.Handler {
 			refuse(w, http.StatusMethodNotAllowed, "this route takes "+method)
 		})
 	}
+
 	route(http.MethodPost, "/v1/sql", a.authorized(a.serveSQL))
 	route(http.MethodGet, "/v1/status", a.authorized(a.serveStatus))
 	route(http.MethodGet, "/metrics", a.authorized(a.metrics.handler.ServeHTTP))
@@ -101,6 +102,7 @@ func (a *api) routes() http.Handler {
 	for _, asset := range assets {
 		route(http.MethodGet, "/"+asset, serveFile(asset))
 	}
+
 	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
 		refuse(w, http.StatusNotFound, "no such route; /openapi.yaml lists them")
 	})

@@ -31,20 +31,24 @@ func start(t testing.TB, adjust func(*Config)) fixture {
 	if err != nil {
 		t.Fatal(err)
 	}
+
 	t.Cleanup(func() { db.Close() })
 	statements := []string{"CREATE TABLE people (id INTEGER PRIMARY KEY, age INTEGER, name TEXT, photo BLOB)", "CREATE INDEX by_age ON people (age) INCLUDE (name)"}
 	for id := range 10 {
 		statements = append(statements, fmt.Sprintf("INSERT INTO people VALUES (%d, 30, 'person number %[1]d', NULL)", id))
 	}
+
 	for _, statement := range statements {
 		if _, err := db.Exec(t.Context(), statement); err != nil {
 			t.Fatal(err)
 		}
 	}
+
 	config := Config{DB: db, Loopback: true, Limits: DefaultLimits, Logger: slog.New(slog.DiscardHandler)}
 	if adjust != nil {
 		adjust(&config)
 	}
+
 	server := httptest.NewUnstartedServer(nil)
 	server.Config = NewServer(config)
 	server.Start()
@@ -59,16 +63,19 @@ func (f fixture) expect(status int, fragment, path, body string, headers ...stri
 	if body != "" {
 		method = http.MethodPost
 	}
+
 	request, _ := http.NewRequest(method, f.URL+path, strings.NewReader(body))
 	for i := 0; i < len(headers); i += 2 {
 		request.Header.Set(headers[i], headers[i+1])
 	}
+
 	request.Host = request.Header.Get("Host")
 	response, err := f.Client().Do(request)
 	if err != nil {
 		f.Fatal(err)
 	}
 	defer response.Body.Close()
+
 	answer, err := io.ReadAll(response.Body)
 	if err != nil || response.StatusCode != status || !strings.Contains(string(answer), fragment) {
 		f.Errorf("%s %.80s %v: got %d %.300s (%v), want %d with %s", path, body, headers, response.StatusCode, answer, err, status, fragment)
@@ -117,6 +124,7 @@ func TestOtherPagesAreKeptOut(t *testing.T) {
 	for _, origin := range []string{"http://other.example", "null", "http://127.0.0.1:1"} {
 		f.expect(403, "other web pages", "/v1/sql", wipe, "Origin", origin)
 	}
+
 	f.expect(200, "person number 9", "/v1/sql", hotQuery, "Origin", f.URL)
 	f.expect(200, "person", "/v1/sql", hotQuery, "Host", "[::1]:80")
 	f.expect(200, "person", "/v1/sql", hotQuery, "Host", "db.example", "Origin", "https://db.example")
@@ -132,6 +140,7 @@ func TestTokenGuardsAllButHealthAndFiles(t *testing.T) {
 			t.Errorf("%s shows the token", path)
 		}
 	}
+
 	for path, fragment := range map[string]string{"/healthz": "ready", "/": "<title>", "/console/main.js": "poll", "/openapi.yaml": "/v1/sql"} {
 		f.expect(200, fragment, path, "")
 	}
@@ -142,6 +151,7 @@ func TestLimits(t *testing.T) {
 		c.Limits.BodyBytes = 1024
 		c.Limits.Request = 300 * time.Millisecond
 	})
+
 	const head = "POST /v1/sql HTTP/1.1\r\nHost: localhost\r\n"
 	for request, want := range map[string]string{
 		head + "Content-Length: 1025\r\n\r\n":                                              "413",
@@ -190,6 +200,7 @@ func TestOpenAPINamesEveryFieldOfTheStatus(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+
 	for _, field := range regexp.MustCompile(`"(\w+)":`).FindAllSubmatch(status, -1) {
 		if !strings.Contains(document, fmt.Sprintf(" %s:", field[1])) {
 			t.Errorf("openapi.yaml lacks %s", field[1])
@@ -203,6 +214,7 @@ func BenchmarkHotQuery(b *testing.B) {
 	hot := start(b, nil)
 	empty := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
 	defer empty.Close()
+
 	hot.expect(200, "", "/v1/sql", hotQuery)
 	hot.expect(200, `"store_rows_read":0`, "/v1/sql", hotQuery)
 	roundTrip := func(server *httptest.Server) time.Duration {
@@ -212,20 +224,24 @@ func BenchmarkHotQuery(b *testing.B) {
 			b.Fatal(err)
 		}
 		defer response.Body.Close()
+
 		if _, err := io.Copy(io.Discard, response.Body); err != nil || response.StatusCode != http.StatusOK {
 			b.Fatal(response.Status, err)
 		}
 		return time.Since(start)
 	}
+
 	var hotTimes, emptyTimes []time.Duration
 	for b.Loop() {
 		hotTimes = append(hotTimes, roundTrip(hot.Server))
 		emptyTimes = append(emptyTimes, roundTrip(empty))
 	}
+
 	median := func(times []time.Duration) float64 {
 		slices.Sort(times)
 		return times[len(times)/2].Seconds() * 1e6
 	}
+
 	b.ReportMetric(median(hotTimes), "hot-µs")
 	b.ReportMetric(median(emptyTimes), "empty-µs")
 	b.ReportMetric(median(hotTimes)/median(emptyTimes), "hot/empty")

@@ -32,6 +32,7 @@ func newMetrics(config Config) *metrics {
 			Buckets: prometheus.ExponentialBuckets(25e-6, 4, 11),
 		}, []string{"route"}),
 	}
+
 	registry.MustRegister(m.requests, m.durations, statusCollector{config.DB, config.Node},
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return m
@@ -57,6 +58,7 @@ func (statusCollector) Describe(chan<- *prometheus.Desc) {}
 func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	ctx, cancel := context.WithTimeout(context.Background(), statusTimeout)
 	defer cancel()
+
 	status, err := c.db.Status(ctx)
 	s := samples(out)
 	s.gauge("status_up", "Whether the database's status could be read.", number(err == nil), nil)
@@ -66,6 +68,7 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	} else if len(status.Nodes) > 0 {
 		s.cache(status.Nodes[0])
 	}
+
 	if err == nil {
 		s.database(status)
 	}
@@ -99,6 +102,7 @@ func (s samples) cache(node hibase.NodeStatus) {
 	for level, hits := range map[string]int64{"local": node.LocalHits, "redis": node.Hits, "disk": node.DiskHits} {
 		s.counter("cache_hits_total", "Sets found, by level.", hits, prometheus.Labels{"level": level})
 	}
+
 	s.counter("cache_misses_total", "Sets found at no level.", node.Misses, nil)
 	s.counter("cache_fills_total", "Sets put into the cache.", node.Fills, nil)
 	s.counter("cache_invalidations_total", "Sets invalidated by writes.", node.Invalidations, nil)
@@ -114,6 +118,7 @@ func (s samples) database(status hibase.Status) {
 	} {
 		s.gauge("hit_ratio", "Share of sets found at a level, over all nodes.", ratio, prometheus.Labels{"level": level})
 	}
+
 	for _, index := range status.Indexes {
 		if index.Build != nil {
 			s.gauge("index_build_ratio", "How far a build is, from 0 to 1.", index.Build.Fraction, prometheus.Labels{"index": index.Name, "table": index.Table})

@@ -30,6 +30,7 @@ func (a *api) readRequest(w http.ResponseWriter, r *http.Request) (request sqlRe
 	if r.ContentLength <= a.Limits.BodyBytes {
 		body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, a.Limits.BodyBytes))
 	}
+
 	switch {
 	case r.ContentLength > a.Limits.BodyBytes, errors.As(err, new(*http.MaxBytesError)):
 		return request, http.StatusRequestEntityTooLarge, fmt.Errorf("the request is over the limit of %s", size.Bytes(a.Limits.BodyBytes))
@@ -38,6 +39,7 @@ func (a *api) readRequest(w http.ResponseWriter, r *http.Request) (request sqlRe
 	case err == nil:
 		request, err = parseRequest(body)
 	}
+
 	if err != nil {
 		return request, http.StatusBadRequest, fmt.Errorf(`%w; the body should be like {"sql":"SELECT * FROM t WHERE id = ?","params":[1]}`, err)
 	}
@@ -48,6 +50,7 @@ func parseRequest(body []byte) (request sqlRequest, err error) {
 	if !utf8.Valid(body) { // the decoder would replace such bytes in silence
 		return request, errors.New("the body is not UTF-8")
 	}
+
 	body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\ufeff")))
 	decoder := json.NewDecoder(bytes.NewReader(body))
 	decoder.DisallowUnknownFields()
@@ -66,6 +69,7 @@ func parseRequest(body []byte) (request sqlRequest, err error) {
 	case request.MaxRows < 0:
 		return request, errors.New(`"max_rows" is negative`)
 	}
+
 	return request, nil
 }
 
@@ -87,6 +91,7 @@ func (p *param) UnmarshalJSON(text []byte) (err error) {
 	default:
 		p.value, err = parseNumber(text)
 	}
+
 	return err
 }
 

@@ -21,12 +21,14 @@ func (a *api) serveSQL(w http.ResponseWriter, r *http.Request) {
 		refuse(w, status, err.Error())
 		return
 	}
+
 	ctx := r.Context()
 	if a.Limits.Statement > 0 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, a.Limits.Statement)
 		defer cancel()
 	}
+
 	w.Header().Set("Content-Type", "application/json")
 	printer := printers.Get().(*render.JSON)
 	printer.Out = out
@@ -50,10 +52,12 @@ func (a *api) run(ctx context.Context, request sqlRequest, printer render.Printe
 	if request.Fresh {
 		ctx = hibase.WithFresh(ctx)
 	}
+
 	args := make([]any, len(request.Params))
 	for i, param := range request.Params {
 		args[i] = param.value
 	}
+
 	rows, err := a.DB.Query(ctx, request.SQL, args...)
 	if err != nil {
 		return err

@@ -31,10 +31,12 @@ func (c *CSV) Print(result Result) error {
 	if columns == nil {
 		return result.Err()
 	}
+
 	header := make([]value.Value, len(columns))
 	for i, name := range columns {
 		header[i] = value.NewText(name)
 	}
+
 	c.row(header)
 	for result.Next() {
 		c.row(result.Values())
@@ -44,6 +46,7 @@ func (c *CSV) Print(result Result) error {
 			}
 		}
 	}
+
 	if err := c.write(); err != nil {
 		return err
 	}
@@ -61,6 +64,7 @@ func (c *CSV) row(values []value.Value) {
 		if i > 0 {
 			c.buf = append(c.buf, ',')
 		}
+
 		switch {
 		case v.IsNull():
 		case v.Type() == value.Text, v.Type() == value.Blob && v.Text() == "":
@@ -84,11 +88,13 @@ func (c *CSV) text(exact string) {
 			c.Altered++
 		}
 	}
+
 	// Some spreadsheets split at semicolons and tabs too.
 	if text != "" && !strings.ContainsAny(text, "\",;\t\r\n") && text[0] != ' ' && text[len(text)-1] != ' ' {
 		c.buf = append(c.buf, text...)
 		return
 	}
+
 	c.buf = append(c.buf, '"')
 	c.buf = append(c.buf, strings.ReplaceAll(text, `"`, `""`)...)
 	c.buf = append(c.buf, '"')

@@ -33,6 +33,7 @@ func (j *JSON) Print(result Result) error {
 		}
 		j.buf = strconv.AppendInt(append(j.buf[:0], `{"affected":`...), result.Affected(), 10)
 	}
+
 	if j.Notices && len(result.Notices()) > 0 {
 		j.buf = appendStrings(append(j.buf, `,"notices":`...), result.Notices())
 	}
@@ -51,6 +52,7 @@ func (j *JSON) rows(columns []string, result Result) error {
 			}
 			j.buf = append(j.buf, ',')
 		}
+
 		j.buf = appendRow(j.buf, result.Values())
 		if len(j.buf) >= chunk {
 			j.started = true
@@ -59,9 +61,11 @@ func (j *JSON) rows(columns []string, result Result) error {
 			}
 		}
 	}
+
 	if err := result.Err(); err != nil {
 		return err
 	}
+
 	j.buf = append(j.buf, ']')
 	if truncated {
 		j.buf = append(j.buf, `,"truncated":true`...)
@@ -107,6 +111,7 @@ func appendStats(dst []byte, stats hibase.Stats) []byte {
 	} else {
 		dst = appendString(dst, stats.Index)
 	}
+
 	dst = strconv.AppendInt(append(dst, `,"sets":`...), int64(stats.Sets), 10)
 	dst = strconv.AppendInt(append(dst, `,"cache_hits":`...), int64(stats.CacheHits), 10)
 	dst = strconv.AppendInt(append(dst, `,"local_hits":`...), int64(stats.LocalHits), 10)

@@ -19,6 +19,7 @@ func appendRow(dst []byte, values []value.Value) []byte {
 		if i > 0 {
 			dst = append(dst, ',')
 		}
+
 		switch v.Type() {
 		case value.Null:
 			dst = append(dst, "null"...)
@@ -34,6 +35,7 @@ func appendRow(dst []byte, values []value.Value) []byte {
 			dst = append(v.AppendText(append(dst, '"')), '"')
 		}
 	}
+
 	return append(dst, ']')
 }
 
@@ -46,6 +48,7 @@ func appendFloat(dst []byte, v value.Value) []byte {
 	case math.IsInf(v.Float(), -1):
 		return append(dst, "-1e999"...)
 	}
+
 	start := len(dst)
 	if dst = v.AppendText(dst); !bytes.ContainsAny(dst[start:], ".e") {
 		dst = append(dst, ".0"...)
@@ -73,6 +76,7 @@ func appendString(dst []byte, s string) []byte {
 		if plain == len(s) {
 			return append(dst, '"')
 		}
+
 		r, size := utf8.DecodeRuneInString(s[plain:])
 		s = s[plain+size:]
 		switch r {
@@ -109,6 +113,7 @@ func plainPrefix(s string) int {
 			break
 		}
 	}
+
 	for i < len(s) && s[i] >= ' ' && s[i] < 0x7f && s[i] != '"' && s[i] != '\\' {
 		i++
 	}
@@ -121,6 +126,7 @@ func Document[T any](out io.Writer, v T) error {
 	if err != nil {
 		return err
 	}
+
 	line := make([]byte, 0, len(encoded)+1)
 	for _, r := range string(encoded) {
 		line = appendRune(line, r)

@@ -13,6 +13,7 @@ func Level(stats hibase.Stats, embedded bool) string {
 	if embedded {
 		store, cache = "the store", "the cache"
 	}
+
 	var level string
 	switch {
 	case stats.Index == "":
@@ -28,6 +29,7 @@ func Level(stats hibase.Stats, embedded bool) string {
 	default:
 		level = "hot, from local memory and " + cache
 	}
+
 	if stats.StoreRows > 0 {
 		level += fmt.Sprintf(", %s read from %s", display.Count(stats.StoreRows, "row"), store)
 	}

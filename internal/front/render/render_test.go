@@ -84,6 +84,7 @@ func TestJSONStaysValidWhenAStatementFailsLate(t *testing.T) {
 			Rows  [][]int
 			Error string
 		}
+
 		must(t, json.Unmarshal([]byte(out.String()), &line))
 		if line.Error != "gone" || len(line.Rows) != printed || strings.Count(out.String(), "\n") != 1 {
 			t.Errorf("after %d rows: error %q, %d rows printed", rows, line.Error, len(line.Rows))

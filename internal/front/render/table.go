@@ -15,6 +15,7 @@ func (t Table) Print(result Result) error {
 	if result.Columns() == nil {
 		return t.outcome(result)
 	}
+
 	grid := display.NewGrid(t.Out, result.Columns()...)
 	cells := make([]string, len(result.Columns()))
 	var text []byte
@@ -31,6 +32,7 @@ func (t Table) Print(result Result) error {
 			return err
 		}
 	}
+
 	if count > 0 || result.Err() == nil {
 		if err := grid.Flush(); err != nil {
 			return err

@@ -86,12 +86,14 @@ func (f *flags) resolve() (c config, err error) {
 	if err := c.checkExposure("http", c.http); err != nil {
 		return c, err
 	}
+
 	if err := c.loadCertificate(f.cert, f.key); err != nil {
 		return c, err
 	}
 	if c.store.Dir == "" {
 		return c, f.resolveNode(&c)
 	}
+
 	f.nodeFlags.VisitAll(func(flag *pflag.Flag) {
 		if flag.Changed {
 			err = cmdline.Usagef("--%s is for a cache node, which needs --zk", flag.Name)
@@ -111,6 +113,7 @@ func (f *flags) resolveNode(c *config) error {
 		}
 		c.node.FeedAllow = append(c.node.FeedAllow, network)
 	}
+
 	if c.node.FeedListen != "" {
 		if err := c.checkExposure("feed-listen", c.node.FeedListen); err != nil {
 			return err
@@ -125,6 +128,7 @@ func (c *config) warnings() (warnings []string) {
 		host, _, err := net.SplitHostPort(address)
 		return err == nil && !httpapi.IsLoopback(host)
 	}
+
 	spread := c.store.Dir == "" && exposed(c.node.Listen)
 	if c.node.TLS == nil && (spread || exposed(c.http)) {
 		warnings = append(warnings, "the token and the data cross the network unencrypted; see --tls-cert")
@@ -138,6 +142,7 @@ func (c *config) warnings() (warnings []string) {
 	if exposed(c.node.FeedListen) && len(c.node.FeedAllow) == 0 {
 		warnings = append(warnings, "HBase sends no token, so any machine can send the feed; see --feed-allow")
 	}
+
 	return warnings
 }
 
@@ -154,6 +159,7 @@ func (f *flags) logger() (*slog.Logger, error) {
 	if err := level.UnmarshalText([]byte(f.logLevel)); err != nil {
 		return nil, cmdline.Usagef("--log-level is debug, info, warn or error, not %q", f.logLevel)
 	}
+
 	switch options := (&slog.HandlerOptions{Level: level}); f.logFormat {
 	case "text":
 		return slog.New(slog.NewTextHandler(os.Stderr, options)), nil
@@ -181,18 +187,22 @@ func (c *config) loadCertificate(certFile, keyFile string) error {
 	if certFile+keyFile == "" {
 		return nil
 	}
+
 	pair, err := cmdline.KeyPair("tls", certFile, keyFile)
 	if err != nil {
 		return err
 	}
+
 	c.node.TLS = &tls.Config{Certificates: pair, MinVersion: tls.VersionTLS12}
 	if c.store.NodeTLS != nil && c.store.NodeTLS.RootCAs != nil {
 		return nil
 	}
+
 	roots, err := x509.SystemCertPool()
 	if err != nil {
 		return fmt.Errorf("reading the system's certificates: %w", err)
 	}
+
 	roots.AddCert(pair[0].Leaf)
 	c.store.NodeTLS = &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}
 	return nil

@@ -50,6 +50,7 @@ Either way it answers SQL over HTTP and serves the console and metrics.`,
 		Args:              cmdline.Args(),
 		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
 	}
+
 	flags := addFlags(root.Flags())
 	root.RunE = func(root *cobra.Command, _ []string) error {
 		config, err := flags.resolve()
@@ -63,6 +64,7 @@ Either way it answers SQL over HTTP and serves the console and metrics.`,
 		config.store.Logger.Info("stopped")
 		return nil
 	}
+
 	return root
 }
 
@@ -72,15 +74,18 @@ func run(ctx context.Context, c config) (err error) {
 		return fmt.Errorf("--http: %w", err)
 	}
 	defer listener.Close()
+
 	db, err := hibase.Open(ctx, c.store)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
+
 	api := httpapi.Config{
 		DB: db, Token: c.store.Token, AllowHosts: c.allowHosts, Limits: httpapi.DefaultLimits, Logger: c.store.Logger,
 		Loopback: listener.Addr().(*net.TCPAddr).IP.IsLoopback(),
 	}
+
 	api.Limits.Statement = c.statementTimeout
 	if c.store.Dir == "" {
 		if os.Getenv("GOGC") == "" {
@@ -93,11 +98,13 @@ func run(ctx context.Context, c config) (err error) {
 		defer func() { err = errors.Join(err, node.Close()) }()
 		api.Node = node
 	}
+
 	scheme := "http"
 	if c.node.TLS != nil {
 		scheme = "https"
 		listener = tls.NewListener(listener, c.node.TLS)
 	}
+
 	for _, warning := range c.warnings() {
 		api.Logger.Warn(warning)
 	}
@@ -108,6 +115,7 @@ func run(ctx context.Context, c config) (err error) {
 func serve(ctx context.Context, server *http.Server, listener net.Listener) error {
 	requests, cancelRequests := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancelRequests()
+
 	server.BaseContext = func(net.Listener) context.Context { return requests }
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()
@@ -117,8 +125,10 @@ func serve(ctx context.Context, server *http.Server, listener net.Listener) erro
 	case <-ctx.Done():
 	}
 	defer time.AfterFunc(drainTime, cancelRequests).Stop()
+
 	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*drainTime)
 	defer cancel()
+
 	if server.Shutdown(drain) != nil {
 		return errors.Join(err, server.Close())
 	}

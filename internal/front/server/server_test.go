@@ -77,6 +77,7 @@ func TestNodeFlags(t *testing.T) {
 		DiskCache: "d", DiskCacheSize: 2 << 20, SessionTimeout: 4 * time.Second, FeedListen: ":3",
 		FeedAllow: []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8"), netip.MustParsePrefix("::1/128")},
 	}
+
 	if !reflect.DeepEqual(got.node, want) {
 		t.Errorf("got  %+v\nwant %+v", got.node, want)
 	}
@@ -107,6 +108,7 @@ func certificate(t *testing.T) (path string, client *http.Client) {
 	t.Helper()
 	server := httptest.NewTLSServer(nil)
 	defer server.Close()
+
 	key, err := x509.MarshalPKCS8PrivateKey(server.TLS.Certificates[0].PrivateKey)
 	must(t, err)
 	path = filepath.Join(t.TempDir(), "both.pem")
@@ -138,6 +140,7 @@ func TestServesTLSWithATokenAndStopsCleanly(t *testing.T) {
 	response, err := client.Do(request)
 	must(t, err)
 	defer response.Body.Close()
+
 	if answer, _ := io.ReadAll(response.Body); response.TLS == nil || string(answer) != `{"affected":0}`+"\n" {
 		t.Errorf("%s answered %s", entry.URL, answer)
 	}

@@ -39,12 +39,14 @@ func (p *parser) timeTraits(text string) (t traits) {
 	if !d.swappable && t != 0 {
 		t = anyTime
 	}
+
 	// No country puts the month first between points.
 	if d.swappable && (!d.dotted || p.order == monthFirst || d.day == d.month) {
 		if _, ok := d.micros(monthFirst); ok {
 			t |= monthFirstTime
 		}
 	}
+
 	switch {
 	case t != 0 && d.shortYear && !p.shortYears:
 		return shortYear
@@ -64,12 +66,14 @@ func scanDate(text string) (d date, ok bool) {
 	if len(text) < len("1/1/26") || len(text) > 64 {
 		return d, false
 	}
+
 	s := dateScanner{rest: text}
 	s.skipWeekday()
 	d = s.calendar()
 	if s.failed {
 		return d, false
 	}
+
 	if s.rest != "" {
 		s.skip(",")
 		s.require(s.skip("T") || s.skip(" ") || s.skip(":"))
@@ -144,11 +148,13 @@ func (s *dateScanner) calendar() (d date) {
 		d.year, _ = s.number(4, 4)
 		return d
 	}
+
 	lead, size := s.number(1, 4)
 	if s.failed || size == 3 || s.rest == "" || strings.IndexByte("-/. ", s.rest[0]) < 0 {
 		s.failed = true
 		return d
 	}
+
 	mark := s.rest[:1]
 	s.skip(mark)
 	monthSize := 0
@@ -158,6 +164,7 @@ func (s *dateScanner) calendar() (d date) {
 		d.month, monthSize = s.number(1, 2)
 		s.require(mark != " ")
 	}
+
 	s.require(s.skip(mark))
 	// Between points, short parts suggest a version number such as 2026.1.2.
 	version := mark == "." && monthSize == 1
@@ -167,6 +174,7 @@ func (s *dateScanner) calendar() (d date) {
 		s.require(!version)
 		return d
 	}
+
 	d.day = lead
 	d.swappable = monthSize > 0
 	d.dotted = mark == "."
@@ -198,6 +206,7 @@ func (s *dateScanner) clock() int64 {
 		second, _ = s.number(2, 2)
 		micros = s.fraction()
 	}
+
 	_ = s.skip(" ") || s.skip("\u202f")
 	if word := s.peekWord(); strings.EqualFold(word, "am") || strings.EqualFold(word, "pm") {
 		s.require(hour >= 1 && hour <= 12)
@@ -234,6 +243,7 @@ func (s *dateScanner) zone() int64 {
 	} else if !s.skip("+") {
 		return 0
 	}
+
 	hours, _ := s.number(2, 2)
 	minutes := 0
 	if s.skip(":") || s.rest != "" {

@@ -39,6 +39,7 @@ func (s *scanner) splitQuoted(r *record) (lines int64, err error) {
 			return 0, err
 		}
 	}
+
 	const advice = `; write a quote within quotes as "", or give --no-quotes`
 	switch column := len(r.fields) + 1; {
 	case result == unclosed:
@@ -51,6 +52,7 @@ func (s *scanner) splitQuoted(r *record) (lines int64, err error) {
 		r.raw = s.text[:size]
 		return countLines(r.raw), nil
 	}
+
 	return 1, nil
 }
 
@@ -65,6 +67,7 @@ func (s *scanner) trySplit(r *record) (size int, result splitResult) {
 		if i, result = s.readField(r, i); result != complete {
 			return 0, result
 		}
+
 		r.fields = r.fields[:min(len(r.fields), MaxColumns+1)]
 		if i == len(s.text) || s.text[i] != s.delimiter {
 			if size, ok := s.pastLineEnd(i); ok {
@@ -84,6 +87,7 @@ func (s *scanner) readField(r *record, start int) (end int, result splitResult) 
 			return end, result
 		}
 	}
+
 	for end = open; !s.endsField(end); end++ {
 	}
 	s.addBare(r, s.text[start:end])
@@ -97,6 +101,7 @@ func (s *scanner) readQuoted(r *record, start int) (end int, result splitResult)
 		closing = s.seek(closing+2, '"')
 		doubled = true
 	}
+
 	if closing == len(s.text) {
 		if s.atEnd {
 			return 0, unclosed
@@ -106,6 +111,7 @@ func (s *scanner) readQuoted(r *record, start int) (end int, result splitResult)
 	if end = s.pastSpaces(closing + 1); !s.endsField(end) {
 		return 0, textAfterQuote
 	}
+
 	text := s.text[start:closing]
 	if doubled {
 		text = strings.ReplaceAll(text, `""`, `"`)

@@ -53,10 +53,12 @@ func encodingNamed(name string) (textEncoding, error) {
 	if name == "" {
 		return textEncoding{}, nil
 	}
+
 	codec, err := htmlindex.Get(name)
 	if err != nil {
 		codec, err = ianaindex.IANA.Encoding(name)
 	}
+
 	switch {
 	case err != nil || codec == nil || codec == encoding.Replacement:
 		return textEncoding{}, badOption("--encoding", name, "a name such as utf-8, utf-16le, windows-1252, windows-1251, shift_jis or gbk")
@@ -80,18 +82,21 @@ func (f *File) detectEncoding(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+
 	buffer := make([]byte, 1024)
 	n, _, err := fill(r, buffer)
 	head := string(buffer[:n])
 	if err := errors.Join(err, refuseOtherFormat(head)); err != nil {
 		return err
 	}
+
 	for _, m := range marks {
 		if strings.HasPrefix(head, m.mark) {
 			f.encoding = m.encoding
 			return nil
 		}
 	}
+
 	f.encoding = f.options.encoding
 	if f.encoding.name == "" {
 		f.encoding, err = unmarkedEncoding(head)
@@ -107,6 +112,7 @@ func unmarkedEncoding(head string) (textEncoding, error) {
 			zeros[i%2]++
 		}
 	}
+
 	switch many := len(head) / 5; {
 	case zeros[1] > many && zeros[0]*8 < zeros[1]:
 		return utf16LE, nil
@@ -116,6 +122,7 @@ func unmarkedEncoding(head string) (textEncoding, error) {
 	if i := strings.IndexAny(head, "\x00\r\n"); i >= 0 && head[i] == 0 {
 		return textEncoding{}, errors.New("its first line holds a NUL byte, so it does not look like text; if it is, name its --encoding")
 	}
+
 	return textEncoding{}, nil
 }
 
@@ -126,6 +133,7 @@ func (f *File) guessEncoding(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+
 	c, err := takeCensus(bufio.NewReaderSize(r, chunkSize))
 	switch {
 	case err != nil:
@@ -139,6 +147,7 @@ func (f *File) guessEncoding(ctx context.Context) error {
 		return fmt.Errorf("line %d is not UTF-8, and the file's encoding cannot be told; "+
 			"name it with --encoding, such as windows-1252, windows-1250, windows-1251, shift_jis or gbk", c.firstLine)
 	}
+
 	return nil
 }
 
@@ -177,6 +186,7 @@ func takeCensus(r *bufio.Reader) (c census, err error) {
 			if run > 3 || oddInWestern(previous, char, len(next) > 0 && unicode.IsLetter(rune(next[0]))) {
 				c.odd++
 			}
+
 			c.strays++
 			if c.strays == 1 {
 				c.firstLine = line
@@ -197,5 +207,6 @@ func oddInWestern(previous, char rune, beforeLetter bool) bool {
 	case strings.ContainsRune("¿¡", char):
 		return afterLetter
 	}
+
 	return unicode.IsUpper(char) && unicode.IsLower(previous)
 }

@@ -25,10 +25,12 @@ func (f *File) findHeader(records []record, from int64) error {
 		f.layout.firstLine = from
 		return nil
 	}
+
 	titles := 0
 	if o.HeaderLine == 0 {
 		titles = countTitles(records)
 	}
+
 	header := &records[titles]
 	if titles == 1 && couldBeHeader(records) {
 		return fmt.Errorf("line %d could be a title or the header; give --header-line %d or --header-line %[1]d",
@@ -41,10 +43,12 @@ func (f *File) findHeader(records []record, from int64) error {
 		f.note("line %d is taken as the header, and the text above it (%s) is skipped; if that is wrong, give --header-line",
 			header.line, quote(strings.TrimRight(records[0].raw, ",;\t\r\n")))
 	}
+
 	for _, name := range header.fields {
 		f.layout.names = append(f.layout.names, strings.Clone(strings.TrimSpace(name.text)))
 		f.layout.bareHeader = f.layout.bareHeader || name.kind == bare
 	}
+
 	f.layout.header = strings.Clone(header.raw)
 	f.layout.firstLine = header.line + countLines(header.raw)
 	return nil
@@ -62,6 +66,7 @@ func (f *File) checkHeader(header *record, below []record) error {
 		return fmt.Errorf("line %d (%s) looks like data, not a header; give --no-header, or the header's line as --header-line",
 			header.line, quote(strings.TrimRight(header.raw, "\r\n")))
 	}
+
 	return nil
 }
 
@@ -79,6 +84,7 @@ func countTitles(records []record) int {
 	if regularity(records) == 0 {
 		return 0
 	}
+
 	width, _ := usualWidth(records)
 	reach := 0
 	for _, r := range records {
@@ -86,6 +92,7 @@ func countTitles(records []record) int {
 			reach = max(reach, r.reach())
 		}
 	}
+
 	// Notes narrower than the table count as titles if a blank line ends them.
 	titles := 0
 	for i := 0; reach > 1 && i < min(len(records)-1, maxTitleRecords); i++ {
@@ -99,6 +106,7 @@ func countTitles(records []record) int {
 			return titles
 		}
 	}
+
 	if records[titles].blank() {
 		return 0
 	}
@@ -145,5 +153,6 @@ func looksLikeData(header *record, below []record) bool {
 		year, _ := plainInteger(name.text)
 		evidence = evidence || (typed && (year < 1900 || year > 2100))
 	}
+
 	return evidence
 }

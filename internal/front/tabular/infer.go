@@ -40,6 +40,7 @@ func (f *File) inferTypes() error {
 	if err := errors.Join(f.resolve(&decimalDilemma), f.resolve(&orderDilemma)); err != nil {
 		return err
 	}
+
 	for _, s := range f.slots {
 		if s.Type == value.Null {
 			s.Type = s.inferType()
@@ -50,6 +51,7 @@ func (f *File) inferTypes() error {
 	if f.columns = f.slotColumns(); len(f.columns) == 0 && f.bad == 0 {
 		return errEmpty
 	}
+
 	return nil
 }
 
@@ -76,6 +78,7 @@ func (f *File) resolve(d *dilemma) error {
 		if *d.of(s) != undecided || !d.concerns(s) {
 			continue
 		}
+
 		switch a, b := s.count(d.first), s.count(d.second); {
 		case d == &decimalDilemma && a < b && !f.trustsCommas(s):
 			s.decimal = decimalPoint
@@ -87,6 +90,7 @@ func (f *File) resolve(d *dilemma) error {
 			open = append(open, s)
 		}
 	}
+
 	for _, s := range open {
 		if err := f.decide(d, s, made); err != nil {
 			return err
@@ -123,6 +127,7 @@ func (f *File) decide(d *dilemma, s *slot, made [3]bool) error {
 	if made[second] {
 		chosen = second
 	}
+
 	*d.of(s) = chosen
 	// Outside files with semicolons, 1.234 is what programs write for a fraction.
 	customary := d == &decimalDilemma && !made[decimalComma] && !s.some(commaFraction) && f.layout.delimiter != ';'
@@ -156,6 +161,7 @@ func (s *slot) fitting(t value.Type) traits {
 	case t == value.Boolean:
 		return isBoolean
 	}
+
 	return isBlob
 }
 
@@ -196,11 +202,13 @@ func (f *File) explainText(s *slot) {
 	if s.Type != value.Text {
 		return
 	}
+
 	name := quote(s.Name)
 	if s.all(shortYear) {
 		f.note("column %s is TEXT because its dates, such as %s, have two-digit years; to read them, give --date-order", name, s.groups[0].example)
 		return
 	}
+
 	best := value.Text
 	most := int64(0)
 	for _, t := range inferable {
@@ -208,6 +216,7 @@ func (f *File) explainText(s *slot) {
 			best, most = t, n
 		}
 	}
+
 	misfit := s.firstWhere(func(t traits) bool { return t&s.fitting(best) == 0 })
 	switch {
 	case most == 0 || most*2 < s.values || (best == value.Boolean && s.some(weakTrue) != s.some(weakFalse)):

@@ -104,6 +104,7 @@ func TestFloatsAgreeWithStrconv(t *testing.T) {
 		if got, ok := parseNumber(text, decimalPoint, value.Float); !ok || got.Float() != want {
 			t.Fatalf("got %v, want %v", got, want)
 		}
+
 		if f := rapid.Float64().Draw(t, "f"); !math.IsInf(f, 0) {
 			if printed := fmt.Sprintf("%#v", f); strings.Contains(printed, "e") && new(parser).examine(printed, bare)&pointFloat == 0 {
 				t.Fatalf("%s is not taken for a FLOAT", printed)

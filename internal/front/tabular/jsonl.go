@@ -16,12 +16,14 @@ func splitJSON(r *record, line string) {
 		r.fail(0, "%s is not a JSON object; JSON Lines has one object on each line", quote(line))
 		return
 	}
+
 	for more := !p.skip('}'); more && len(r.fields) <= MaxColumns; {
 		key, ok := p.text()
 		if !ok || !p.skip(':') {
 			p.fail(r, "a key in double quotes and a colon")
 			return
 		}
+
 		r.keys = append(r.keys, key)
 		member, ok := p.value()
 		if !ok {
@@ -34,6 +36,7 @@ func splitJSON(r *record, line string) {
 		}
 		r.fields = append(r.fields, member)
 	}
+
 	if p.rest != "" {
 		r.fail(0, "%s follows the JSON object; JSON Lines has one object on each line", quote(p.rest))
 	}
@@ -68,6 +71,7 @@ func (p *jsonParser) value() (f field, ok bool) {
 	if p.rest == "" {
 		return f, false
 	}
+
 	switch p.rest[0] {
 	case '"':
 		text, ok := p.text()
@@ -79,10 +83,12 @@ func (p *jsonParser) value() (f field, ok bool) {
 		}
 		return field{text: p.take(size), kind: jsonText}, true
 	}
+
 	size := 0
 	for size < len(p.rest) && p.rest[size] != ',' && p.rest[size] != '}' && !isSpace(p.rest[size]) {
 		size++
 	}
+
 	switch word := p.rest[:size]; {
 	case word == "null":
 		p.take(size)
@@ -111,6 +117,7 @@ func stringSize(text string) (size int, escaped bool) {
 			escaped = true
 		}
 	}
+
 	return 0, false
 }
 
@@ -118,6 +125,7 @@ func (p *jsonParser) text() (text string, ok bool) {
 	if !strings.HasPrefix(p.rest, `"`) {
 		return "", false
 	}
+
 	size, escaped := stringSize(p.rest)
 	if size == 0 {
 		return "", false
@@ -128,6 +136,7 @@ func (p *jsonParser) text() (text string, ok bool) {
 	if text, ok = unescape(p.rest[:size]); ok {
 		p.take(size)
 	}
+
 	return text, ok
 }
 
@@ -159,5 +168,6 @@ func nestedSize(text string) int {
 			}
 		}
 	}
+
 	return 0
 }

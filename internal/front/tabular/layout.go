@@ -41,6 +41,7 @@ func (f *File) detectLayout(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+
 	head := strings.TrimPrefix(s.text, byteOrderMark)
 	f.layout = layout{dialect: dialect{delimiter: o.delimiter, noQuotes: o.NoQuotes, keepSpaces: o.KeepSpaces}, firstLine: 1}
 	switch told := o.Format != "" || o.delimiter != 0; {
@@ -52,12 +53,14 @@ func (f *File) detectLayout(ctx context.Context) error {
 		f.layout.json = true
 		return nil
 	}
+
 	from := int64(1)
 	if match := separatorLine.FindStringSubmatch(head); match != nil && canDelimit(match[1][0]) {
 		from = 2
 		f.layout.delimiter = cmp.Or(o.delimiter, match[1][0])
 		f.layout.preamble = "sep=" + match[1] + "\n"
 	}
+
 	padding := min(max(int64(o.HeaderLine)-from, 0), MaxRecordSize)
 	f.layout.preamble += strings.Repeat("\n", int(padding))
 	from = max(from, int64(o.HeaderLine))
@@ -66,6 +69,7 @@ func (f *File) detectLayout(ctx context.Context) error {
 			return err
 		}
 	}
+
 	records, err := f.sample(ctx, f.layout.delimiter, from)
 	if err != nil {
 		return err
@@ -82,6 +86,7 @@ func (f *File) sample(ctx context.Context, delimiter byte, from int64) (records 
 	if err := s.skipTo(from); err != nil {
 		return nil, err
 	}
+
 	for size := 0; len(records) < sampleRecords && size < sampleBytes; {
 		var r record
 		if more, err := s.next(&r); !more {
@@ -92,6 +97,7 @@ func (f *File) sample(ctx context.Context, delimiter byte, from int64) (records 
 			size += len(r.raw)
 		}
 	}
+
 	return records, nil
 }
 
@@ -104,11 +110,13 @@ func (f *File) detectDelimiter(ctx context.Context, from int64) (byte, error) {
 	if namedTSV {
 		best = '\t'
 	}
+
 	for _, delimiter := range []byte("\t,;|") {
 		records, err := f.sample(ctx, delimiter, from)
 		if err != nil {
 			return 0, err
 		}
+
 		switch score := regularity(records); {
 		case score == 0:
 		case len(records[0].fields) == 1 && (f.options.HeaderLine > 0 || (namedTSV && delimiter != '\t')):
@@ -123,6 +131,7 @@ func (f *File) detectDelimiter(ctx context.Context, from int64) (byte, error) {
 			rival = delimiter
 		}
 	}
+
 	if rival != 0 {
 		return 0, fmt.Errorf("both %q and %q could separate its columns; name one with --delimiter", best, rival)
 	}
@@ -142,6 +151,7 @@ func usualWidth(records []record) (width, count int) {
 			}
 		}
 	}
+
 	return width, count
 }
 
@@ -154,6 +164,7 @@ func regularity(records []record) int {
 	if len(records[0].fields) > 1 {
 		return 2*count + 1
 	}
+
 	start := slices.IndexFunc(records, func(r record) bool { return len(r.fields) == width })
 	undivided := 0
 	for _, r := range records[start:] {
@@ -164,5 +175,6 @@ func regularity(records []record) int {
 	if count < 2 || count <= undivided || start > maxTitleRecords {
 		return 0
 	}
+
 	return 2 * count
 }

@@ -64,6 +64,7 @@ func TestVariantsGiveTheCleanTable(t *testing.T) {
 		{name: "JSON Lines", text: cleanJSON},
 		{name: "JSON Lines from PowerShell", text: zipped(encode(t, utf16LE.codec, "\ufeff"+strings.ReplaceAll(cleanJSON, "\n", "\r\n")))},
 	}
+
 	for i := range examples {
 		examples[i].want = cleanTable
 	}
@@ -124,6 +125,7 @@ func TestJSONLines(t *testing.T) {
 		{name: "emoji", text: `{"a":"\ud83d\ude00"}`, want: "{a TEXT} | '😀'"},
 		{name: "comment.jsonl", text: "// today\n{\"a\":1}", want: "{a INTEGER} | bad: line 1: …not a JSON object… | 1"},
 	})
+
 	for line, want := range map[string]string{
 		`{"a":1,"A":2}`: `column 2 ("A"): the object has this key twice`, `{"a":NaN}`: `column 1 ("a"): invalid JSON`,
 		`{"a":01}`: "invalid JSON", `{"a":1,}`: "invalid JSON", `{"a":[1,]}`: "invalid JSON", `{"a":"\ud83d"}`: "invalid JSON",

@@ -33,10 +33,12 @@ func (f *File) nameSlots() error {
 	for _, name := range f.layout.names {
 		taken[fold(name)] = true
 	}
+
 	for i, name := range f.layout.names {
 		if f.options.NoHeader && i < len(f.options.Target) {
 			name = f.options.Target[i].Name
 		}
+
 		unnamed := name == ""
 		repeated := f.keys[fold(name)] != nil
 		if unnamed {
@@ -45,10 +47,12 @@ func (f *File) nameSlots() error {
 			name = freeName(name, 2, taken)
 			f.note("column %d repeats the name %s and is called %s", i+1, quote(f.layout.names[i]), quote(name))
 		}
+
 		if _, err := f.addSlot(name, unnamed); err != nil {
 			return err
 		}
 	}
+
 	return nil
 }
 
@@ -69,6 +73,7 @@ func (f *File) addSlot(name string, unnamed bool) (*slot, error) {
 	case len(name) > maxNameSize:
 		return nil, fmt.Errorf("the column name %s is longer than the limit of %d bytes", quote(name), maxNameSize)
 	}
+
 	s := &slot{Column: Column{Name: strings.Clone(strings.TrimSpace(name))}, index: len(f.slots), unnamed: unnamed}
 	folded := fold(s.Name)
 	for column, t := range f.options.Types {
@@ -76,11 +81,13 @@ func (f *File) addSlot(name string, unnamed bool) (*slot, error) {
 			s.Type = t
 		}
 	}
+
 	if f.options.Target != nil {
 		if s.stranger = s.match(f.options.Target); s.stranger != nil && !unnamed {
 			return nil, s.stranger
 		}
 	}
+
 	s.parser = parser{decimal: f.options.decimal, order: f.options.order, shortYears: f.options.order != undecided, lenient: s.Type != value.Null}
 	f.slots = append(f.slots, s)
 	f.keys[folded] = s
@@ -93,6 +100,7 @@ func (s *slot) match(target []Column) error {
 		folded := fold(s.Name)
 		i = slices.IndexFunc(target, func(c Column) bool { return fold(c.Name) == folded })
 	}
+
 	switch {
 	case i < 0:
 		return fmt.Errorf("the table has no column %s%s", quote(s.Name), suggest(s.Name, target))
@@ -135,6 +143,7 @@ func suggest(name string, columns []Column) string {
 		}
 		names = append(names, quote(c.Name))
 	}
+
 	if nearest != "" {
 		return "; did you mean " + quote(nearest) + "?"
 	}
@@ -149,6 +158,7 @@ func editDistance(a, b []rune) int {
 	for j := range row {
 		row[j] = j
 	}
+
 	for i := range a {
 		diagonal := row[0]
 		row[0] = i + 1
@@ -159,5 +169,6 @@ func editDistance(a, b []rune) int {
 			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
 		}
 	}
+
 	return row[len(b)]
 }

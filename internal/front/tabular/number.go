@@ -32,6 +32,7 @@ func plainInteger(text string) (n int64, ok bool) {
 	if digits == "" || len(digits) > safeDigits || (digits[0] == '0' && len(text) > 1) {
 		return 0, false
 	}
+
 	for i := range len(digits) {
 		if !isDigit(digits[i]) {
 			return 0, false
@@ -41,6 +42,7 @@ func plainInteger(text string) (n int64, ok bool) {
 	if len(digits) < len(text) {
 		return -n, true
 	}
+
 	return n, true
 }
 
@@ -59,6 +61,7 @@ func scanNumeral(text string, decimal choice) (n numeral, ok bool) {
 	if decimal == decimalComma {
 		mark = ","
 	}
+
 	text = n.scanWhole(n.scanSign(text), mark)
 	if text, n.fractional = strings.CutPrefix(text, mark); n.fractional {
 		if n.fraction, text = cutDigits(text); n.fraction == "" {
@@ -68,6 +71,7 @@ func scanNumeral(text string, decimal choice) (n numeral, ok bool) {
 	if n.whole == "" && n.fraction == "" {
 		return n, false
 	}
+
 	if len(text) > 1 && text[0]|0x20 == 'e' && n.groupMark == "" {
 		exponent, err := strconv.ParseInt(text[1:], 10, 16)
 		n.exponent = int(exponent)
@@ -99,6 +103,7 @@ func (n *numeral) scanSign(text string) string {
 		n.accounting = true
 		text = text[:last]
 	}
+
 	return text
 }
 
@@ -108,6 +113,7 @@ func (n *numeral) scanWhole(text, decimalMark string) (rest string) {
 	if len(rest) < len(",000") || n.whole == "" || len(n.whole) > 3 || n.whole[0] == '0' {
 		return rest
 	}
+
 	for _, mark := range groupMarks {
 		for mark != decimalMark && strings.HasPrefix(rest, mark) {
 			digits, after := cutDigits(rest[len(mark):])
@@ -137,6 +143,7 @@ func (n *numeral) significand(dst []byte) (digits []byte, scale int) {
 	if digits = bytes.TrimRight(dst, "0"); len(digits) == 0 {
 		return nil, 0
 	}
+
 	return digits, n.exponent - len(n.fraction) + len(dst) - len(digits)
 }
 
@@ -152,6 +159,7 @@ func (n *numeral) integer() (int64, bool) {
 	if scale < 0 || len(digits)+scale > len("9223372036854775807") {
 		return 0, false
 	}
+
 	size := accumulate(digits)
 	for range scale {
 		size *= 10
@@ -183,6 +191,7 @@ func (n *numeral) float() (f float64, exact, ok bool) {
 		f = float64(accumulate(digits)) * math.Pow10(scale)
 		exact = true
 	}
+
 	if n.negative {
 		f = -f
 	}
@@ -201,6 +210,7 @@ func (n *numeral) isCode() bool {
 		_, err := netip.ParseAddr(n.whole)
 		return err == nil || n.plus
 	}
+
 	return n.plus || n.groupMark == " "
 }
 
@@ -211,6 +221,7 @@ func parseNumber(text string, decimal choice, t value.Type) (value.Value, bool) 
 		}
 		return value.NewInt(i), true
 	}
+
 	n, ok := scanNumeral(text, decimal)
 	if !ok {
 		return value.Value{}, false
@@ -236,6 +247,7 @@ func (p *parser) numberTraits(text string) (t traits) {
 	if t&pointNumber != 0 && t&commaNumber != 0 && strings.ContainsAny(text, ".,") {
 		t |= twoReadings
 	}
+
 	return t
 }
 
@@ -244,6 +256,7 @@ func (p *parser) readingTraits(text string, decimal choice, integer, float trait
 	if !ok {
 		return 0
 	}
+
 	_, whole := n.integer()
 	_, exact, inRange := n.float()
 	if !p.lenient && (n.isCode() || (!n.fractional && !whole)) {
@@ -258,6 +271,7 @@ func (p *parser) readingTraits(text string, decimal choice, integer, float trait
 	if n.accounting {
 		t |= accounting
 	}
+
 	if decimal == decimalComma && n.fraction != "" {
 		t |= commaFraction
 	}

@@ -84,10 +84,12 @@ func (o Options) check(name string) (s settings, err error) {
 	if !known {
 		return s, badOption("--format", o.Format, "csv, tsv or jsonl")
 	}
+
 	s.order, known = orders[strings.ToLower(o.DateOrder)]
 	if !known {
 		return s, badOption("--date-order", o.DateOrder, "dmy or mdy")
 	}
+
 	s.decimal, known = decimals[strings.ToLower(o.Decimal)]
 	if !known {
 		return s, badOption("--decimal", o.Decimal, "point or comma")
@@ -95,6 +97,7 @@ func (o Options) check(name string) (s settings, err error) {
 	if o.HeaderLine < 0 || (o.HeaderLine > 0 && o.NoHeader) {
 		return s, badOption("--header-line", fmt.Sprint(o.HeaderLine), "a line from 1 on, without --no-header")
 	}
+
 	for column, t := range o.Types {
 		if t == value.Null {
 			return s, badOption("--type", column+"=NULL", "a column's type")

@@ -59,6 +59,7 @@ func (p *parser) examine(text string, kind fieldKind) (t traits) {
 		}
 		return t
 	}
+
 	t = p.booleanTraits(text) | p.numberTraits(text)
 	if t == 0 {
 		t = p.timeTraits(text)
@@ -87,6 +88,7 @@ func (p *parser) parse(text string, kind fieldKind, t value.Type) (value.Value, 
 		truth, spelling := parseBoolean(text)
 		return value.NewBool(truth), spelling != 0
 	}
+
 	return parseBlob(text)
 }
 
@@ -109,6 +111,7 @@ func (p *parser) explain(text string, t value.Type) string {
 	case t == value.Integer && others&anyNumber != 0:
 		hint = ", which is whole and has at most 64 bits"
 	}
+
 	return fmt.Sprintf("%s is no %s%s", quote(text), t, hint)
 }
 
@@ -139,6 +142,7 @@ func (p *parser) booleanTraits(text string) traits {
 	if text == "" || (isDigit(text[0]) && (!p.lenient || len(text) > 1)) {
 		return 0
 	}
+
 	switch truth, spelling := parseBoolean(text); {
 	case spelling == isBoolean, spelling != 0 && p.lenient:
 		return isBoolean

@@ -27,6 +27,7 @@ func (f *File) startPass(ctx context.Context, progress func(read, size int64)) (
 	if err != nil {
 		return nil, err
 	}
+
 	p := &pass{file: f, scanner: s}
 	for i, slot := range f.slots {
 		if !slot.unnamed || f.options.NoHeader {
@@ -60,6 +61,7 @@ func (p *pass) check() (err error) {
 	default:
 		p.alignFields()
 	}
+
 	if p.fault != nil {
 		p.fault.Name = p.fieldName(p.fault.Column - 1)
 	}
@@ -85,12 +87,14 @@ func (p *pass) alignFields() {
 			return
 		}
 	}
+
 	switch n := len(p.fields); {
 	case n < p.required:
 		p.fail(n+1, "the row ends after %d of its %d fields", n, p.required)
 	case width > 1 && p.raw == p.file.layout.header:
 		p.fail(0, "the row repeats the header")
 	}
+
 	for len(p.fields) < width {
 		p.fields = append(p.fields, field{})
 	}
@@ -103,6 +107,7 @@ func (p *pass) alignKeys() error {
 			return err
 		}
 	}
+
 	p.aligned = append(p.aligned[:0], make([]field, len(p.file.slots))...)
 	for i, s := range p.lastSlots {
 		p.aligned[s.index] = p.fields[i]
@@ -134,6 +139,7 @@ func (p *pass) lookUpKeys() (err error) {
 		p.lastKeys = append(p.lastKeys, key)
 		p.lastSlots = append(p.lastSlots, s)
 	}
+
 	return nil
 }
 

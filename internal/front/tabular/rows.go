@@ -47,6 +47,7 @@ func (f *File) eachBatch(ctx context.Context, progress func(read, size int64), v
 	if err != nil {
 		return err
 	}
+
 	for left := f.rows; ; {
 		rows, err := p.batch(int(min(left+1, batchRows)))
 		left -= int64(len(rows))
@@ -70,6 +71,7 @@ func (p *pass) batch(most int) ([]Row, error) {
 		if more, err := p.next(); !more || err != nil {
 			return rows, err
 		}
+
 		row := Row{Line: p.line, Raw: p.raw, Err: p.fault}
 		if row.Err == nil {
 			row.Err = p.convert(values)
@@ -79,6 +81,7 @@ func (p *pass) batch(most int) ([]Row, error) {
 		}
 		rows = append(rows, row)
 	}
+
 	return rows, nil
 }
 
@@ -89,6 +92,7 @@ func (p *pass) convert(values []value.Value) *RowError {
 		if s.dropped {
 			continue
 		}
+
 		switch field := p.fields[i]; {
 		case s.Type == value.Text && !f.isNullText(field):
 			values[column] = value.NewText(field.text)
@@ -102,6 +106,7 @@ func (p *pass) convert(values []value.Value) *RowError {
 		}
 		column++
 	}
+
 	return nil
 }
 
@@ -125,6 +130,7 @@ func (f *File) findProblems(ctx context.Context) error {
 	if f.bad == 0 && !slices.ContainsFunc(f.slots, (*slot).hasMisfits) {
 		return nil
 	}
+
 	f.bad = 0
 	return f.eachBatch(ctx, f.options.Progress, func(rows []Row) bool {
 		for _, row := range rows {
@@ -136,6 +142,7 @@ func (f *File) findProblems(ctx context.Context) error {
 				f.problems = append(f.problems, row.Err)
 			}
 		}
+
 		return true
 	})
 }

@@ -124,6 +124,7 @@ func (s *scanner) peekLine() (end, next int, err error) {
 		if strings.HasPrefix(s.text, byteOrderMark) {
 			s.consume(len(byteOrderMark), 0)
 		}
+
 		s.lf = s.seek(s.lf, '\n')
 		s.cr = s.seek(s.cr, '\r')
 		if end = min(s.lf, s.cr); end > MaxRecordSize {
@@ -157,6 +158,7 @@ func (s *scanner) next(r *record) (bool, error) {
 	if err != nil || next == 0 {
 		return false, err
 	}
+
 	line := s.text[:end]
 	*r = record{line: s.line, raw: s.text[:next], fields: r.fields[:0], keys: r.keys[:0]}
 	lines := int64(1)
@@ -170,12 +172,14 @@ func (s *scanner) next(r *record) (bool, error) {
 			return false, err
 		}
 	}
+
 	if len(r.fields) > MaxColumns {
 		r.fail(0, "the row has more than the limit of %d columns", MaxColumns)
 	}
 	if ending := lineEndOf(r.raw); ending != "" {
 		s.lineEnd = ending
 	}
+
 	if lines > 1 && s.lineEnd != "\n" && s.lineEnd != "" {
 		for i := range r.fields {
 			r.fields[i].text = strings.ReplaceAll(r.fields[i].text, s.lineEnd, "\n")

@@ -39,9 +39,11 @@ func newSource(ctx context.Context, r io.Reader, progress func(read, size int64)
 		}
 		ok = info.Mode().IsRegular() && info.Size() > 0
 	}
+
 	if !ok {
 		return spool(&meter{ctx: ctx, r: r, progress: progress})
 	}
+
 	start, err := data.Seek(0, io.SeekCurrent)
 	if err != nil {
 		return nil, err
@@ -55,6 +57,7 @@ func spool(m *meter) (*source, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot make a temporary copy (TMPDIR says where): %w", err)
 	}
+
 	// Where an open file can be removed, not even a crash leaves it behind.
 	s := &source{data: file, spool: file, unlinked: os.Remove(file.Name()) == nil}
 	// A read from a pipe or a terminal cannot be interrupted, only abandoned.
@@ -63,6 +66,7 @@ func spool(m *meter) (*source, error) {
 		_, err := io.Copy(file, m)
 		copied <- err
 	}()
+
 	select {
 	case err = <-copied:
 	case <-m.ctx.Done():

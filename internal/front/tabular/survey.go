@@ -33,6 +33,7 @@ func (t *tally) add(traits traits, line int64, text string) {
 	if traits == 0 {
 		t.text++
 	}
+
 	for i := range t.groups {
 		if g := &t.groups[i]; g.traits == traits {
 			g.count++
@@ -72,10 +73,12 @@ func (f *File) survey(ctx context.Context) error {
 	if err := f.nameSlots(); err != nil {
 		return err
 	}
+
 	p, err := f.startPass(ctx, f.options.Progress)
 	if err != nil {
 		return err
 	}
+
 	p.surveying = true
 	f.allQuoted = !f.layout.bareHeader && len(f.slots) > 1
 	var last record
@@ -87,6 +90,7 @@ func (f *File) survey(ctx context.Context) error {
 		if !more {
 			break
 		}
+
 		f.rows++
 		if p.fault != nil {
 			f.bad++
@@ -95,6 +99,7 @@ func (f *File) survey(ctx context.Context) error {
 		f.tallyRow(&p.record)
 		last.line, last.raw = p.line, p.raw
 	}
+
 	if f.rows > 1 && totalLabel.MatchString(last.raw) {
 		f.note("line %d (%s) looks like a row of totals, and is read as data like any other", last.line, quote(strings.TrimSpace(last.raw)))
 	}
@@ -126,5 +131,6 @@ func (s *slot) traitsOf(text string, kind fieldKind) traits {
 		}
 		return 0
 	}
+
 	return s.examine(text, kind)
 }

@@ -83,10 +83,12 @@ func Open(ctx context.Context, r io.Reader, name string, options Options) (*File
 	if name == "-" || name == "" {
 		name = "standard input"
 	}
+
 	source, err := newSource(ctx, r, settings.Progress)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
+
 	f := &File{name: name, options: settings, source: source}
 	if err := f.study(ctx); err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", name, err), f.Close())
@@ -98,6 +100,7 @@ func (f *File) study(ctx context.Context) error {
 	if err := f.detectEncoding(ctx); err != nil {
 		return err
 	}
+
 	err := f.survey(ctx)
 	if errors.Is(err, errNotUTF8) {
 		f.notes = nil
@@ -111,6 +114,7 @@ func (f *File) study(ctx context.Context) error {
 	if err := f.inferTypes(); err != nil {
 		return err
 	}
+
 	return f.findProblems(ctx)
 }
 

@@ -35,6 +35,7 @@ func allRows(t testing.TB, f *File) (all []Row) {
 			}
 		}
 	}
+
 	if count, first := f.Bad(); count != bad || int64(len(first)) != min(bad, maxProblems) || f.Len() != int64(len(all)) {
 		t.Fatalf("Open counted %d rows, %d bad; a pass gave %d, %d bad", f.Len(), count, len(all), bad)
 	}
@@ -49,6 +50,7 @@ func show(t testing.TB, name, text string, o Options) (table, notes string) {
 		return "error: " + err.Error(), ""
 	}
 	defer f.Close()
+
 	parts := []string{strings.Trim(fmt.Sprint(f.Columns()), "[]")}
 	for _, row := range allRows(t, f) {
 		if row.Err != nil {
@@ -73,6 +75,7 @@ func matches(got, pattern string) bool {
 	if len(pieces) == 1 {
 		return got == pattern
 	}
+
 	for _, piece := range pieces[1 : len(pieces)-1] {
 		var found bool
 		_, rest, found = strings.Cut(rest, piece)
@@ -133,6 +136,7 @@ func TestRefusedFiles(t *testing.T) {
 		{name: "no such line", text: "a\n", options: Options{HeaderLine: 5}, want: "error: …no header at --header-line 5…"},
 		{name: "type of nothing", text: "price\n1\n", options: Options{Types: map[string]value.Type{"prise": value.Text}}, want: `error: …did you mean "price"?`},
 	})
+
 	for _, o := range []Options{{Format: "xls"}, {Delimiter: `"`}, {Encoding: "klingon"}, {DateOrder: "ydm"}, {Decimal: "x"}, {HeaderLine: 1, NoHeader: true}} {
 		if _, err := Open(t.Context(), strings.NewReader("a\n"), "f", o); !errors.Is(err, ErrOption) {
 			t.Errorf("%+v gave %v", o, err)
@@ -196,12 +200,14 @@ func TestStreamIsReadManyTimes(t *testing.T) {
 	if read != int64(len(data)) || size != read {
 		t.Errorf("progress ended at %d of %d, want %d", read, size, len(data))
 	}
+
 	for range 2 {
 		rows := allRows(t, f)
 		if got := fmt.Sprint(len(rows), rows[0].Values, rows[count-1].Values); got != fmt.Sprint(count, " ['1' 'text'] ['late' 'last']") {
 			t.Errorf("got %s", got)
 		}
 	}
+
 	must(t, f.Close())
 	if left, err := os.ReadDir(dir); len(left) > 0 || err != nil {
 		t.Errorf("after Close: %v, %v", left, err)
@@ -211,6 +217,7 @@ func TestStreamIsReadManyTimes(t *testing.T) {
 func TestCancelEndsAWaitForInput(t *testing.T) {
 	r, w := io.Pipe()
 	defer w.Close()
+
 	ctx, cancel := context.WithCancel(t.Context())
 	go func() {
 		_, _ = io.WriteString(w, "a\n")
@@ -227,6 +234,7 @@ func TestFileCutBetweenPasses(t *testing.T) {
 	file, err := os.Open(path)
 	must(t, err)
 	defer file.Close()
+
 	f, err := Open(t.Context(), file, path, Options{})
 	must(t, err)
 	must(t, os.Truncate(path, 4))
@@ -245,6 +253,7 @@ func FuzzOpen(f *testing.F) {
 			f.Add(seed, t)
 		}
 	}
+
 	f.Fuzz(func(t *testing.T, text string, choice uint8) {
 		o := Options{NoHeader: choice&8 != 0, KeepSpaces: choice&16 != 0, DateOrder: []string{"", "", "dmy", "mdy"}[choice>>6]}
 		if given := value.Type(choice & 7 % 7); given != value.Null {
@@ -263,6 +272,7 @@ func BenchmarkPasses(b *testing.B) {
 		}
 		data = append(data, '\n')
 	}
+
 	open := func(b *testing.B) *File {
 		b.SetBytes(int64(len(data)))
 		b.ReportAllocs()
@@ -270,11 +280,13 @@ func BenchmarkPasses(b *testing.B) {
 		must(b, err)
 		return f
 	}
+
 	b.Run("Open", func(b *testing.B) {
 		for b.Loop() {
 			open(b)
 		}
 	})
+
 	b.Run("Rows", func(b *testing.B) {
 		for f := open(b); b.Loop(); {
 			for _, err := range f.Rows(b.Context()) {

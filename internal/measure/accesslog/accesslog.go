@@ -98,6 +98,7 @@ func (l Log) Batches(yield func(rows [][]value.Value, lines []int64) error) erro
 			return err
 		}
 	}
+
 	return nil
 }
 

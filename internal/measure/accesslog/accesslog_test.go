@@ -45,9 +45,11 @@ func TestRecordsHaveTheReferenceShape(t *testing.T) {
 		}
 		visits[row[2].Text()]++
 	}
+
 	if mean := size / len(rows); mean < 180 || mean > 220 {
 		t.Errorf("a record has %d bytes", mean)
 	}
+
 	top, rare := visits[IP(0)], visits[IP(300)]
 	if top < 10*rare || rare == 0 {
 		t.Errorf("rank 0 has %d visits and rank 300 has %d", top, rare)

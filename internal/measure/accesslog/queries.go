@@ -28,6 +28,7 @@ func Queries(table string, rank uint64) []Query {
 			CreateIndex: fmt.Sprintf("CREATE INDEX %s ON %s (%s, ts) INCLUDE (%s)", sql.Quote(index), sql.Quote(table), indexed, included),
 		}
 	}
+
 	return []Query{
 		query("subscriber", "by_mdn", "mdn", "url", fmt.Sprintf("mdn = '%s'", Subscriber(rank))),
 		query("IP", "by_ip", "ip", "url", fmt.Sprintf("ip = '%s'", IP(rank))),

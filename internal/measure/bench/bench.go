@@ -76,15 +76,18 @@ func Run(ctx context.Context, config Config) (err error) {
 			return suggest.Unknown("part", name, "", Parts())
 		}
 	}
+
 	r := &run{Config: config, report: report{out: config.Out}, prefix: fmt.Sprintf("bench_%08x", rand.Uint32())}
 	r.table = records{name: r.prefix, rows: config.Rows}
 	defer func() { err = errors.Join(err, r.dropTables(context.WithoutCancel(ctx))) }()
+
 	if err := r.introduce(ctx); err != nil {
 		return err
 	}
 	if err := r.load(ctx, r.table); err != nil {
 		return err
 	}
+
 	for _, p := range parts {
 		switch {
 		case len(r.Parts) > 0 && !slices.Contains(r.Parts, p.name):
@@ -96,6 +99,7 @@ func Run(ctx context.Context, config Config) (err error) {
 			}
 		}
 	}
+
 	return r.conclude(!r.embedded() && r.Rows >= 1_000_000)
 }
 

@@ -17,6 +17,7 @@ func TestRunOnAnEmbeddedStore(t *testing.T) {
 	if err := Run(t.Context(), Config{Options: options, Rows: MinRows, Duration: 20 * time.Millisecond, Plot: plot, Out: &out}); err != nil {
 		t.Fatal(err)
 	}
+
 	for _, want := range []string{"20,000 records", "100 values of 10 rows", "the faster scan over local", `"writes" needs a cluster`} {
 		if !strings.Contains(out.String(), want) {
 			t.Errorf("the report lacks %q:\n%s", want, &out)
@@ -25,11 +26,13 @@ func TestRunOnAnEmbeddedStore(t *testing.T) {
 	if image, err := os.ReadFile(plot); !strings.Contains(string(image), "<svg") {
 		t.Errorf("no plot: %v", err)
 	}
+
 	db, err := hibase.Open(t.Context(), options)
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer db.Close()
+
 	if tables, err := db.Tables(t.Context()); len(tables) != 0 || err != nil {
 		t.Errorf("left behind: %v, %v", tables, err)
 	}

@@ -45,6 +45,7 @@ func (r *run) clients(ctx context.Context) error {
 		rank, _ := strconv.Atoi(key)
 		addresses = append(addresses, scatter[rank])
 	}
+
 	levels := slices.Concat(slices.Repeat([]level{local}, programs), slices.Repeat([]level{cold}, programs))
 	var rows [][]string
 	err := r.withAll(ctx, levels, func(dbs []*hibase.DB) error {
@@ -60,12 +61,15 @@ func (r *run) clients(ctx context.Context) error {
 					sides[side].add(t)
 				}
 			}
+
 			what := fmt.Sprintf("%.0f%% writes", 100*writes)
 			rows = append(rows, []string{what, figure(sides[0].rate()), display.Percent(float64(sides[0].hits) / float64(sides[0].sets)), figure(sides[1].rate())})
 			r.atLeast("64 clients, "+what+": throughput over --no-cache's", sides[0].rate()/sides[1].rate(), 0.8)
 		}
+
 		return nil
 	})
+
 	if err == nil {
 		r.show("64 clients, Zipf keys: statements a second", []string{"load", "with the cache", "hit ratio", "--no-cache"}, rows...)
 	}
@@ -84,6 +88,7 @@ func (r *run) drive(ctx context.Context, dbs []*hibase.DB, addresses []int, writ
 			return err
 		})
 	}
+
 	err = group.Wait()
 	for _, t := range each {
 		total.add(t)
@@ -101,6 +106,7 @@ func (r *run) act(ctx context.Context, db *hibase.DB, ip int, write bool, t *tra
 		_, err := db.Exec(ctx, "UPSERT INTO "+r.table.name+" (mdn, ts, url) VALUES (?, ?, ?)", row[0], row[1], url)
 		return err
 	}
+
 	stats, err := ask(ctx, db, "SELECT mdn, ts, url FROM "+r.table.name+" WHERE ip = "+strconv.Itoa(ip), 10)
 	t.sets += stats.Sets
 	t.hits += stats.CacheHits

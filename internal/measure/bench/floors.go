@@ -33,14 +33,17 @@ func (r *run) floors(ctx context.Context) error {
 			rows = append(rows, []string{s.name + ", against a bare MGET and decoding", t[0].String(), t[1].String()})
 			r.atMost(s.name+": Redis hit over bare MGET", t[0].over(t[1]), 1.5)
 		}
+
 		t, err := r.againstOneByOne(ctx, db, spread)
 		if err != nil {
 			return err
 		}
+
 		rows = append(rows, []string{spread.name + ": batches, against a request per set", t[0].String(), t[1].String()})
 		r.atLeast(spread.name+": a request per set over batches", t[1].over(t[0]), 1)
 		return nil
 	})
+
 	if err != nil {
 		return err
 	}
@@ -65,25 +68,30 @@ func (r *run) againstBareRedis(ctx context.Context, db *hibase.DB, s shape) ([]t
 	if err != nil {
 		return nil, err
 	}
+
 	table, index, err := describe(ctx, db, r.table)
 	if err != nil {
 		return nil, err
 	}
+
 	touched, err := r.setsOf(ctx, db, s)
 	if err != nil {
 		return nil, err
 	}
+
 	view := engine.Behind(db).Registry.Last()
 	clients := make([]*goredis.Client, len(view.Members))
 	for i, member := range view.Members {
 		clients[i] = goredis.NewClient(&goredis.Options{Addr: member.Redis, Password: r.Options.RedisPassword, TLSConfig: r.Options.RedisTLS, Protocol: 2, DisableIdentity: true})
 		defer clients[i].Close()
 	}
+
 	wanted := []string{"mdn", "ts", "url"}
 	places := make([]int, len(table.Columns))
 	for i, c := range table.Columns {
 		places[i] = slices.Index(wanted, c.Name)
 	}
+
 	var reader schema.EntryReader
 	reader.Reset(table, index, places)
 	entries := make([]schema.Entry, s.rows)
@@ -114,10 +122,12 @@ func (r *run) againstOneByOne(ctx context.Context, db *hibase.DB, s shape) ([]ti
 	if _, err := asking(ctx, db, redis, r.table, s); err != nil {
 		return nil, err
 	}
+
 	touched, err := r.setsOf(ctx, db, s)
 	if err != nil {
 		return nil, err
 	}
+
 	inChunks := func(size func(ids []string) int) way {
 		return func(n int) (bool, error) {
 			ids := touched[n%len(touched)]
@@ -128,6 +138,7 @@ func (r *run) againstOneByOne(ctx context.Context, db *hibase.DB, s shape) ([]ti
 			return hits == len(ids), ctx.Err()
 		}
 	}
+
 	return race(r.Duration, inChunks(func(ids []string) int { return len(ids) }), inChunks(func([]string) int { return 1 }))
 }
 
@@ -138,9 +149,11 @@ func (r *run) timeRing() error {
 	for i := range all {
 		all[i] = ring.Member{Name: fmt.Sprintf("node-%d:7100", i), Weight: 1}
 	}
+
 	for i := range keys {
 		keys[i] = "a set's name, number " + strconv.Itoa(i)
 	}
+
 	large := ring.New(all)
 	t, err := race(r.Duration/4, func(int) (bool, error) {
 		sum := 0
@@ -149,6 +162,7 @@ func (r *run) timeRing() error {
 		}
 		return sum > 0, nil
 	})
+
 	if err == nil {
 		r.atMost("nanoseconds to find an owner among 1,000", float64(t[0].median/time.Nanosecond)/lookups, 200)
 	}

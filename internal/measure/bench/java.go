@@ -31,24 +31,29 @@ func (r *run) timeJava(ctx context.Context, shapes []shape, scanned shape, times
 	if err != nil {
 		return err
 	}
+
 	cell, err := table.Columns[index.Columns[0].Column].Cell(value.NewInt(int64(scanned.lowest)))
 	if err != nil {
 		return err
 	}
+
 	jobs := []string{fmt.Sprintf("filter %d %x", scanned.rows, cell)}
 	for _, s := range shapes {
 		jobs = append(jobs, javaJob(s))
 	}
+
 	shown, err := r.runJava(ctx, jobs, table.Source, index.Source)
 	if err != nil {
 		return err
 	}
+
 	timings := make([]timing, len(jobs))
 	for i := range timings {
 		if _, err := fmt.Fscan(shown, &timings[i].median, &timings[i].p99); err != nil {
 			return fmt.Errorf("reading the Java client's figures: %w", err)
 		}
 	}
+
 	times.javaScan = timings[0]
 	for i, s := range shapes {
 		times.java[s] = timings[1+i]
@@ -64,6 +69,7 @@ func javaJob(s shape) string {
 	if s.uncovered {
 		words[0] = "uncovered"
 	}
+
 	for first := s.lowest; first < s.lowest+s.choices; first++ {
 		words = append(words, key(first), key(first+s.span))
 	}
@@ -76,11 +82,13 @@ func (r *run) runJava(ctx context.Context, jobs []string, table, index string) (
 		return nil, err
 	}
 	defer os.RemoveAll(dir)
+
 	source := filepath.Join(dir, "Rival.java")
 	results := filepath.Join(dir, "results")
 	if err := os.WriteFile(source, rivalSource, 0o600); err != nil {
 		return nil, err
 	}
+
 	command := exec.CommandContext(ctx, "java", "--add-opens=java.base/java.nio=ALL-UNNAMED", "--add-opens=java.base/sun.nio.ch=ALL-UNNAMED",
 		"-cp", r.JavaClasspath, source, strings.Join(r.Options.ZooKeeper, ","), r.Options.HBaseParent, table, index, fmt.Sprint(r.Duration.Nanoseconds()), results)
 	command.Stdin = strings.NewReader(strings.Join(jobs, "\n"))

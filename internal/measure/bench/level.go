@@ -44,6 +44,7 @@ func (r *run) with(ctx context.Context, l level, use func(*hibase.DB) error) err
 	if l != local {
 		options.LocalCache = hibase.NoLocalCache
 	}
+
 	db, err := hibase.Open(ctx, options)
 	if err != nil {
 		return err
@@ -68,6 +69,7 @@ func ask(ctx context.Context, db *hibase.DB, statement string, want int) (hibase
 	if err != nil {
 		return hibase.Stats{}, err
 	}
+
 	count := 0
 	for rows.Next() {
 		count++
@@ -86,6 +88,7 @@ func asking(ctx context.Context, db *hibase.DB, l level, t records, s shape) (wa
 		stats, err := ask(ctx, db, statements[n%len(statements)], s.rows)
 		return l.gave(stats) && (l < redis || s.uncovered || stats.StoreRows == 0), err
 	}
+
 	for n, streak, start := 0, 0, time.Now(); l >= redis && streak < len(statements); n++ {
 		counts, err := w(n)
 		streak++
@@ -99,6 +102,7 @@ func asking(ctx context.Context, db *hibase.DB, l level, t records, s shape) (wa
 			return nil, err
 		}
 	}
+
 	return w, nil
 }
 

@@ -28,20 +28,24 @@ func (r *run) reads(ctx context.Context) error {
 	if err := r.timeLevels(ctx, []level{scan}, []shape{large}, times); err != nil {
 		return err
 	}
+
 	if r.JavaClasspath != "" && !r.embedded() {
 		if err := r.timeJava(ctx, shapes, large, &times); err != nil {
 			return err
 		}
 	}
+
 	together := [][]level{{cold, redis, local}}
 	if r.embedded() { // one DB at a time can open it
 		together = [][]level{{cold}, {redis}, {local}}
 	}
+
 	for _, levels := range together {
 		if err := r.timeLevels(ctx, levels, shapes, times); err != nil {
 			return err
 		}
 	}
+
 	r.showReads(shapes, times)
 	r.checkReadTargets(times)
 	return r.plotReads(shapes, times)
@@ -57,16 +61,19 @@ func (r *run) timeLevels(ctx context.Context, levels []level, shapes []shape, ti
 					return err
 				}
 			}
+
 			timings, err := race(r.Duration, ways...)
 			for i, t := range timings {
 				times.ours[s][levels[i]] = t
 			}
 			return err
 		})
+
 		if err != nil {
 			return err
 		}
 	}
+
 	return nil
 }
 
@@ -97,6 +104,7 @@ func (r *run) checkReadTargets(times readTimes) {
 	if times.javaScan.median > 0 && times.javaScan.median < fasterScan.median {
 		fasterScan = times.javaScan
 	}
+
 	r.atLeast("1,000 rows: the faster scan over cold", fasterScan.over(ours[cold]), 1000)
 	for _, hot := range []level{redis, local} {
 		r.atLeast("1,000 rows: the faster scan over "+r.levelName(hot), fasterScan.over(ours[hot]), 10_000)
@@ -105,6 +113,7 @@ func (r *run) checkReadTargets(times readTimes) {
 	if len(times.java) == 0 {
 		return
 	}
+
 	targets := [local + 1][3]float64{cold: {1, 1, 1}, redis: {2, 4, 2.5}, local: {20, 15, 10}}
 	for l := cold; l <= local; l++ {
 		for i, s := range []shape{small, large, spread} {
@@ -118,6 +127,7 @@ func (r *run) plotReads(shapes []shape, times readTimes) error {
 	if r.Plot == "" {
 		return nil
 	}
+
 	var charts []plot.Chart
 	for _, group := range [][]shape{shapes[:3], shapes[3:]} {
 		chart := plot.Chart{Title: "Median time of a query", Y: plot.Axis{Label: "microseconds", Log: true}}
@@ -134,6 +144,7 @@ func (r *run) plotReads(shapes []shape, times readTimes) error {
 		}
 		charts = append(charts, chart)
 	}
+
 	image, err := plot.SVG(charts...)
 	if err != nil {
 		return err

@@ -38,6 +38,7 @@ func (t records) record(row []value.Value, n int) []value.Value {
 	if past := n - 10*t.quiet(); past >= 0 {
 		ip = firstBusy + past/1000
 	}
+
 	mixed := uint64(n+1) * 0x9e3779b97f4a7c15
 	digits := strconv.FormatUint(mixed>>4|1<<60, 10)
 	return append(row,
@@ -57,6 +58,7 @@ func (t records) batches(yield func([][]value.Value, []int64) error) error {
 			return err
 		}
 	}
+
 	return nil
 }
 
@@ -68,10 +70,12 @@ func (r *run) load(ctx context.Context, t records) error {
 		if _, err := db.Load(ctx, hibase.Load{Table: t.name, Columns: columns, Key: []string{"mdn", "ts"}, Rows: t.batches}); err != nil {
 			return err
 		}
+
 		loaded := time.Now()
 		if _, err := db.Exec(ctx, fmt.Sprintf("CREATE INDEX %s ON %s (ip) INCLUDE (url)", t.index(), t.name)); err != nil {
 			return err
 		}
+
 		r.say("\n%s: imported in %s, indexed in %s. Peak memory so far: %s.", display.Count(t.rows, "record"),
 			display.Duration(loaded.Sub(start)), display.Duration(time.Since(loaded)), peakMemory())
 		return r.flush(ctx, db, t)

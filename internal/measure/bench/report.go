@@ -30,6 +30,7 @@ func (r *report) show(title string, header []string, rows ...[]string) {
 	for column := 1; column < len(header); column++ {
 		grid.AlignRight(column)
 	}
+
 	for _, row := range rows {
 		_ = grid.Add(row...) // a Builder never fails
 	}
@@ -71,6 +72,7 @@ func (r *report) conclude(targetsApply bool) error {
 		r.show("Ratios (the targets are for a million rows on a cluster)", header[:2], r.targets...)
 		return r.err
 	}
+
 	r.show("Targets", header, r.targets...)
 	r.say("\n%d of %d targets met.", len(r.targets)-r.missed, len(r.targets))
 	return r.err

@@ -12,10 +12,12 @@ func (r *run) scale(ctx context.Context) error {
 	if r.ScaleRows == 0 {
 		return nil
 	}
+
 	larger := records{name: r.prefix + "_large", rows: r.ScaleRows}
 	if err := r.load(ctx, larger); err != nil {
 		return err
 	}
+
 	_, small, large, spread, _, _ := r.table.shapes()
 	var rows [][]string
 	for l := cold; l <= local; l++ {
@@ -24,6 +26,7 @@ func (r *run) scale(ctx context.Context) error {
 			if err != nil {
 				return err
 			}
+
 			what := s.name + ", " + levelNames[l]
 			target := 1.5
 			rows = append(rows, []string{what, t[0].String(), t[1].String()})
@@ -33,6 +36,7 @@ func (r *run) scale(ctx context.Context) error {
 			r.atMost(what+": the larger table over the smaller", t[1].over(t[0]), target)
 		}
 	}
+
 	r.show("Scale: median / 99th percentile", []string{"answer", display.Count(r.Rows, "row"), display.Count(larger.rows, "row")}, rows...)
 	r.say("Peak memory so far: %s.", peakMemory())
 	return nil
@@ -51,5 +55,6 @@ func (r *run) timeBoth(ctx context.Context, l level, s shape, larger records) (t
 		timings, err = race(r.Duration, ways...)
 		return err
 	})
+
 	return timings, err
 }

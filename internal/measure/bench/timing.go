@@ -45,6 +45,7 @@ func race(each time.Duration, ways ...way) ([]timing, error) {
 				if err != nil {
 					return nil, err
 				}
+
 				if turn >= warmUps {
 					samples[i] = append(samples[i], now.Sub(start))
 					if !asMeant {
@@ -55,6 +56,7 @@ func race(each time.Duration, ways ...way) ([]timing, error) {
 			}
 		}
 	}
+
 	timings := make([]timing, len(ways))
 	for i := range ways {
 		if 4*strays[i] > len(samples[i]) {

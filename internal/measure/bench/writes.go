@@ -25,11 +25,13 @@ func (r *run) writes(ctx context.Context) error {
 		if w.table, w.index, err = describe(ctx, db, r.table); err != nil {
 			return err
 		}
+
 		for i := range w.byHand {
 			if w.byHand[i], err = r.scratchTable(ctx, db, i); err != nil {
 				return err
 			}
 		}
+
 		var rows [][]string
 		for _, c := range []struct {
 			rows   int
@@ -39,6 +41,7 @@ func (r *run) writes(ctx context.Context) error {
 			if err != nil {
 				return err
 			}
+
 			t, err := race(2*r.Duration, insert, w.putting(ctx, c.rows))
 			if err != nil {
 				return err
@@ -108,6 +111,7 @@ func (w *writer) putting(ctx context.Context, rows int) way {
 			puts = append(puts, put)
 			entries = append(entries, schema.Put(w.byHand[1], w.index.AppendEntryKey(nil, row, put.Key), w.index.AppendEntryValue(nil, row, 0), 2))
 		}
+
 		_, tableErr := w.store.Mutate(ctx, puts)
 		_, indexErr := w.store.Mutate(ctx, entries)
 		return true, errors.Join(tableErr, indexErr)
@@ -125,5 +129,6 @@ func (w *writer) plainPut(row []value.Value) (put store.Mutation, err error) {
 			put.Puts = append(put.Puts, cell)
 		}
 	}
+
 	return put, err
 }

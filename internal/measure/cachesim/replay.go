@@ -44,10 +44,12 @@ func ReplayConfig(trace io.Reader, config hotcache.Config) (Result, error) {
 	if config.Capacity < 1 {
 		return Result{}, fmt.Errorf("a capacity of %d sets is too small: give at least 1", config.Capacity)
 	}
+
 	cache, err := hotcache.New(config)
 	if err != nil {
 		return Result{}, err
 	}
+
 	var result Result
 	seen := map[uint64]struct{}{}
 	err = eachKey(trace, func(key string) {
@@ -59,6 +61,7 @@ func ReplayConfig(trace io.Reader, config hotcache.Config) (Result, error) {
 		cache.Miss(key, 1, false)
 		seen[xxhash.Sum64String(key)] = struct{}{}
 	})
+
 	if err != nil {
 		return Result{}, err
 	}
@@ -74,6 +77,7 @@ func eachKey(trace io.Reader, visit func(key string)) error {
 	if err != nil {
 		return fmt.Errorf("cannot read the trace: %w", err)
 	}
+
 	lines := bufio.NewScanner(text)
 	lines.Buffer(nil, maxLine)
 	lines.Split(splitLines)
@@ -86,6 +90,7 @@ func eachKey(trace io.Reader, visit func(key string)) error {
 			visit(string(key))
 		}
 	}
+
 	switch err := lines.Err(); {
 	case errors.Is(err, bufio.ErrTooLong):
 		return errors.New("the trace has a line longer than 1 MiB: it needs one key on each line")
@@ -104,6 +109,7 @@ func decode(trace io.Reader) (io.Reader, error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
+
 	trace = buffered
 	if string(magic) == "\x1f\x8b" {
 		if trace, err = gzip.NewReader(buffered); err != nil {

@@ -41,15 +41,18 @@ func drawPanel(out *canvas, chart Chart) error {
 	if err != nil {
 		return err
 	}
+
 	p.text(panelWidth/2, 24, "middle", "title", p.Title)
 	p.top = p.legend() + lineHeight
 	if p.y, err = newScale(p.Y, ys, p.hasBars(), bottom, p.top); err != nil {
 		return err
 	}
+
 	for _, tick := range p.y.ticks {
 		p.gridLine(left, p.y.at(tick), right, p.y.at(tick))
 		p.text(left-6, p.y.at(tick)+4, "end", "tick", format(tick, 6))
 	}
+
 	p.text((left+right)/2, bottom+36, "middle", "label", p.X.Label)
 	p.printf(`<text transform="translate(18 %.1f) rotate(-90)" text-anchor="middle">%s</text>`, (p.top+bottom)/2, escape(p.Y.Label))
 	if p.hasBars() {
@@ -71,6 +74,7 @@ func (p panel) values() (xs, ys []float64, err error) {
 		if len(s.Y) != want {
 			return nil, nil, fmt.Errorf("series %q has %d values, not %d", s.Name, len(s.Y), want)
 		}
+
 		xs = append(xs, s.X...)
 		for _, y := range s.Y {
 			if !math.IsNaN(y) {
@@ -78,6 +82,7 @@ func (p panel) values() (xs, ys []float64, err error) {
 			}
 		}
 	}
+
 	return xs, ys, nil
 }
 
@@ -90,6 +95,7 @@ func (p panel) legend() float64 {
 			x = left
 			y += lineHeight
 		}
+
 		if p.hasBars() {
 			p.printf(`<path d="M%.1f %.1fh12v10h-12z" fill="%s"/>`, x+10, y-9, colour(i))
 		} else {
@@ -98,6 +104,7 @@ func (p panel) legend() float64 {
 		p.text(x+27, y, "start", "legend", s.Name)
 		x += width
 	}
+
 	return y
 }
 
@@ -106,10 +113,12 @@ func (p panel) lines(xs []float64) error {
 	if err != nil {
 		return err
 	}
+
 	for _, tick := range x.ticks {
 		p.gridLine(x.at(tick), p.top, x.at(tick), bottom)
 		p.text(x.at(tick), bottom+16, "middle", "tick", format(tick, 6))
 	}
+
 	for i, s := range p.Series {
 		var points []string
 		for j, y := range s.Y {
@@ -120,6 +129,7 @@ func (p panel) lines(xs []float64) error {
 		}
 		p.printf(`<polyline points="%s" %s/>`, strings.Join(points, " "), stroke(i))
 	}
+
 	return nil
 }
 
@@ -130,6 +140,7 @@ func (p panel) bars() {
 	if !p.Y.Log {
 		base = p.y.at(0)
 	}
+
 	for g, group := range p.Groups {
 		start := left + groupWidth*float64(g)
 		p.text(start+groupWidth/2, bottom+16, "middle", "tick", group)
@@ -137,6 +148,7 @@ func (p panel) bars() {
 			if math.IsNaN(s.Y[g]) {
 				continue
 			}
+
 			x := start + barWidth*(float64(i)+0.5)
 			y := p.y.at(s.Y[g])
 			value := format(s.Y[g], 3)

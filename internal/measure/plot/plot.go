@@ -48,10 +48,12 @@ func SVG(charts ...Chart) ([]byte, error) {
 	if len(charts) == 0 {
 		return nil, errors.New("there is no chart to draw")
 	}
+
 	var titles []string
 	for _, chart := range charts {
 		titles = append(titles, chart.Title)
 	}
+
 	width := panelWidth * float64(min(len(charts), columns))
 	height := panelHeight * float64((len(charts)+columns-1)/columns)
 	var out canvas

@@ -25,6 +25,7 @@ func draw(t *testing.T, chart Chart) drawnPanel {
 	if err != nil {
 		t.Fatal(err)
 	}
+
 	var image struct {
 		Panel drawnPanel `xml:"g"`
 	}
@@ -62,6 +63,7 @@ func TestTicks(t *testing.T) {
 			t.Errorf("ticks = %v, want %v", c.got, c.want)
 		}
 	}
+
 	for v, want := range map[float64]string{0: "0", 0.25: "0.25", 999.9: "1k", 12345: "12.3k", -2e6: "-2M"} {
 		if got := format(v, 3); got != want {
 			t.Errorf("format(%v) = %q, want %q", v, got, want)

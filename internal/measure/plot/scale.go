@@ -21,11 +21,13 @@ func newScale(axis Axis, values []float64, bars bool, from, to float64) (scale, 
 	if len(values) == 0 {
 		return scale{}, errors.New("there are no values")
 	}
+
 	for _, v := range values {
 		if math.IsNaN(v) || math.IsInf(v, 0) || (axis.Log && v <= 0) {
 			return scale{}, fmt.Errorf("axis %q cannot show %v", axis.Label, v)
 		}
 	}
+
 	s := scale{log: axis.Log, from: from, to: to}
 	low := slices.Min(values)
 	high := slices.Max(values)
@@ -39,6 +41,7 @@ func newScale(axis Axis, values []float64, bars bool, from, to float64) (scale, 
 	default:
 		s.ticks = linearTicks(low, high)
 	}
+
 	return s, nil
 }
 
@@ -56,6 +59,7 @@ func linearTicks(low, high float64) (ticks []float64) {
 	if low == high {
 		high++
 	}
+
 	const maxSteps = 7
 	least := (high - low) / maxSteps
 	step := math.Pow10(int(math.Floor(math.Log10(least))))
@@ -65,6 +69,7 @@ func linearTicks(low, high float64) (ticks []float64) {
 			break
 		}
 	}
+
 	first := math.Floor(low / step)
 	for i := range int(math.Ceil(high/step)-first) + 1 {
 		ticks = append(ticks, (first+float64(i))*step)
@@ -77,6 +82,7 @@ func logTicks(low, high float64) (ticks []float64) {
 	if high/low > 1000 {
 		multiples = multiples[:1]
 	}
+
 	for power := int(math.Floor(math.Log10(low))) - 1; ; power++ {
 		for _, multiple := range multiples {
 			tick := multiple * math.Pow10(power)

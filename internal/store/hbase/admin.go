@@ -26,6 +26,7 @@ func (c *Client) Regions(ctx context.Context, table string) ([]Region, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	regions := make([]Region, len(current))
 	for i, r := range current {
 		regions[i] = Region{Name: string(r.name), Range: r.Range}
@@ -50,6 +51,7 @@ func (c *Client) eachRegion(ctx context.Context, table string, work func(*region
 			}
 			return err
 		})
+
 		if err != nil || len(key) == 0 {
 			return err
 		}
@@ -65,6 +67,7 @@ func (c *Client) administer(ctx context.Context, r *region, name string, flag bo
 	if flag {
 		e.Bool(2, true)
 	}
+
 	body, err := e.send(ctx, c.pool(adminService, r.server.address), request)
 	if err != nil {
 		r.moved.Store(true)
@@ -114,10 +117,12 @@ func (c *Client) Split(ctx context.Context, table string, key []byte) error {
 	if err := checkKey(key); err != nil {
 		return err
 	}
+
 	regions, i, err := c.regionAt(ctx, table, key)
 	if err != nil || bytes.Equal(regions[i].Start, key) {
 		return err
 	}
+
 	return c.runProcedure(ctx, "SplitRegion", 3, func(b *wire.Builder) {
 		b.Bytes(1, regions[i].info)
 		b.Bytes(2, key)
@@ -133,6 +138,7 @@ func (c *Client) Merge(ctx context.Context, table string, key []byte) error {
 	if i == 0 {
 		return errors.New("the first region has none before it to merge with")
 	}
+
 	return c.runProcedure(ctx, "MergeTableRegions", 4, func(b *wire.Builder) {
 		encodeShortName(b, regions[i-1])
 		encodeShortName(b, regions[i])
@@ -150,6 +156,7 @@ func (c *Client) Move(ctx context.Context, table string, key []byte, to Server) 
 		if regions[i].server.address == to.Address() {
 			return true, nil
 		}
+
 		// The master silently picks another server in place of one that is very new.
 		if time.Since(asked) > time.Second {
 			asked = time.Now()
@@ -168,6 +175,7 @@ func (c *Client) askToMove(ctx context.Context, r *region, to Server) error {
 			b.Uint(3, to.StartCode)
 		})
 	})
+
 	if thrown(err, "DoNotRetryRegionException") {
 		return nil // It is in transition, and will be asked again.
 	}

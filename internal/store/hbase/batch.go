@@ -49,6 +49,7 @@ func (c *Client) scatter(ctx context.Context, actions []action, send sender) err
 			if a.err == nil {
 				continue
 			}
+
 			switch f := faultOf(a.err); {
 			case f&retryable == 0:
 				failure = cmp.Or(failure, a.err)
@@ -61,6 +62,7 @@ func (c *Client) scatter(ctx context.Context, actions []action, send sender) err
 				cut = cut && f&progressed != 0
 			}
 		}
+
 		if cut && len(again) < len(actions) {
 			b = c.backoff()
 		} else if err := b.wait(ctx, again[0].err); err != nil {
@@ -68,6 +70,7 @@ func (c *Client) scatter(ctx context.Context, actions []action, send sender) err
 		}
 		actions = again
 	}
+
 	return failure
 }
 
@@ -87,6 +90,7 @@ func (c *Client) route(ctx context.Context, actions []action) []action {
 			routed++
 		}
 	}
+
 	slices.SortFunc(actions[:routed], func(a, b action) int {
 		if a.region != b.region {
 			if order := cmp.Or(cmp.Compare(a.region.server.address, b.region.server.address),
@@ -96,6 +100,7 @@ func (c *Client) route(ctx context.Context, actions []action) []action {
 		}
 		return cmp.Or(bytes.Compare(a.key, b.key), cmp.Compare(a.index, b.index))
 	})
+
 	return actions[:routed]
 }
 
@@ -132,11 +137,13 @@ func sendAll(ctx context.Context, actions []action, send sender) {
 		send(ctx, actions)
 		return
 	}
+
 	var lanes [][]action
 	for _, share := range runs(actions, sameServer) {
 		count := min(max(len(share)/minCallActions, 1), callsPerServer)
 		lanes = slices.AppendSeq(lanes, slices.Chunk(share, (len(share)+count-1)/count))
 	}
+
 	together(lanes, func(lane []action) {
 		server := lane[0].region.server
 		for failures := server.failures.Load(); len(lane) > 0; {
@@ -188,12 +195,14 @@ func eachRegionResult(d *wire.Decoder, response []byte, groups [][]action, visit
 	for _, group := range groups {
 		fail(group, wire.ErrMalformed)
 	}
+
 	next := 0
 	for result := range d.Each(response, 1) {
 		if next == len(groups) {
 			d.Err = wire.ErrMalformed
 			return
 		}
+
 		if exception, failed := d.Find(result, 2); failed {
 			fail(groups[next], groups[next][0].region.refused(d.Exception(exception.Bytes)))
 		} else {
@@ -213,6 +222,7 @@ func eachActionResult(d *wire.Decoder, regionResult []byte, group []action, visi
 			position          uint64
 			result, exception []byte
 		)
+
 		for f := range d.Fields(message) {
 			switch f.Num {
 			case 1:
@@ -223,10 +233,12 @@ func eachActionResult(d *wire.Decoder, regionResult []byte, group []action, visi
 				exception = f.Bytes
 			}
 		}
+
 		if position >= uint64(len(group)) {
 			d.Err = wire.ErrMalformed
 			return
 		}
+
 		a := &group[position]
 		if exception == nil {
 			a.err = visit(a, result)

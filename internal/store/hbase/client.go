@@ -76,10 +76,12 @@ var _ store.Store = (*Client)(nil)
 func Open(ctx context.Context, config Config) (*Client, error) {
 	ctx, cancel := context.WithTimeout(ctx, openTimeout)
 	defer cancel()
+
 	conn, err := zookeeper.Dial(ctx, config.ZooKeeper)
 	if err != nil {
 		return nil, err
 	}
+
 	c := newClient(config, &zkRegistry{conn: conn, parent: path.Join("/", cmp.Or(config.Parent, "hbase"))})
 	if err := c.probe(ctx); err != nil {
 		c.Close()
@@ -96,6 +98,7 @@ func newClient(config Config, registry registry) *Client {
 		layouts:  map[string]layout{},
 		pools:    map[endpoint]*pool{},
 	}
+
 	c.callTimeout = min(max(c.retryFor/3, minCallTimeout), maxCallTimeout)
 	c.life, c.end = context.WithCancel(context.Background())
 	if c.user == "" {
@@ -147,6 +150,7 @@ func (c *Client) pool(service, address string) *pool {
 	key := endpoint{service: service, address: address}
 	c.mu.Lock()
 	defer c.mu.Unlock()
+
 	p := c.pools[key]
 	if p == nil {
 		p = newPool(key, c.user, c.callTimeout)

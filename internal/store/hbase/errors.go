@@ -154,6 +154,7 @@ func faultOf(err error) fault {
 	if e, ok := errors.AsType[*serverError](err); ok {
 		return e.fault
 	}
+
 	if e, ok := errors.AsType[*networkError](err); ok {
 		if e.sent {
 			return retryable
@@ -193,6 +194,7 @@ func (b *backoff) wait(ctx context.Context, err error) error {
 	if b.attempts > 0 {
 		pause = wait.Backoff(b.attempts+1, longestPause)
 	}
+
 	b.last = err
 	b.attempts++
 
@@ -246,10 +248,12 @@ func (c *Client) pollUntil(ctx context.Context, what string, limit time.Duration
 		if ok, err := done(); ok || err != nil {
 			return err
 		}
+
 		waited := time.Since(started)
 		if waited > limit {
 			return fmt.Errorf("%s has not finished after %v", what, limit)
 		}
+
 		select {
 		case <-time.After(min(max(waited/8, firstPause), longestPause)):
 		case <-ctx.Done():

@@ -49,11 +49,13 @@ func newFakeServer(t *testing.T, handle func(wire.Request) reply) *fakeServer {
 	if err != nil {
 		t.Fatal(err)
 	}
+
 	s := &fakeServer{Server: Server{Host: "127.0.0.1", Port: listener.Addr().(*net.TCPAddr).Port}, handle: handle}
 	t.Cleanup(func() {
 		listener.Close()
 		s.hangUp()
 	})
+
 	go func() {
 		for {
 			conn, err := listener.Accept()
@@ -66,6 +68,7 @@ func newFakeServer(t *testing.T, handle func(wire.Request) reply) *fakeServer {
 			go s.serve(conn)
 		}
 	}()
+
 	return s
 }
 
@@ -86,16 +89,19 @@ func (s *fakeServer) serve(conn net.Conn) {
 	if _, err := wire.ReadHello(reader); err != nil {
 		return
 	}
+
 	for {
 		frame, err := wire.ReadFrame(reader)
 		if err != nil {
 			return
 		}
+
 		request, _ := wire.ParseRequest(frame)
 		s.mu.Lock()
 		s.calls = append(s.calls, request)
 		r := s.handle(request)
 		s.mu.Unlock()
+
 		if r.ID == 0 {
 			r.ID = request.ID
 		}
@@ -171,6 +177,7 @@ func listed(regions ...listing) reply {
 			{Family: infoFamily, Qualifier: stateColumn.Qualifier, Value: []byte(state)},
 		}})
 	}
+
 	return rowsReply(1, false, rows)
 }
 

@@ -88,6 +88,7 @@ func TestConditionalWriteAvoidsAClosedConnection(t *testing.T) {
 	for idle := c.pool(clientService, server.Address()).idle[0]; stillOpen(idle.Conn); {
 		time.Sleep(time.Millisecond)
 	}
+
 	expectMutate(t, c, store.Applied, putIfAbsent("b"))
 
 	var d wire.Decoder
@@ -102,11 +103,13 @@ func TestConditionalBatchFallsBack(t *testing.T) {
 			b.Message(2, func() { b.Message(2, func() { b.Bool(1, ok) }) })
 		})
 	}
+
 	allRejected := answer(func(b *wire.Builder) {
 		for range 3 {
 			b.Message(1, func() { b.Bool(3, false) })
 		}
 	})
+
 	batch := []store.Mutation{putIfAbsent("a"), putIfAbsent("b"), putIfAbsent("c")}
 	for _, c := range []struct {
 		replies []reply
@@ -179,6 +182,7 @@ func TestInterruptionKeepsTheCause(t *testing.T) {
 		cancel()
 		return reply{silent: true}
 	})
+
 	_, err := clientOf(t, scripted(t, wholeTableOn(server))).Get(ctx, "t", [][]byte{{1}}, nil)
 	expectMessage(t, err, server.Address()+": CallQueueTooBigException: full")
 	if !errors.Is(err, context.Canceled) {
@@ -192,6 +196,7 @@ func TestCloseEndsCalls(t *testing.T) {
 		close(called)
 		return reply{silent: true}
 	})
+
 	c := clientOf(t, scripted(t, wholeTableOn(server)))
 	go func() {
 		<-called
@@ -225,6 +230,7 @@ func TestProcedures(t *testing.T) {
 	if err := clientOf(t, standby, standby, active).CreateTable(t.Context(), spec); err != nil {
 		t.Fatal(err)
 	}
+
 	expectCalls(t, active, "GetClusterStatus GetClusterStatus CreateTable CreateTable getProcedureResult getProcedureResult")
 	if calls := active.received(); !slices.Equal(calls[2].Message, calls[3].Message) {
 		t.Error("the request was sent again under another nonce")
@@ -265,6 +271,7 @@ func TestBadInputIsNotSent(t *testing.T) {
 	for _, m := range []store.Mutation{put("k", -1), put("", 1), put(strings.Repeat("k", store.MaxKeySize+1), 1)} {
 		expectMutate(t, c, store.Unknown, m)
 	}
+
 	_, err := c.Get(t.Context(), "t", [][]byte{nil}, nil)
 	expectMessage(t, err, "row key of 0 bytes")
 	_, err = c.Get(t.Context(), "t,x", [][]byte{{1}}, nil)

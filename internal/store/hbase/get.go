@@ -22,6 +22,7 @@ func (c *Client) Get(ctx context.Context, table string, keys [][]byte, columns [
 		}
 		actions[i] = action{index: i, table: table, key: key, size: len(key)}
 	}
+
 	rows := make([]store.Row, len(keys))
 	err := c.scatter(ctx, actions, func(ctx context.Context, actions []action) {
 		a := &actions[0]
@@ -31,9 +32,11 @@ func (c *Client) Get(ctx context.Context, table string, keys [][]byte, columns [
 			getRows(ctx, actions, columns, rows)
 		}
 	})
+
 	if err != nil {
 		return nil, err
 	}
+
 	for i := range rows {
 		if len(rows[i].Cells) == 0 {
 			rows[i] = store.Row{Key: bytes.Clone(keys[i])}
@@ -56,6 +59,7 @@ func getRow(ctx context.Context, r *region, key []byte, columns []store.Column) 
 		e.Bytes(1, key)
 		e.columns(2, columns)
 	})
+
 	body, err := e.sendTo(ctx, r, method("Get"))
 	if err != nil {
 		return store.Row{}, err
@@ -83,6 +87,7 @@ func getRows(ctx context.Context, actions []action, columns []store.Column, rows
 			}
 		})
 	}
+
 	body, err := e.send(ctx, actions[0].region.server, method("Multi"))
 	if err == nil {
 		err = decodeRows(body, groups, len(actions), rows)
@@ -103,6 +108,7 @@ func decodeRows(body wire.Body, groups [][]action, count int, rows []store.Row) 
 	if len(results.block) > 0 {
 		return wire.ErrMalformed
 	}
+
 	return results.Err
 }
 
@@ -115,6 +121,7 @@ func (e *encoder) columns(num protowire.Number, columns []store.Column) {
 		if slices.ContainsFunc(columns[:i], inFamily) {
 			continue
 		}
+
 		e.Message(num, func() {
 			e.Bytes(1, family)
 			if slices.ContainsFunc(columns[i:], func(c store.Column) bool { return c.WholeFamily && inFamily(c) }) {
@@ -156,6 +163,7 @@ func (r *resultReader) row(result []byte) (row store.Row, err error) {
 			r.Err = cmp.Or(r.Err, err)
 		}
 	}
+
 	r.rowsLeft--
 	row.Cells = slices.Clip(cells)
 	r.spare = cells[len(cells):]

@@ -37,6 +37,7 @@ func (c *Client) callMaster(ctx context.Context, request call, fill func(*wire.B
 		}
 		return err
 	})
+
 	return body.Message, err
 }
 
@@ -52,9 +53,11 @@ func (c *Client) runProcedure(ctx context.Context, name string, nonce protowire.
 			b.Uint(nonce+1, rand.Uint64()|1)
 		}
 	})
+
 	if err != nil {
 		return err
 	}
+
 	var d wire.Decoder
 	id, started := d.Find(response, 1)
 	if !started {
@@ -69,10 +72,12 @@ func (c *Client) procedureDone(ctx context.Context, name string, id uint64) (boo
 	if err != nil {
 		return false, err
 	}
+
 	var d wire.Decoder
 	if failure, failed := d.Find(response, 5); failed {
 		return true, &serverError{address: "the master", exception: d.Exception(d.Bytes(failure.Bytes, 2))}
 	}
+
 	state := d.Uint(response, 1)
 	if d.Err == nil && state != running && state != finished {
 		return false, fmt.Errorf("the master has lost track of %s (procedure %d)", name, id)
@@ -87,10 +92,12 @@ func (c *Client) Servers(ctx context.Context) ([]Server, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	var (
 		d       wire.Decoder
 		servers []Server
 	)
+
 	for message := range d.Each(d.Bytes(response, 1), 11) {
 		servers = append(servers, decodeServer(&d, message))
 	}

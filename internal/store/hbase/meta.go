@@ -80,15 +80,18 @@ func (c *Client) readLayout(ctx context.Context, table string) (layout, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	server, err := c.registry.meta(ctx)
 	if err != nil {
 		return nil, err
 	}
+
 	meta := c.metaRegion(server)
 	var (
 		regions layout
 		listed  bool
 	)
+
 	err = scanMeta(ctx, meta, name, func(row store.Row) error {
 		listed = true
 		r, err := c.decodeRegion(row)
@@ -97,6 +100,7 @@ func (c *Client) readLayout(ctx context.Context, table string) (layout, error) {
 		}
 		return err
 	})
+
 	switch {
 	case err != nil:
 		return nil, err
@@ -139,10 +143,12 @@ func (c *Client) decodeRegion(row store.Row) (*region, error) {
 	if split := d.Uint(info, 6) != 0; !ok || split || state == "SPLIT" {
 		return nil, d.Err
 	}
+
 	r := &region{
 		Range: store.Range{Start: d.Bytes(info, 3), Stop: d.Bytes(info, 4)},
 		name:  row.Key, id: d.Uint(info, 1), info: info, open: state == "OPEN",
 	}
+
 	// HBase writes an IPv6 host without brackets.
 	address := string(columnValue(row, serverColumn))
 	if colon := strings.LastIndexByte(address, ':'); colon > 0 {
@@ -159,6 +165,7 @@ func (c *Client) markDisabled(ctx context.Context, meta *region, name tableName,
 			return nil
 		}
 	}
+
 	disabled, err := c.disabled(ctx, meta, name.String())
 	for _, r := range regions {
 		r.disabled = disabled

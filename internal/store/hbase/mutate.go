@@ -56,6 +56,7 @@ func checkMutation(m *store.Mutation) (size int, err error) {
 	if err := checkKey(m.Key); err != nil {
 		return 0, err
 	}
+
 	add := func(family []byte, timestamp int64, rest int) {
 		cell := wire.MinCellSize + len(m.Key) + len(family) + rest
 		size += cell
@@ -69,9 +70,11 @@ func checkMutation(m *store.Mutation) (size int, err error) {
 			err = fmt.Errorf("a cell of %d bytes is over the limit of %d", cell, store.MaxCellSize)
 		}
 	}
+
 	for i := range m.Puts {
 		add(m.Puts[i].Family, m.Puts[i].Timestamp, len(m.Puts[i].Qualifier)+len(m.Puts[i].Value))
 	}
+
 	for i := range m.Deletes {
 		add(m.Deletes[i].Family, m.Deletes[i].Timestamp, len(m.Deletes[i].Qualifier))
 	}
@@ -129,6 +132,7 @@ func (w *writer) send(ctx context.Context, actions []action) {
 		w.sendOne(ctx, actions)
 		return
 	}
+
 	var multi, apart [][]action
 	for _, inRegion := range runs(actions, sameRegion) {
 		slices.SortStableFunc(inRegion, func(a, b action) int { return cmp.Compare(w.shape(&a), w.shape(&b)) })
@@ -143,9 +147,11 @@ func (w *writer) send(ctx context.Context, actions []action) {
 			}
 		}
 	}
+
 	if len(multi) > 0 {
 		apart = append(apart, nil)
 	}
+
 	together(apart, func(group []action) {
 		switch {
 		case group == nil:
@@ -169,12 +175,14 @@ func (w *writer) sendOne(ctx context.Context, one []action) {
 		w.sendMulti(ctx, [][]action{one})
 		return
 	}
+
 	e := newEncoder()
 	e.region(a.region)
 	e.Message(2, func() { e.mutation(m, soleKind(m), w.options, inBlock) })
 	if m.If != nil {
 		e.Message(3, func() { e.condition(m) })
 	}
+
 	request := method("Mutate")
 	request.once = a.once
 	body, err := e.sendTo(ctx, a.region, request)
@@ -212,6 +220,7 @@ func (w *writer) sendMulti(ctx context.Context, groups [][]action) {
 		e.Message(1, func() { w.encodeGroup(e, group) })
 		request.once = request.once || slices.ContainsFunc(group, func(a action) bool { return a.once })
 	}
+
 	body, err := e.send(ctx, groups[0][0].region.server, request)
 	if err != nil {
 		for _, group := range groups {
@@ -228,11 +237,13 @@ func (w *writer) encodeGroup(e *encoder, group []action) {
 	if s != plain {
 		e.Bool(2, true) // Atomic, so that a mixed group shares one log sync.
 	}
+
 	// A server that fails an atomic action may lose its place in the block.
 	place := inline
 	if s == plain {
 		place = inBlock
 	}
+
 	position := uint64(0)
 	for i := range group {
 		m := &w.mutations[group[i].index]
@@ -243,6 +254,7 @@ func (w *writer) encodeGroup(e *encoder, group []action) {
 			})
 			position++
 		}
+
 		if s == conditional {
 			e.Message(4, func() { e.condition(m) })
 		}
@@ -257,12 +269,14 @@ func (w *writer) decodeMulti(response []byte, groups [][]action) {
 			w.decodeAtomic(&d, result, group)
 			return
 		}
+
 		eachActionResult(&d, result, group, func(a *action, _ []byte) error {
 			if d.Err == nil {
 				w.outcomes[a.index] = store.Applied
 			}
 			return d.Err
 		})
+
 		for i := range group {
 			// Plain mutations are applied in stages, and all get the last one's error.
 			if a := &group[i]; a.once && thrown(a.err, "RegionTooBusyException") {
@@ -279,6 +293,7 @@ func (w *writer) decodeAtomic(d *wire.Decoder, result []byte, group []action) {
 			return
 		}
 	}
+
 	processed, told := d.Find(result, 3)
 	if unconditional := w.shape(&group[0]) == mixed; d.Err == nil && (told || unconditional) {
 		w.recordOutcome(group, unconditional || processed.Uint != 0)

@@ -51,6 +51,7 @@ func (w *writer) sendToEndpoint(ctx context.Context, group []action) bool {
 			}
 		})
 	})
+
 	body, err := e.sendTo(ctx, r, request)
 	if thrown(err, "UnknownProtocolException") {
 		r.noEndpoint.Store(true)
@@ -59,6 +60,7 @@ func (w *writer) sendToEndpoint(ctx context.Context, group []action) bool {
 		fail(group, err)
 		return faultOf(err) != unapplied
 	}
+
 	var d wire.Decoder
 	switch processed, told := d.Find(d.Bytes(d.Bytes(body.Message, 2), 2), 1); {
 	case !told:
@@ -68,5 +70,6 @@ func (w *writer) sendToEndpoint(ctx context.Context, group []action) bool {
 	default:
 		w.recordOutcome(group, true)
 	}
+
 	return true
 }

@@ -50,6 +50,7 @@ func (e *encoder) mutation(m *store.Mutation, kind mutationKind, options WriteOp
 	case m.Lazy:
 		e.Uint(6, asyncWAL)
 	}
+
 	if kind == deleteKind {
 		e.deletes(m, place)
 		return
@@ -68,6 +69,7 @@ func (e *encoder) puts(m *store.Mutation, place placement) {
 		}
 		return
 	}
+
 	for rest := m.Puts; len(rest) > 0; {
 		family := rest[0].Family
 		e.Message(3, func() {
@@ -88,6 +90,7 @@ func (e *encoder) deletes(m *store.Mutation, place placement) {
 	if place == inBlock {
 		e.Uint(8, uint64(len(m.Deletes)))
 	}
+
 	for _, t := range m.Deletes {
 		cellType := wire.DeleteColumn
 		deleteType := uint64(allVersions)
@@ -100,6 +103,7 @@ func (e *encoder) deletes(m *store.Mutation, place placement) {
 			e.cells = wire.AppendCell(e.cells, m.Key, cellType, &store.Cell{Family: t.Family, Qualifier: t.Qualifier, Timestamp: t.Timestamp})
 			continue
 		}
+
 		e.Message(3, func() {
 			e.Bytes(1, t.Family)
 			e.Message(2, func() {

@@ -15,6 +15,7 @@ func stillOpen(socket net.Conn) bool {
 	if err != nil {
 		return false
 	}
+
 	var readErr error
 	err = raw.Control(func(fd uintptr) {
 		var one [1]byte

@@ -31,10 +31,12 @@ func (c *Client) ListReplicationPeers(ctx context.Context) ([]Peer, error) {
 	if err != nil {
 		return nil, fmt.Errorf("listing replication peers: %w", err)
 	}
+
 	var (
 		d     wire.Decoder
 		peers []Peer
 	)
+
 	for message := range d.Each(response, 1) {
 		peers = append(peers, decodePeer(&d, message))
 	}
@@ -46,6 +48,7 @@ func decodePeer(d *wire.Decoder, message []byte) Peer {
 		ID: d.String(message, 1), Disabled: d.Uint(d.Bytes(message, 2), 1) != 0,
 		AllTables: true, Tables: map[string][]string{}, Configuration: map[string]string{},
 	}
+
 	for f := range d.Fields(d.Bytes(message, 3)) {
 		switch f.Num {
 		case 1:
@@ -64,6 +67,7 @@ func decodePeer(d *wire.Decoder, message []byte) Peer {
 			p.Serial = f.Uint != 0
 		}
 	}
+
 	return p
 }
 
@@ -73,11 +77,13 @@ func (p Peer) encode() ([]byte, error) {
 	for _, key := range slices.Sorted(maps.Keys(p.Configuration)) {
 		b.Pair(4, key, p.Configuration[key])
 	}
+
 	for _, table := range slices.Sorted(maps.Keys(p.Tables)) {
 		name, err := parseTableName(table)
 		if err != nil {
 			return nil, err
 		}
+
 		b.Message(5, func() {
 			b.Bytes(1, name.encode())
 			for _, family := range p.Tables[table] {
@@ -85,6 +91,7 @@ func (p Peer) encode() ([]byte, error) {
 			}
 		})
 	}
+
 	b.Bool(8, p.AllTables)
 	b.Bool(11, p.Serial)
 	return b.Buf, nil

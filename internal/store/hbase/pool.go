@@ -82,10 +82,12 @@ func (p *pool) do(ctx context.Context, request call) (wire.Body, error) {
 		return wire.Body{}, p.broken(ctx, err, false)
 	}
 	defer func() { <-p.slots }()
+
 	c, err := p.take(ctx, request.once)
 	if err != nil {
 		return wire.Body{}, p.broken(ctx, err, false)
 	}
+
 	response, reusable, err := c.exchange(ctx, &request.Request)
 	p.release(c, reusable)
 	switch {
@@ -103,11 +105,13 @@ func (p *pool) acquire(ctx context.Context) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
+
 	select {
 	case p.slots <- struct{}{}:
 		return nil
 	default:
 	}
+
 	failures := p.failures.Load()
 	select {
 	case p.slots <- struct{}{}:
@@ -131,9 +135,11 @@ func (p *pool) take(ctx context.Context, check bool) (*conn, error) {
 			p.mu.Unlock()
 			return p.dial(ctx)
 		}
+
 		c := p.idle[last]
 		p.idle = p.idle[:last]
 		p.mu.Unlock()
+
 		if !check || stillOpen(c.Conn) {
 			return c, nil
 		}
@@ -147,9 +153,11 @@ func (p *pool) dial(ctx context.Context) (*conn, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	c := &conn{Conn: socket, reader: bufio.NewReaderSize(socket, bufferSize), unsent: append([]byte(nil), p.hello...)}
 	p.mu.Lock()
 	defer p.mu.Unlock()
+
 	if p.closed {
 		socket.Close()
 		return nil, ErrClosed
@@ -219,8 +227,10 @@ func (c *conn) exchange(ctx context.Context, request *wire.Request) (response wi
 		stop := context.AfterFunc(ctx, func() { c.Close() })
 		defer func() { reusable = stop() && reusable }()
 	}
+
 	request.ID = c.nextID
 	c.nextID = (c.nextID + 1) & math.MaxInt32
+
 	// A server that refuses a request may close before it has read all of it,
 	// so its reason is read even if the write failed.
 	writeErr := c.write(request)
@@ -231,6 +241,7 @@ func (c *conn) exchange(ctx context.Context, request *wire.Request) (response wi
 	if err != nil {
 		return response, false, err
 	}
+
 	response, err = wire.ParseResponse(frame)
 	// A refusal of the whole connection comes under another id.
 	if err == nil && response.ID != request.ID && response.Exception == nil {

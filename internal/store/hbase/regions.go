@@ -69,6 +69,7 @@ func (l layout) find(key []byte, below bool) *region {
 	if order := bytes.Compare(l[i].Start, key); (below && len(key) > 0 && order >= 0) || (!below && order > 0) {
 		return nil
 	}
+
 	return l[i]
 }
 
@@ -104,6 +105,7 @@ func (t *router) find(ctx context.Context, key []byte, below bool) (*region, err
 	if r.trusted() {
 		return r, nil
 	}
+
 	if !t.lookedUp {
 		t.lookedUp = true
 		var fresh layout
@@ -112,6 +114,7 @@ func (t *router) find(ctx context.Context, key []byte, below bool) (*region, err
 			r = fresh.find(key, below)
 		}
 	}
+
 	located := r != nil && r.server != nil && !r.disabled
 	switch {
 	case t.err != nil && located && faultOf(t.err)&retryable != 0:
@@ -123,6 +126,7 @@ func (t *router) find(ctx context.Context, key []byte, below bool) (*region, err
 	case !located:
 		return nil, &passingError{fmt.Errorf("no server holds key %.64q of table %s", key, t.table)}
 	}
+
 	return r, nil
 }
 
@@ -132,6 +136,7 @@ func (c *Client) lookUp(ctx context.Context, table string) (layout, error) {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
+
 		select {
 		case result := <-c.lookups.DoChan(table, func() (any, error) { return c.reload(c.life, table) }):
 			// A shared lookup may have begun before the table was created.
@@ -158,6 +163,7 @@ func (c *Client) reload(ctx context.Context, table string) (layout, error) {
 		// Whatever became of the lookup, the call behind it was not sent.
 		err = &passingError{fmt.Errorf("looking up the regions of %s: %w", table, err)}
 	}
+
 	return regions, err
 }
 

@@ -38,6 +38,7 @@ func (s *regionScan) fetch(ctx context.Context, scan *store.Scan, limit int, b *
 		e.region(s.region)
 		e.Message(2, func() { s.encodeScan(e, scan) })
 	}
+
 	e.Uint(4, math.MaxInt32)
 	e.Uint(6, s.call)
 	e.Bool(7, true) // Heartbeats, which keep a slow scan alive, need partial rows.
@@ -45,6 +46,7 @@ func (s *regionScan) fetch(ctx context.Context, scan *store.Scan, limit int, b *
 	if limit > 0 {
 		e.Uint(11, uint64(min(limit, math.MaxInt32)))
 	}
+
 	s.call++
 	body, err := e.sendTo(ctx, s.region, method("Scan"))
 	if err != nil {
@@ -61,6 +63,7 @@ func (s *regionScan) encodeScan(e *encoder, scan *store.Scan) {
 		from, to = to, from
 		e.Bool(15, true)
 	}
+
 	e.Bytes(3, from)
 	e.Bytes(4, to)
 	e.Bool(21, !scan.Reverse || len(from) == 0)
@@ -68,6 +71,7 @@ func (s *regionScan) encodeScan(e *encoder, scan *store.Scan) {
 	if len(s.ranges) > 1 {
 		e.Message(5, func() { e.rangeFilter(s.ranges, scan.Reverse) })
 	}
+
 	e.Uint(10, maxBatchBytes)
 	if scan.Bulk {
 		e.Bool(8, false)
@@ -85,6 +89,7 @@ func (e *encoder) rangeFilter(ranges []store.Range, reverse bool) {
 			if toLastKey {
 				r.Stop = bytes.Repeat([]byte{0xff}, store.MaxKeySize)
 			}
+
 			e.Message(1, func() {
 				e.Bytes(1, r.Start)
 				e.Bool(2, true)
@@ -102,6 +107,7 @@ func (s *regionScan) decode(body wire.Body, b *batch) (finished bool, err error)
 		more                        = true
 		moreInRegion, lastIsPartial bool
 	)
+
 	b.rows = b.rows[:0]
 	b.cells = b.cells[:0]
 	if s.unfinished.Key != nil {
@@ -110,6 +116,7 @@ func (s *regionScan) decode(body wire.Body, b *batch) (finished bool, err error)
 		s.unfinished = store.Row{}
 		lastIsPartial = true
 	}
+
 	for f := range d.Fields(body.Message) {
 		switch f.Num {
 		case 1:
@@ -128,6 +135,7 @@ func (s *regionScan) decode(body wire.Body, b *batch) (finished bool, err error)
 			moreInRegion = f.Uint != 0
 		}
 	}
+
 	b.link()
 	s.open = more && moreInRegion
 	if last := len(b.rows) - 1; s.open && lastIsPartial && last >= 0 {
@@ -183,9 +191,11 @@ func (s *regionScan) close(ctx context.Context) {
 	if !s.open {
 		return
 	}
+
 	s.open = false
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), closeTimeout)
 	defer cancel()
+
 	e := newEncoder()
 	e.Uint(3, s.id)
 	e.Bool(5, true)

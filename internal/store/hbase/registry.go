@@ -81,9 +81,11 @@ func (r *zkRegistry) server(ctx context.Context, znode string) (Server, error) {
 		}
 		err = errors.New("it names no server")
 	}
+
 	if known, ok := r.known.Load(znode); ok {
 		return known.(Server), nil
 	}
+
 	err = fmt.Errorf("reading %s from ZooKeeper: %w", path.Join(r.parent, znode), err)
 	switch {
 	case errors.Is(err, zk.ErrNoAuth):
@@ -98,11 +100,13 @@ func (r *zkRegistry) read(ctx context.Context, znode string) ([]byte, error) {
 	if r.conn.State() != zk.StateHasSession {
 		return nil, zk.ErrNoServer
 	}
+
 	// go-zookeeper cannot give up a call, so only one is left waiting.
 	reply := r.reads.DoChan(znode, func() (any, error) {
 		data, _, err := r.conn.Get(path.Join(r.parent, znode))
 		return data, err
 	})
+
 	select {
 	case result := <-reply:
 		if result.Err != nil {

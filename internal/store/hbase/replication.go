@@ -20,14 +20,17 @@ func (c *Client) PeersShipping(ctx context.Context, table, family string) ([]str
 	if err != nil {
 		return nil, err
 	}
+
 	response, err := c.askMaster(ctx, "ListReplicationPeers", func(*wire.Builder) {})
 	if err != nil {
 		return nil, fmt.Errorf("listing replication peers: %w", err)
 	}
+
 	var (
 		d   wire.Decoder
 		ids []string
 	)
+
 	for peer := range d.Each(response, 1) {
 		const tables, namespaces, all, excludedTables, excludedNamespaces = 5, 6, 8, 9, 10
 		config := d.Bytes(peer, 3)
@@ -39,6 +42,7 @@ func (c *Client) PeersShipping(ctx context.Context, table, family string) ([]str
 			ids = append(ids, d.String(peer, 1))
 		}
 	}
+
 	return ids, d.Err
 }
 
@@ -49,6 +53,7 @@ func selects(d *wire.Decoder, config []byte, tables, namespaces protowire.Number
 			return true
 		}
 	}
+
 	for entry := range d.Each(config, tables) {
 		if decodeTableName(d, d.Bytes(entry, 1)) == name {
 			families := slices.Collect(d.Each(entry, 2))
@@ -64,6 +69,7 @@ func (c *Client) PutAt(ctx context.Context, address string, put store.Mutation) 
 	if _, err := checkMutation(&put); err != nil {
 		return err
 	}
+
 	router := c.router(put.Table)
 	r, err := router.find(ctx, put.Key, false)
 	if err != nil {
@@ -73,6 +79,7 @@ func (c *Client) PutAt(ctx context.Context, address string, put store.Mutation) 
 		r.moved.Store(true)
 		return fmt.Errorf("the region of %s is on %s, not %s", put.Table, r.server.address, address)
 	}
+
 	e := newEncoder()
 	e.region(r)
 	e.Message(2, func() { e.mutation(&put, putKind, WriteOptions{}, inBlock) })
@@ -96,6 +103,7 @@ func (c *Client) AwaitVisible(ctx context.Context, table string, key, encodedReg
 			visible = point >= sequence || !bytes.HasSuffix(bytes.TrimSuffix(r.name, []byte(".")), encodedRegion)
 			return err
 		})
+
 		return visible, err
 	})
 }
@@ -111,12 +119,14 @@ func readPoint(ctx context.Context, r *region, key []byte) (uint64, error) {
 		e.Bool(22, true)
 		e.Uint(23, positionRead)
 	})
+
 	e.Uint(4, 0)
 	e.Bool(5, true)
 	body, err := e.sendTo(ctx, r, method("Scan"))
 	if err != nil {
 		return 0, err
 	}
+
 	var d wire.Decoder
 	point, told := d.Find(body.Message, 11)
 	if !told {

@@ -67,17 +67,21 @@ func copyBytes(scan *store.Scan) {
 	for _, r := range scan.Ranges {
 		size += len(r.Start) + len(r.Stop)
 	}
+
 	for _, c := range scan.Columns {
 		size += len(c.Family) + len(c.Qualifier)
 	}
+
 	buffer := make([]byte, 0, size)
 	keep := func(b []byte) []byte {
 		buffer = append(buffer, b...)
 		return slices.Clip(buffer[len(buffer)-len(b):])
 	}
+
 	for i, r := range scan.Ranges {
 		scan.Ranges[i] = store.Range{Start: keep(r.Start), Stop: keep(r.Stop)}
 	}
+
 	for i, c := range scan.Columns {
 		scan.Columns[i].Family = keep(c.Family)
 		scan.Columns[i].Qualifier = keep(c.Qualifier)
@@ -89,6 +93,7 @@ func normalize(ranges []store.Range) []store.Range {
 	if len(ranges) == 0 {
 		return []store.Range{{}}
 	}
+
 	merged := make([]store.Range, 0, len(ranges))
 	for _, r := range ranges {
 		start, reachable := shorten(r.Start)
@@ -102,6 +107,7 @@ func normalize(ranges []store.Range) []store.Range {
 			merged = append(merged, r)
 		}
 	}
+
 	return merged
 }
 
@@ -122,6 +128,7 @@ func (s *scanner) Next() ([]store.Row, error) {
 	if s.err != nil {
 		return nil, s.err
 	}
+
 	var next fetched
 	if s.ahead != nil {
 		next = <-s.ahead
@@ -129,6 +136,7 @@ func (s *scanner) Next() ([]store.Row, error) {
 	} else {
 		next = s.fetch()
 	}
+
 	s.lent, s.err = next.batch, next.err
 	if s.lent == nil {
 		return nil, s.err
@@ -153,6 +161,7 @@ func (s *scanner) fetch() fetched {
 	if len(s.scan.Ranges) == 0 {
 		return fetched{}
 	}
+
 	b := batches.Get().(*batch)
 	b.rows = b.rows[:0]
 	for len(b.rows) == 0 {
@@ -164,6 +173,7 @@ func (s *scanner) fetch() fetched {
 			return fetched{err: err}
 		}
 	}
+
 	return fetched{batch: b}
 }
 
@@ -174,10 +184,12 @@ func (s *scanner) step(b *batch) error {
 			return err
 		}
 	}
+
 	limit := s.scan.Limit
 	if first := s.scan.FirstBatch; first > 0 && (limit == 0 || first < limit) {
 		limit = first
 	}
+
 	finished, err := s.current.fetch(s.ctx, &s.scan, limit, b)
 	if err != nil {
 		b.rows = b.rows[:0]
@@ -186,6 +198,7 @@ func (s *scanner) step(b *batch) error {
 		}
 		return err
 	}
+
 	switch r := s.current.region; {
 	case finished && s.scan.Reverse:
 		s.keepBelow(r.Start)
@@ -208,6 +221,7 @@ func (s *scanner) aim() error {
 	if s.scan.Reverse {
 		key = ranges[len(ranges)-1].Stop
 	}
+
 	router := s.client.router(s.table)
 	r, err := router.find(s.ctx, key, s.scan.Reverse)
 	if err != nil {
@@ -263,6 +277,7 @@ func (s *scanner) count(b *batch) {
 			s.scan.Ranges = nil
 		}
 	}
+
 	if len(b.rows) > 0 {
 		if s.scan.FirstBatch > longestSmallBatch/batchGrowth {
 			s.scan.FirstBatch = 0
@@ -282,6 +297,7 @@ func (s *scanner) Close() {
 		}
 		s.ahead = nil
 	}
+
 	s.current.close(s.ctx)
 	s.scan.Ranges = nil
 	if s.cancel != nil {

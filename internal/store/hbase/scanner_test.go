@@ -16,6 +16,7 @@ func expectScans(t *testing.T, s *fakeServer, want ...string) {
 		d   wire.Decoder
 		got []string
 	)
+
 	for _, request := range s.received() {
 		scan, opens := d.Find(request.Message, 2)
 		switch id := d.Uint(request.Message, 3); {
@@ -28,6 +29,7 @@ func expectScans(t *testing.T, s *fakeServer, want ...string) {
 			got = append(got, fmt.Sprintf("next %d, call %d", id, d.Uint(request.Message, 6)))
 		}
 	}
+
 	if !slices.Equal(got, want) {
 		t.Errorf("the server got %q, want %q", got, want)
 	}
@@ -73,6 +75,7 @@ func TestScanThatEndsEarlyLeavesNoScanner(t *testing.T) {
 	if rows, err := scanner.Next(); len(rows) != 1 || err != nil {
 		t.Fatalf("Next = %v, %v", rows, err)
 	}
+
 	scanner.Close()
 	scanner.Close()
 	expectScans(t, server, "open -, 0 in filter", "next 7, call 1", "close 7")
@@ -87,6 +90,7 @@ func FuzzResponses(f *testing.F) {
 	f.Fuzz(func(t *testing.T, message, cells []byte) {
 		c := newClient(Config{User: "u"}, &fakeRegistry{})
 		defer c.Close()
+
 		body := wire.Body{Message: message, Cells: cells}
 		var b batch
 		if _, err := new(regionScan).decode(body, &b); err == nil {
@@ -97,6 +101,7 @@ func FuzzResponses(f *testing.F) {
 				_, _ = c.decodeRegion(row)
 			}
 		}
+
 		r := c.metaRegion(Server{})
 		groups := [][]action{{{index: 0, region: r}}, {{index: 1, region: r}}}
 		_ = decodeRows(body, groups, 2, make([]store.Row, 2))
@@ -108,6 +113,7 @@ func FuzzResponses(f *testing.F) {
 				t.Errorf("mutation %d has neither an outcome nor an error", i)
 			}
 		}
+
 		_, _ = znodeMessage(message)
 		decodePeer(new(wire.Decoder), message)
 		decodeFamily(new(wire.Decoder), message)

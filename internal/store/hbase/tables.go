@@ -35,6 +35,7 @@ func (c *Client) CreateTable(ctx context.Context, spec store.TableSpec) error {
 	if err := checkSpec(spec); err != nil {
 		return fmt.Errorf("creating table %s: %w", name, err)
 	}
+
 	servers, _ := c.Servers(ctx) // if the master is away, creating says so
 	create := func() error {
 		return c.runProcedure(ctx, "CreateTable", 3, func(b *wire.Builder) {
@@ -44,6 +45,7 @@ func (c *Client) CreateTable(ctx context.Context, spec store.TableSpec) error {
 			}
 		})
 	}
+
 	if err = create(); thrown(err, "NamespaceNotFoundException") {
 		err = c.runProcedure(ctx, "CreateNamespace", 2, func(b *wire.Builder) {
 			b.Message(1, func() { b.String(1, name.namespace) })
@@ -73,6 +75,7 @@ func checkSpec(spec store.TableSpec) error {
 	if len(spec.Families) == 0 {
 		return errors.New("it needs a column family")
 	}
+
 	for i, f := range spec.Families {
 		illegal := func(r rune) bool { return r < ' ' || r == 0x7f || strings.ContainsRune(`:\/`, r) }
 		switch {
@@ -84,6 +87,7 @@ func checkSpec(spec store.TableSpec) error {
 			return fmt.Errorf("family %q has a negative duration", f.Name)
 		}
 	}
+
 	// A region's name, which holds its start key, is itself a row key.
 	longest := store.MaxKeySize - len(spec.Name) - len(",,1234567890123.0123456789abcdef0123456789abcdef.")
 	var previous []byte
@@ -106,6 +110,7 @@ func encodeSchema(b *wire.Builder, name tableName, spec store.TableSpec, oneServ
 	if spec.Conditional {
 		b.Pair(2, "coprocessor$1", "|"+endpointClass+"|1073741823|")
 	}
+
 	for _, f := range spec.Families {
 		b.Message(3, func() {
 			b.String(1, f.Name)
@@ -130,6 +135,7 @@ func (c *Client) DropTable(ctx context.Context, table string) error {
 		return err
 	}
 	defer c.forget(table)
+
 	request := func(b *wire.Builder) { b.Bytes(1, name.encode()) }
 	if err = c.runProcedure(ctx, "DisableTable", 2, request); err == nil || thrown(err, "TableNotEnabledException") {
 		err = c.runProcedure(ctx, "DeleteTable", 2, request)
@@ -143,10 +149,12 @@ func (c *Client) Tables(ctx context.Context) ([]string, error) {
 	if err != nil {
 		return nil, fmt.Errorf("listing tables: %w", err)
 	}
+
 	var (
 		d      wire.Decoder
 		tables []string
 	)
+
 	for message := range d.Each(response, 1) {
 		tables = append(tables, decodeTableName(&d, message).String())
 	}
@@ -160,18 +168,22 @@ func (c *Client) Describe(ctx context.Context, table string) (store.TableSpec, e
 	if err != nil {
 		return store.TableSpec{}, err
 	}
+
 	regions, err := c.currentLayout(ctx, table)
 	if err != nil {
 		return store.TableSpec{}, err
 	}
+
 	spec := store.TableSpec{Name: name.String()}
 	for _, r := range regions[1:] {
 		spec.Splits = append(spec.Splits, r.Start)
 	}
+
 	var d wire.Decoder
 	for attribute := range d.Each(schema, 2) {
 		spec.Conditional = spec.Conditional || strings.Contains(d.String(attribute, 2), endpointClass)
 	}
+
 	for family := range d.Each(schema, 3) {
 		spec.Families = append(spec.Families, decodeFamily(&d, family))
 	}
@@ -204,6 +216,7 @@ func (c *Client) schema(ctx context.Context, table string) (tableName, []byte, e
 	if err != nil {
 		return name, nil, err
 	}
+
 	response, err := c.askMaster(ctx, "GetTableDescriptors", func(b *wire.Builder) { b.Bytes(1, name.encode()) })
 	var d wire.Decoder
 	schema, found := d.Find(response, 1)
@@ -213,6 +226,7 @@ func (c *Client) schema(ctx context.Context, table string) (tableName, []byte, e
 			err = store.ErrNoTable
 		}
 	}
+
 	return name, schema.Bytes, tableError("describing", name, err)
 }
 
@@ -222,6 +236,7 @@ func (c *Client) family(ctx context.Context, table, family string) (tableName, [
 	if err != nil {
 		return name, nil, err
 	}
+
 	var d wire.Decoder
 	for message := range d.Each(schema, 3) {
 		if d.String(message, 1) == family {
@@ -245,16 +260,19 @@ func (c *Client) SetFamilyAttribute(ctx context.Context, table, family, attribut
 	if err != nil || pairValue(&d, message, 2, attribute) == value {
 		return err
 	}
+
 	var changed wire.Builder
 	for f := range d.Fields(message) {
 		if f.Num != 2 || d.String(f.Bytes, 1) != attribute {
 			changed.Buf = append(changed.Buf, f.Raw...)
 		}
 	}
+
 	changed.Pair(2, attribute, value)
 	if d.Err != nil {
 		return d.Err
 	}
+
 	return tableError("changing", name, c.runProcedure(ctx, "ModifyColumn", 3, func(b *wire.Builder) {
 		b.Bytes(1, name.encode())
 		b.Bytes(2, changed.Buf)

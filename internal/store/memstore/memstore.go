@@ -65,6 +65,7 @@ func (s *Store) Watch(watcher func(table string, key []byte)) {
 func (s *Store) Compact() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+
 	now := time.Now().UnixMilli()
 	for _, t := range s.tables {
 		kept := newRows()
@@ -99,8 +100,10 @@ func (s *Store) CreateTable(ctx context.Context, spec store.TableSpec) error {
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return err
 	}
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
+
 	name := packed.CanonicalName(spec.Name)
 	if s.tables[name] != nil {
 		return fmt.Errorf("%w: %s", store.ErrTableExists, name)
@@ -142,6 +145,7 @@ func (s *Store) Tables(ctx context.Context) ([]string, error) {
 func (s *Store) Get(ctx context.Context, name string, keys [][]byte, columns []store.Column) ([]store.Row, error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
+
 	t, err := s.table(ctx, name)
 	if err != nil {
 		return nil, err
@@ -149,6 +153,7 @@ func (s *Store) Get(ctx context.Context, name string, keys [][]byte, columns []s
 	if err := t.CheckColumns(columns); err != nil {
 		return nil, err
 	}
+
 	now := time.Now().UnixMilli()
 	rows := make([]store.Row, len(keys))
 	for i, key := range keys {
@@ -158,6 +163,7 @@ func (s *Store) Get(ctx context.Context, name string, keys [][]byte, columns []s
 			return nil, err
 		}
 	}
+
 	return rows, nil
 }
 
@@ -174,12 +180,14 @@ func (s *Store) Mutate(ctx context.Context, mutations []store.Mutation) ([]store
 			s.notify(m)
 		}
 	}
+
 	return outcomes, firstErr
 }
 
 func (s *Store) apply(ctx context.Context, m *store.Mutation) (store.Outcome, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+
 	t, err := s.table(ctx, m.Table)
 	if err != nil {
 		return store.Unknown, err
@@ -187,6 +195,7 @@ func (s *Store) apply(ctx context.Context, m *store.Mutation) (store.Outcome, er
 	if err := t.CheckMutation(m); err != nil {
 		return store.Unknown, err
 	}
+
 	_, row, _ := t.rows.Get(m.Key)
 	row, outcome, err := t.Apply(&s.builder, row, m, time.Now().UnixMilli())
 	if outcome == store.Applied {
@@ -224,18 +233,22 @@ func (s *scanner) Next() ([]store.Row, error) {
 	if s.Done() {
 		return nil, nil
 	}
+
 	s.store.mu.RLock()
 	defer s.store.mu.RUnlock()
+
 	t, err := s.store.table(s.ctx, s.name)
 	if err != nil {
 		return nil, err
 	}
+
 	return s.Cursor.Next(t.Table, s.store.scanBatch, time.Now().UnixMilli(), func(r store.Range, visit func(key, row []byte) bool) error {
 		low := btreemap.GE(r.Start)
 		high := btreemap.LT(r.Stop)
 		if len(r.Stop) == 0 {
 			high = btreemap.Max[[]byte]()
 		}
+
 		if s.reverse {
 			t.rows.Descend(high, low)(visit)
 		} else {

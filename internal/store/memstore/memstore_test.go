@@ -75,6 +75,7 @@ func TestEachBatchSeesTheTableAsItIsThen(t *testing.T) {
 		mutate(t, s, "b", put(1))
 		return nil
 	})
+
 	if err != nil || !slices.Equal(scanned, []string{"a", "b"}) || !slices.Equal(watched, []string{"t/a", "t/b", "t/b"}) {
 		t.Errorf("scanned %v, watched %v, %v", scanned, watched, err)
 	}

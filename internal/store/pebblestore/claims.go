@@ -36,6 +36,7 @@ func (c *claims) acquire(keys [][]byte, exclusive bool) *claim {
 	earlier := c.queue
 	c.queue = append(slices.Clip(earlier), mine)
 	c.mu.Unlock()
+
 	for _, other := range earlier {
 		if (mine.exclusive || other.exclusive) && slices.ContainsFunc(keys, other.holds) {
 			<-other.done
@@ -49,6 +50,7 @@ func (c *claims) oftenWritten(keys [][]byte) (often bool) {
 	if len(keys) > rewriteEvery {
 		return false
 	}
+
 	for _, key := range keys {
 		hash := uint32(maphash.Bytes(claimSeed, key))
 		slot := &c.recent[hash%uint32(len(c.recent))]
@@ -58,6 +60,7 @@ func (c *claims) oftenWritten(keys [][]byte) (often bool) {
 		slot.writes++
 		often = often || slot.writes%rewriteEvery == 0
 	}
+
 	return often
 }
 

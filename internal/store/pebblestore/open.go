@@ -37,10 +37,12 @@ func open(dir string, files vfs.FS) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	lock, err := lockFolder(path)
 	if err != nil {
 		return nil, fmt.Errorf("cannot open the store at %s: %w", path, err)
 	}
+
 	s := &Store{lock: lock, tables: map[string]*table{}}
 	if err := s.start(path, files); err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot open the store at %s: %w", path, err), lock.Close())
@@ -73,11 +75,13 @@ func lockFolder(path string) (*pebble.Lock, error) {
 	if err := refuseForeign(path); err != nil {
 		return nil, err
 	}
+
 	// Within a process, Pebble tells locks apart by their paths.
 	path, err := filepath.EvalSymlinks(path)
 	if err != nil {
 		return nil, err
 	}
+
 	lock, err := pebble.LockDirectory(path, vfs.Default)
 	if _, aboutFile := errors.AsType[*fs.PathError](err); err != nil && !aboutFile {
 		return nil, fmt.Errorf("it is %w", ErrInUse)
@@ -90,6 +94,7 @@ func refuseForeign(path string) error {
 	if err != nil {
 		return err
 	}
+
 	var foreign error
 	for _, entry := range entries {
 		if entry.Name() == markerName {
@@ -99,6 +104,7 @@ func refuseForeign(path string) error {
 			foreign = fmt.Errorf("the folder holds %q and is not a HiBase store; name a new or empty folder", entry.Name())
 		}
 	}
+
 	return foreign
 }
 
@@ -110,6 +116,7 @@ func checkMarker(path string) error {
 	if err != nil {
 		return err
 	}
+
 	var version int
 	if _, err := fmt.Sscanf(string(text), markerText, &version); err != nil {
 		return fmt.Errorf("its %s file does not mark a HiBase store", markerName)
@@ -150,6 +157,7 @@ func options(lock *pebble.Lock, files vfs.FS) *pebble.Options {
 		LBaseMaxBytes:         256 << 20,
 		MaxOpenFiles:          200,
 	}
+
 	o.TargetFileSizes[0] = 8 << 20
 	for i := range o.Levels {
 		o.Levels[i].BlockSize = 8 << 10
@@ -207,6 +215,7 @@ func (m *rowMerger) Finish(bool) ([]byte, io.Closer, error) {
 	if len(m.older)+len(m.newer) == 0 {
 		return m.first, nil, nil
 	}
+
 	slices.Reverse(m.older)
 	var b packed.Builder
 	for _, row := range slices.Concat(m.older, [][]byte{m.first}, m.newer) {

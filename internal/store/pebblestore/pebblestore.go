@@ -68,9 +68,11 @@ func (s *Store) loadTables() (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, it.Close()) }()
+
 	if it.SeekGE([]byte{lastIDSpace}) && it.Key()[0] == lastIDSpace {
 		s.lastID = binary.BigEndian.Uint32(it.Value())
 	}
+
 	for it.SeekGE([]byte{specSpace}); it.Valid(); it.Next() {
 		var spec store.TableSpec
 		if err := json.Unmarshal(it.Value(), &spec); err != nil {
@@ -82,6 +84,7 @@ func (s *Store) loadTables() (err error) {
 		}
 		s.tables[spec.Name] = &table{Table: t, id: binary.BigEndian.Uint32(it.Key()[1:])}
 	}
+
 	return nil
 }
 
@@ -131,23 +134,28 @@ func (s *Store) CreateTable(ctx context.Context, spec store.TableSpec) error {
 	if err != nil {
 		return err
 	}
+
 	spec = rules.Spec()
 	encoded, err := json.Marshal(spec)
 	if err != nil {
 		return err
 	}
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
+
 	if err := s.usable(ctx); err != nil {
 		return err
 	}
 	if s.tables[spec.Name] != nil {
 		return fmt.Errorf("%w: %s", store.ErrTableExists, spec.Name)
 	}
+
 	s.lastID++
 	t := &table{Table: rules, id: s.lastID}
 	batch := s.db.NewBatch()
 	defer batch.Close()
+
 	key := t.prefix(nil, specSpace)
 	if err := errors.Join(batch.Set(key, encoded, nil), batch.Set([]byte{lastIDSpace}, key[1:], nil)); err != nil {
 		return err
@@ -163,12 +171,15 @@ func (s *Store) CreateTable(ctx context.Context, spec store.TableSpec) error {
 func (s *Store) DropTable(ctx context.Context, name string) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+
 	t, err := s.table(ctx, name)
 	if err != nil {
 		return err
 	}
+
 	batch := s.db.NewBatch()
 	defer batch.Close()
+
 	rows := store.PrefixRange(t.prefix(nil, rowSpace))
 	if err := errors.Join(batch.Delete(t.prefix(nil, specSpace), nil), batch.DeleteRange(rows.Start, rows.Stop, nil)); err != nil {
 		return err
@@ -176,6 +187,7 @@ func (s *Store) DropTable(ctx context.Context, name string) error {
 	if err := s.commit(batch, true); err != nil {
 		return err
 	}
+
 	delete(s.tables, packed.CanonicalName(name))
 	// Compaction acts on the deletion only once it has left the memtable.
 	_, err = s.db.AsyncFlush()
@@ -206,10 +218,12 @@ func (s *Store) Close() error {
 	s.stopSweeper()
 	s.mu.Lock()
 	defer s.mu.Unlock()
+
 	db := s.db
 	if db == nil {
 		return nil
 	}
+
 	s.db = nil
 	if err := s.failed(); err != nil {
 		// Pebble may still hold its own locks, so it cannot be closed.

@@ -60,6 +60,7 @@ func contents(t testing.TB, s *Store) (text string) {
 	if err != nil {
 		return err.Error()
 	}
+
 	return text
 }
 
@@ -76,6 +77,7 @@ func TestAcknowledgedWritesSurviveTheProcess(t *testing.T) {
 		mutate(t, openTable(t, dir, vfs.Default), put("a", 1, "kept"))
 		os.Exit(3)
 	}
+
 	dir := t.TempDir()
 	child := func() string {
 		cmd := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$")
@@ -89,6 +91,7 @@ func TestAcknowledgedWritesSurviveTheProcess(t *testing.T) {
 	if got := contents(t, openTable(t, dir, vfs.Default)); got != "a=kept " {
 		t.Errorf("after a crash: %q", got)
 	}
+
 	if out := child(); !strings.Contains(out, dir+": it is in use") {
 		t.Errorf("a second process was told %q", out)
 	}
@@ -104,6 +107,7 @@ func TestOpenRefuses(t *testing.T) {
 		must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
 		return dir
 	}
+
 	foreign := holding("notes.txt", "")
 	for dir, want := range map[string]string{
 		busy:                                "in use",
@@ -117,6 +121,7 @@ func TestOpenRefuses(t *testing.T) {
 			t.Errorf("Open(%s) = %v, want %q", dir, err, want)
 		}
 	}
+
 	if entries, _ := os.ReadDir(foreign); len(entries) != 1 {
 		t.Errorf("a refused folder now holds %v", entries)
 	}
@@ -133,6 +138,7 @@ func TestRulesHoldAcrossFlushesAndRestarts(t *testing.T) {
 		mutate(t, s, m)
 		must(t, s.Close())
 	}
+
 	s := openTable(t, dir, vfs.Default)
 	for range 2 {
 		if got := contents(t, s); got != "a=second c=lazy " {
@@ -140,6 +146,7 @@ func TestRulesHoldAcrossFlushesAndRestarts(t *testing.T) {
 		}
 		must(t, s.db.Compact(t.Context(), []byte{0}, []byte{0xff}, false))
 	}
+
 	must(t, s.Close())
 	if got := contents(t, s); got != errClosed.Error() {
 		t.Errorf("a closed store gave %q", got)
@@ -165,6 +172,7 @@ func TestSweepLeavesNothingBehind(t *testing.T) {
 				spaces += string(space)
 			}
 		}
+
 		must(t, it.Close())
 		if spaces != step.want {
 			t.Errorf("after %v the keys are %q, want %q", step.after, spaces, step.want)
@@ -184,6 +192,7 @@ func TestConditionalWriteIsNotSeenBeforeItIsDurable(t *testing.T) {
 		<-fail
 		return errors.New("disk full")
 	})))
+
 	m := put("a", 1, "lost")
 	m.If = &store.Condition{Family: family}
 	armed.Store(true)
@@ -212,6 +221,7 @@ func BenchmarkBulk(b *testing.B) {
 			batch[i].Puts = append(batch[i].Puts, store.Cell{Family: family, Qualifier: []byte{column}, Value: fmt.Appendf(nil, "%020x", uint64(i*10+int(column))*0x9e3779b97f4a7c15)})
 		}
 	}
+
 	b.Run("write", func(b *testing.B) {
 		for b.Loop() {
 			for i := range batch {
@@ -222,6 +232,7 @@ func BenchmarkBulk(b *testing.B) {
 		}
 		b.ReportMetric(float64(rows)/b.Elapsed().Seconds(), "rows/s")
 	})
+
 	b.Run("scan", func(b *testing.B) {
 		read := 0
 		for b.Loop() {

@@ -35,6 +35,7 @@ func (a *arena) copy(b []byte) []byte {
 func (s *Store) Get(ctx context.Context, name string, keys [][]byte, columns []store.Column) ([]store.Row, error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
+
 	t, err := s.table(ctx, name)
 	if err != nil {
 		return nil, err
@@ -42,6 +43,7 @@ func (s *Store) Get(ctx context.Context, name string, keys [][]byte, columns []s
 	if err := t.CheckColumns(columns); err != nil {
 		return nil, err
 	}
+
 	rows := make([]store.Row, len(keys))
 	now := time.Now().UnixMilli()
 	var (
@@ -49,12 +51,14 @@ func (s *Store) Get(ctx context.Context, name string, keys [][]byte, columns []s
 		sought []byte
 		width  int
 	)
+
 	for i, key := range keys {
 		sought = t.rowKey(sought[:0], key)
 		row, err := readRow(s.db, sought)
 		if err != nil {
 			return nil, err
 		}
+
 		rows[i].Key = copies.copy(key)
 		if len(row) == 0 {
 			continue
@@ -64,6 +68,7 @@ func (s *Store) Get(ctx context.Context, name string, keys [][]byte, columns []s
 		}
 		width = len(rows[i].Cells)
 	}
+
 	s.claims.awaitDurable(func(c *claim) bool {
 		return slices.ContainsFunc(keys, func(key []byte) bool { return c.holds(t.rowKey(sought[:0], key)) })
 	})
@@ -98,12 +103,15 @@ func (s *scanner) Next() ([]store.Row, error) {
 	if s.Done() {
 		return nil, nil
 	}
+
 	s.store.mu.RLock()
 	defer s.store.mu.RUnlock()
+
 	t, err := s.store.table(s.ctx, s.name)
 	if err != nil {
 		return nil, err
 	}
+
 	rows, err := s.read(t)
 	s.size = min(4*s.size, batchRows)
 	s.store.claims.awaitDurable(func(c *claim) bool { return c.holdsBetween(s.covered.Start, s.covered.Stop) })
@@ -118,6 +126,7 @@ func (s *scanner) read(t *table) ([]store.Row, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	s.covered = store.Range{}
 	rows, err := s.Cursor.Next(t.Table, s.size, time.Now().UnixMilli(), func(r store.Range, visit func(key, row []byte) bool) error {
 		s.bound(it, t, r)
@@ -132,6 +141,7 @@ func (s *scanner) bound(it *pebble.Iterator, t *table, r store.Range) {
 	if len(r.Stop) == 0 {
 		stop = store.PrefixEnd(stop)
 	}
+
 	it.SetBounds(start, stop)
 	if s.covered.Start == nil || bytes.Compare(start, s.covered.Start) < 0 {
 		s.covered.Start = start
@@ -146,6 +156,7 @@ func (s *scanner) walk(it *pebble.Iterator, visit func(key, row []byte) bool) er
 	if s.reverse {
 		first, step = it.Last, it.Prev
 	}
+
 	for more := first(); more; more = step() {
 		row, err := it.ValueAndErr()
 		if err != nil || !visit(s.copies.copy(it.Key()[prefixSize:]), s.copies.copy(row)) {

@@ -42,6 +42,7 @@ func (s *Store) startSweeper() {
 		cancel()
 		running.Wait()
 	}
+
 	running.Go(func() {
 		for {
 			// Sweeping only saves space: what fails stays due for the next time.
@@ -69,15 +70,19 @@ func (s *Store) sweep(ctx context.Context, now int64) (err error) {
 func (s *Store) sweepSome(from []byte, now int64) ([]byte, error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
+
 	if err := s.usable(context.Background()); err != nil {
 		return nil, err
 	}
+
 	notes, err := s.dueNotes(from, now)
 	if err != nil || len(notes) == 0 {
 		return nil, err
 	}
+
 	batch := s.db.NewBatch()
 	defer batch.Close()
+
 	keys := make([][]byte, len(notes))
 	for i, note := range notes {
 		keys[i] = note[dueSize:]
@@ -85,8 +90,10 @@ func (s *Store) sweepSome(from []byte, now int64) ([]byte, error) {
 			return nil, err
 		}
 	}
+
 	slices.SortFunc(keys, bytes.Compare)
 	defer s.claims.release(s.claims.acquire(keys, true))
+
 	for _, key := range keys {
 		if err := s.compactRow(batch, key, now); err != nil {
 			return nil, err
@@ -111,6 +118,7 @@ func (s *Store) compactRow(batch *pebble.Batch, key []byte, now int64) error {
 	if t == nil {
 		return nil
 	}
+
 	row, err := readRow(s.db, key)
 	if err != nil {
 		return err
@@ -121,6 +129,7 @@ func (s *Store) compactRow(batch *pebble.Batch, key []byte, now int64) error {
 	if len(row) == 0 {
 		return batch.Delete(key, nil)
 	}
+
 	return errors.Join(batch.Set(key, row, nil), schedule(batch, t, key, row, now))
 }
 

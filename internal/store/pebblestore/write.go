@@ -37,6 +37,7 @@ type writer struct {
 func (s *Store) Mutate(ctx context.Context, mutations []store.Mutation) ([]store.Outcome, error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
+
 	outcomes := make([]store.Outcome, len(mutations))
 	changes, refusal := s.check(ctx, mutations)
 	if len(changes) == 0 {
@@ -46,6 +47,7 @@ func (s *Store) Mutate(ctx context.Context, mutations []store.Mutation) ([]store
 		clear(outcomes)
 		return outcomes, err
 	}
+
 	return outcomes, refusal
 }
 
@@ -55,6 +57,7 @@ func (s *Store) check(ctx context.Context, mutations []store.Mutation) (changes 
 	for i := range mutations {
 		size += prefixSize + len(mutations[i].Key)
 	}
+
 	keys := make([]byte, 0, size)
 	changes = make([]change, 0, len(mutations))
 	var t *table
@@ -71,6 +74,7 @@ func (s *Store) check(ctx context.Context, mutations []store.Mutation) (changes 
 			refusal = cmp.Or(refusal, err)
 			continue
 		}
+
 		start := len(keys)
 		keys = t.rowKey(keys, m.Key)
 		changes = append(changes, change{key: keys[start:], table: t, index: i})
@@ -87,17 +91,22 @@ func (s *Store) write(changes []change, mutations []store.Mutation, outcomes []s
 		conditional = conditional || mutations[c.index].If != nil
 		durable = durable || conditional || !mutations[c.index].Lazy
 	}
+
 	claim := s.claims.acquire(keys, conditional)
 	defer s.claims.release(claim)
+
 	if err := s.failed(); err != nil {
 		return err
 	}
+
 	w := writer{db: s.db, batch: s.db.NewBatch(), mutations: mutations, outcomes: outcomes, now: time.Now().UnixMilli()}
 	defer w.batch.Close()
+
 	add := w.merge
 	if claim.exclusive {
 		add = w.rewrite
 	}
+
 	for len(changes) > 0 {
 		n := 1
 		for n < len(changes) && bytes.Equal(changes[n].key, changes[0].key) {
@@ -108,6 +117,7 @@ func (s *Store) write(changes []change, mutations []store.Mutation, outcomes []s
 		}
 		changes = changes[n:]
 	}
+
 	if w.batch.Empty() {
 		return nil
 	}
@@ -125,9 +135,11 @@ func (w *writer) merge(changes []change) error {
 		w.outcomes[each.index] = store.Applied
 		expires = expires || c.table.MayExpire(m)
 	}
+
 	if w.row = w.builder.AppendTo(w.row[:0]); len(w.row) == 0 {
 		return nil
 	}
+
 	if expires {
 		if err := schedule(w.batch, c.table, c.key, w.row, w.now); err != nil {
 			return err
@@ -145,6 +157,7 @@ func (w *writer) rewrite(changes []change) error {
 	if err != nil {
 		return err
 	}
+
 	for _, each := range changes {
 		m := &w.mutations[each.index]
 		if row, w.outcomes[each.index], err = c.table.Apply(&w.builder, row, m, w.now); err != nil {
@@ -153,9 +166,11 @@ func (w *writer) rewrite(changes []change) error {
 		changed = changed || w.outcomes[each.index] == store.Applied
 		expires = expires || c.table.MayExpire(m)
 	}
+
 	if !changed || len(row) == 0 {
 		return nil
 	}
+
 	if expires {
 		if err := schedule(w.batch, c.table, c.key, row, w.now); err != nil {
 			return err

@@ -81,6 +81,7 @@ func testConditions(f *fixture) {
 	for _, wrong := range []string{"", "on", "one\x00"} {
 		f.reject(when(f.put(key, cell("a", "v", 2, "no"), cell("b", "x", 2, "no")), "a", "v", wrong))
 	}
+
 	f.reject(when(f.remove(key, wholeFamily("a"), 2), "a", "v", "two"))
 	f.expect(key, "a:v@1=one")
 
@@ -105,6 +106,7 @@ func testConditionsInOneBatch(f *fixture) {
 	for i := range 4 {
 		batch = append(batch, when(f.put(key, cell("a", "v", 1, strconv.Itoa(i))), "a", "v", ""))
 	}
+
 	outcomes := f.mutate(batch...)
 	winner := slices.Index(outcomes, store.Applied)
 	if winner < 0 || slices.Contains(outcomes[winner+1:], store.Applied) {
@@ -125,6 +127,7 @@ func testConcurrentIncrements(f *fixture) {
 					f.Errorf("Get = %v, %v", rows, err)
 					return
 				}
+
 				old := rows[0].Cells[0]
 				next := f.put(key, cell("a", "n", old.Timestamp+1, fmt.Sprint(old.Timestamp+1)))
 				outcomes, err := f.store.Mutate(f.Context(), []store.Mutation{when(next, "a", "n", string(old.Value))})
@@ -147,6 +150,7 @@ func testAtomicRows(f *fixture) {
 	const key, rounds = "atomic", 60
 	var running sync.WaitGroup
 	defer running.Wait()
+
 	running.Go(func() {
 		for i := range int64(rounds) {
 			m := f.put(key, cell("a", "x", i, "v"), cell("b", "x", i, "v"), cell("b", fmt.Sprint(i), 1, ""))
@@ -155,6 +159,7 @@ func testAtomicRows(f *fixture) {
 			}
 		}
 	})
+
 	for i := range int64(rounds) {
 		f.apply(when(f.put(key, cell("a", "other", i, "")), "a", "other", ""))
 		row := f.get(f.table, key, column("a", "x"), column("b", "x"))
@@ -162,6 +167,7 @@ func testAtomicRows(f *fixture) {
 			f.Fatalf("half a mutation is visible: %s", describe(row))
 		}
 	}
+
 	running.Wait()
 	if got := len(f.get(f.table, key).Cells); got != rounds+3 {
 		f.Errorf("the row has %d cells, want %d", got, rounds+3)
@@ -187,6 +193,7 @@ func testGetOrder(f *fixture) {
 	if err != nil || len(rows) != len(keys) {
 		f.Fatalf("Get = %v, %v", rows, err)
 	}
+
 	for i, want := range []string{"a:q@1=high", "", "a:q@1=low", "a:q@1=high"} {
 		if got := describe(rows[i]); got != want || (want != "" && !slices.Equal(rows[i].Key, keys[i])) {
 			f.Errorf("row %d = %q %q, want %q %q", i, rows[i].Key, got, keys[i], want)
@@ -215,6 +222,7 @@ func testOwnership(f *fixture) {
 	for _, given := range [][]byte{m.Key, m.Puts[0].Family, m.Puts[0].Qualifier, m.Puts[0].Value} {
 		clear(given)
 	}
+
 	before := f.get(f.table, key)
 	f.apply(f.put(key, cell("a", "q", 1, "next")))
 	f.expect(key, "a:q@1=next")

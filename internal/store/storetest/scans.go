@@ -20,6 +20,7 @@ func (f *fixture) expectKeys(table string, all []string, scan store.Scan, limits
 			for _, row := range f.scan(table, scan) {
 				got = append(got, string(row.Key))
 			}
+
 			n := len(want)
 			if scan.Limit > 0 {
 				n = min(n, scan.Limit)
@@ -40,6 +41,7 @@ func testRanges(f *fixture) {
 	for _, key := range keys {
 		batch = append(batch, f.putOther(key, cell("a", "q", 1, key)))
 	}
+
 	f.apply(batch...)
 	for _, ranges := range [][]store.Range{
 		nil,
@@ -64,6 +66,7 @@ func testLongScans(f *fixture) {
 		batch        []store.Mutation
 		narrow       []store.Range
 	)
+
 	padding := strings.Repeat(".", 1000)
 	for i := range count {
 		key := fmt.Sprintf("long/%05d", i)
@@ -78,6 +81,7 @@ func testLongScans(f *fixture) {
 		keys = append(keys, key)
 		batch = append(batch, m)
 	}
+
 	f.apply(batch...)
 	all := []store.Range{store.PrefixRange([]byte("long/"))}
 	f.expectKeys(f.table, keys, store.Scan{Ranges: all, FirstBatch: 2}, 2500)
@@ -87,13 +91,16 @@ func testLongScans(f *fixture) {
 	if len(rows) != count {
 		f.Fatalf("a bulk scan gave %d rows, want %d", len(rows), count)
 	}
+
 	for i, row := range rows {
 		if len(row.Cells) != len(batch[i].Puts) || string(row.Cells[0].Value) != keys[i]+padding {
 			f.Fatalf("row %q is %.60q", row.Key, describe(row))
 		}
 	}
+
 	scanner := f.store.Scan(f.Context(), f.table, store.Scan{Ranges: all, FirstBatch: 1})
 	defer scanner.Close()
+
 	if rows, err := scanner.Next(); err != nil || len(rows) == 0 || string(rows[0].Key) != keys[0] {
 		f.Errorf("the first batch has %d rows, %v", len(rows), err)
 	}

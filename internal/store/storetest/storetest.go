@@ -32,6 +32,7 @@ func Run(t *testing.T, open func(t *testing.T) store.Store) {
 			t.Errorf("Close: %v", err)
 		}
 	})
+
 	name := "contract_" + strings.ToLower(rand.Text()[:12])
 	base := fixture{store: s, table: namespace + ":" + name, other: name}
 	for _, spec := range []store.TableSpec{base.mainSpec(), base.otherSpec()} {
@@ -44,6 +45,7 @@ func Run(t *testing.T, open func(t *testing.T) store.Store) {
 			}
 		})
 	}
+
 	for _, c := range cases {
 		t.Run(c.name, func(t *testing.T) {
 			f := base
@@ -189,6 +191,7 @@ func (f *fixture) scan(table string, scan store.Scan) (all []store.Row) {
 	if err != nil {
 		f.Fatalf("Scan: %v", err)
 	}
+
 	return all
 }
 
@@ -198,6 +201,7 @@ func (f *fixture) expect(key, want string, columns ...store.Column) {
 	if got := describe(f.get(f.table, key, columns...)); got != want {
 		f.Errorf("Get(%.40q) = %q, want %q", key, got, want)
 	}
+
 	for _, reverse := range []bool{false, true} {
 		rows := f.scan(f.table, store.Scan{Ranges: []store.Range{keyRange(key, key+"\x00")}, Columns: columns, Reverse: reverse})
 		if len(rows) != min(len(want), 1) {

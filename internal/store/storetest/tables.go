@@ -40,6 +40,7 @@ func testBatchAcrossTables(f *fixture) {
 		batch []store.Mutation
 		want  []store.Outcome
 	)
+
 	for i := range 10 {
 		key := fmt.Sprint("many/", i)
 		lazy := f.putOther(key, cell("a", "q", 1, "other"))
@@ -50,6 +51,7 @@ func testBatchAcrossTables(f *fixture) {
 	if got := f.mutate(batch...); !slices.Equal(got, want) {
 		f.Errorf("outcomes %v, want %v", got, want)
 	}
+
 	for i := range 10 {
 		key := fmt.Sprint("many/", i)
 		f.expect(key, []string{"a:q@1=main", ""}[i%2])
@@ -121,6 +123,7 @@ func testDropTable(f *fixture) {
 	if err := f.store.DropTable(f.Context(), f.other); err != nil || f.listed(f.other) {
 		f.Fatalf("the table is still listed after DropTable: %v", err)
 	}
+
 	f.expectMissing(f.other)
 	f.expect("survivor", "a:q@1=v")
 

@@ -61,6 +61,7 @@ func Dial(ctx context.Context, config Config) (*Conn, error) {
 	if len(config.Hosts) == 0 {
 		return nil, errors.New("no ZooKeeper address given")
 	}
+
 	acl := zk.WorldACL(zk.PermAll)
 	if config.Digest != "" {
 		user, password, ok := strings.Cut(config.Digest, ":")
@@ -69,15 +70,18 @@ func Dial(ctx context.Context, config Config) (*Conn, error) {
 		}
 		acl = zk.DigestACL(zk.PermAll, user, password)
 	}
+
 	if config.SessionTimeout <= 0 {
 		config.SessionTimeout = defaultSessionTimeout
 	}
+
 	log := &sessionLog{granted: make(chan struct{}, 1)}
 	raw, events, err := zk.Connect(config.Hosts, config.SessionTimeout,
 		zk.WithLogger(log), zk.WithHostProvider(&hostList{}))
 	if err != nil {
 		return nil, fmt.Errorf("bad ZooKeeper address %q: %w", config, err)
 	}
+
 	conn := &Conn{Conn: raw, Events: events, ACL: acl, log: log}
 	if err := conn.awaitSession(ctx, config.Digest); err != nil {
 		go raw.Close() // It waits a second for a server that is not there.
@@ -89,6 +93,7 @@ func Dial(ctx context.Context, config Config) (*Conn, error) {
 func (c *Conn) awaitSession(ctx context.Context, digest string) error {
 	timeout := time.NewTimer(dialTimeout)
 	defer timeout.Stop()
+
 	authenticated := make(chan error, 1)
 	for granted := c.log.granted; ; {
 		select {
@@ -125,6 +130,7 @@ func (l *sessionLog) Printf(format string, args ...any) {
 	if len(args) == 0 {
 		return
 	}
+
 	switch last := args[len(args)-1].(type) {
 	case error:
 		l.lastError.Store(&last)

@@ -28,6 +28,7 @@ func TestGrantedTimeout(t *testing.T) {
 			return
 		}
 		defer conn.Close()
+
 		const connectRequestSize = 48
 		_, _ = io.ReadFull(conn, make([]byte, connectRequestSize))
 		_ = binary.Write(conn, binary.BigEndian, struct {
@@ -37,11 +38,13 @@ func TestGrantedTimeout(t *testing.T) {
 		}{Length: 20, Timeout: 4321, Session: 1})
 		_, _ = conn.Read(make([]byte, 1))
 	}()
+
 	conn, err := Dial(t.Context(), Config{Hosts: []string{listener.Addr().String()}})
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer conn.Close()
+
 	if got := conn.SessionTimeout(); got != 4321*time.Millisecond {
 		t.Errorf("SessionTimeout = %v", got)
 	}

@@ -64,6 +64,7 @@ func objection(importer, imported string) string {
 	case slices.Contains(layers[from].only, layers[to].name) || within(imported, layers[from].only):
 		return ""
 	}
+
 	return layers[from].name + " may import only " + strings.Join(append([]string{"itself"}, layers[from].only...), ", ")
 }
 
@@ -72,6 +73,7 @@ func TestImportsPointDown(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+
 	goFiles(t) // go test keeps a result until a file that the test has read changes
 
 	folder := func(path string) string {
@@ -80,6 +82,7 @@ func TestImportsPointDown(t *testing.T) {
 		}
 		return strings.TrimPrefix(path, module+"/")
 	}
+
 	arrows := 0
 	for line := range strings.Lines(string(listed)) {
 		paths := strings.Fields(line)
@@ -87,6 +90,7 @@ func TestImportsPointDown(t *testing.T) {
 		if objection(importer, importer) != "" && !within(importer, forTests) {
 			t.Errorf("%s is in no layer", importer)
 		}
+
 		for _, path := range paths[1:] {
 			if !within(path, []string{module}) {
 				continue
@@ -97,6 +101,7 @@ func TestImportsPointDown(t *testing.T) {
 			}
 		}
 	}
+
 	if arrows == 0 {
 		t.Error("go list found no imports to check")
 	}

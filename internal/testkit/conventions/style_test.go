@@ -31,6 +31,7 @@ func goFiles(t *testing.T) map[string][]byte {
 		}
 		return err
 	})
+
 	if err != nil || len(files) == 0 {
 		t.Fatalf("read %d files: %v", len(files), err)
 	}
@@ -75,6 +76,7 @@ func findings(t *testing.T, path string, text []byte) (found []string) {
 	if err != nil {
 		t.Fatal(err)
 	}
+
 	report := func(at ast.Node, advice string) {
 		found = append(found, fmt.Sprintf("%s: %s", files.Position(at.Pos()), advice))
 	}
@@ -107,8 +109,10 @@ func findings(t *testing.T, path string, text []byte) (found []string) {
 		case *ast.CommClause:
 			checkAssignments(node.Body)
 		}
+
 		return true
 	})
+
 	return found
 }
 
@@ -146,6 +150,7 @@ func assignsUnrelatedValues(a *ast.AssignStmt) bool {
 	if len(a.Rhs) < 2 {
 		return false
 	}
+
 	for i, target := range a.Lhs {
 		for j := i + 1; j < len(a.Lhs); j++ {
 			if mentions(a.Rhs[j], target) || mentions(a.Lhs[j], target) {
@@ -177,5 +182,6 @@ func origin(value ast.Expr) string {
 	case *ast.SliceExpr:
 		return types.ExprString(value.X)
 	}
+
 	return ""
 }

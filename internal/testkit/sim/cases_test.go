@@ -34,6 +34,7 @@ func heat(s *sim.Stage, reader sim.Actor, query, want string) {
 		last = reader.Expect(query, want)
 		time.Sleep(100 * time.Millisecond)
 	}
+
 	config := reader.Engine.Config
 	if stats := last.Stats; (stats.CacheHits > 0) == config.NoCache || (stats.LocalHits > 0) != (config.LocalBytes > 0) {
 		s.Fatalf("%s is not served by the level meant: %+v", query, stats)
@@ -105,6 +106,7 @@ func TestIndexCreatedDuringAnotherProcessesInserts(t *testing.T) {
 			writer.Do("INSERT INTO t VALUES " + strings.Join(values, ", "))
 			time.Sleep(10 * time.Millisecond)
 		}
+
 		s.Must(created())
 		admin.Expect("SELECT COUNT(*) FROM t WHERE v >= 0", fmt.Sprint(rows))
 		if found := admin.ExpectSound(); found.Entries != rows || found.Pending > batch {
@@ -126,6 +128,7 @@ func TestPausedWriteMeetsAQueryAndARepair(t *testing.T) {
 		if pending := reader.ExpectSound().Pending; pending > 0 {
 			s.Fatalf("the repair left %d entries pending", pending)
 		}
+
 		heat(s, reader, "SELECT id FROM t WHERE v = 2", "")
 		row.Release()
 		s.Must(written())
@@ -161,12 +164,14 @@ func TestTableDroppedAndCreatedAgain(t *testing.T) {
 		if _, err := writer.Run("INSERT INTO t VALUES (9, 1)"); err == nil {
 			s.Fatal("the write did not time out")
 		}
+
 		// The reader hears of the drop as late as it can.
 		s.Await(s.Trap(sim.StallAfter, reader.Touching("hibase:catalog", "Get")))
 		writer.Do("DROP TABLE t")
 		if answer, err := reader.Run(query); err == nil {
 			s.Fatalf("the dropped table answered %q", answer)
 		}
+
 		writer.Do(append(create, "INSERT INTO t VALUES (8, 1)")...)
 		late.Release()
 		time.Sleep(time.Second)

@@ -47,6 +47,7 @@ func (h *history) cycle(m *machine, end func(*Process), pause time.Duration) {
 	old, busy := m.program, m.busy
 	m.busy = true
 	m.mu.Unlock()
+
 	if busy {
 		return
 	}
@@ -54,12 +55,14 @@ func (h *history) cycle(m *machine, end func(*Process), pause time.Duration) {
 		end(old.Process)
 		h.countDiskHits(old)
 	}
+
 	h.pause(pause)
 	program, err := h.start(m)
 	for err != nil {
 		time.Sleep(100 * time.Millisecond)
 		program, err = h.start(m)
 	}
+
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.program, m.busy = program, false

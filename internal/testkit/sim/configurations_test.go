@@ -56,6 +56,7 @@ func (s script) write() string {
 	case 1:
 		return fmt.Sprintf("UPDATE t SET %s = %s WHERE id < 20 AND (%s)", s.lead.name, s.stored(s.lead), s.condition())
 	}
+
 	var rows []string
 	for range 1 + s.IntN(8) {
 		// The padding makes sets outgrow their boundaries.
@@ -93,16 +94,19 @@ func (c configuration) answers(t *testing.T, seed uint64) (lines []string, use s
 		for i := range c.nodes {
 			stage.Server(fmt.Sprint("node-", i), c.capacity)
 		}
+
 		clients := []sim.Actor{stage.Client("a", engine.Config{LocalBytes: c.capacity}), stage.Client("b", engine.Config{})}
 		clients[0].Do(scriptTable)
 		for i := range scriptLength {
 			if c.granularity != "" && ((i == 0 && !c.backfilled) || (i == scriptLength/3 && c.backfilled)) {
 				clients[0].Do(create)
 			}
+
 			statement := s.query()
 			if i < 15 || i%30 < 5 {
 				statement = s.write()
 			}
+
 			answer := clients[s.IntN(2)].Do(statement)
 			lines = append(lines, fmt.Sprintf("%.200s: %d %s", statement, answer.Affected, answer))
 			use.Hits += int64(answer.Stats.CacheHits)
@@ -112,11 +116,13 @@ func (c configuration) answers(t *testing.T, seed uint64) (lines []string, use s
 				use.Reads++
 			}
 		}
+
 		clients[1].ExpectSound()
 		if c.granularity != "" {
 			use.Layouts = int64(clients[1].Table().Indexes[0].Layout.Generation - 1)
 		}
 	})
+
 	return lines, use
 }
 
@@ -130,6 +136,7 @@ func TestConfigurationNeverChangesAnAnswer(t *testing.T) {
 			}
 		}
 	}
+
 	var total sim.Tally
 	for _, seed := range sim.Seeds(len(columns)) {
 		want, _ := configuration{}.answers(t, seed)
@@ -140,12 +147,14 @@ func TestConfigurationNeverChangesAnAnswer(t *testing.T) {
 					t.Fatalf("seed %d with %+v:\n got %s\nwant %s", seed, c, got[i], want[i])
 				}
 			}
+
 			total.Add(use)
 			if use.Reads < scriptLength/10 || (c.capacity == roomy && use.Hits == 0) {
 				t.Errorf("seed %d with %+v hardly used its index or cache: %+v", seed, c, use)
 			}
 		}
 	}
+
 	t.Logf("%+v", total)
 	if total.LocalHits == 0 || total.Layouts == 0 {
 		t.Error("no set was local, or none was redrawn")

@@ -63,16 +63,19 @@ func History(seed uint64, log io.Writer) Outcome {
 	h := &history{World: NewWorld(seed)}
 	defer h.feed.Wait()
 	defer h.Close()
+
 	d := h.dice("history")
 	h.Log = log
 	h.setting = drawSetting(d)
 	h.Logf("%v", h.setting)
 	storm, calm := context.WithCancel(h.ctx)
 	defer calm()
+
 	h.storm = storm
 	if err := h.prepare(d); err != nil {
 		return Outcome{Setting: h.String(), Violations: []string{"before any fault: " + err.Error()}}
 	}
+
 	h.SetWeather(h.setting.weather)
 	h.startActors()
 	time.Sleep(stormLasts)
@@ -90,6 +93,7 @@ func (h *history) prepare(d *dice) error {
 	for _, m := range slices.Concat(h.clients, h.servers[:h.nodes]) {
 		h.cycle(m, nil, 0)
 	}
+
 	p := h.clients[0].running()
 	create := "CREATE TABLE t (id INTEGER PRIMARY KEY, a INTEGER, b INTEGER, tag INTEGER)"
 	if h.attached {
@@ -98,9 +102,11 @@ func (h *history) prepare(d *dice) error {
 			return err
 		}
 	}
+
 	if _, err := p.Run(create); err != nil {
 		return err
 	}
+
 	h.oracle = newOracle(h.World, p.Engine.Catalog.Last().Named("t"), h.rows)
 	h.oracle.edited = h.replicate
 	h.observer.Store(h.oracle)
@@ -114,6 +120,7 @@ func (h *history) prepare(d *dice) error {
 	if h.changesIndexes && d.chance(0.5) {
 		return nil // even the first index is built amid the faults
 	}
+
 	if err := h.createIndex(p, d); err != nil || d.chance(0.5) {
 		return err
 	}
@@ -126,10 +133,12 @@ func (h *history) startActors() {
 			h.actors.Go(func() { actor(h.dice(name)) })
 		}
 	}
+
 	for _, m := range h.clients {
 		act(m.name+" reader", true, func(d *dice) { h.keepReading(m, d) })
 		act(m.name+" writer", true, func(d *dice) { h.keepWriting(m, d) })
 	}
+
 	act("mischief", true, h.makeMischief)
 	act("outsider", h.attached, h.keepWritingOutside)
 	act("indexes", h.changesIndexes, h.keepChangingIndexes)
@@ -153,26 +162,31 @@ func (h *history) recover(d *dice) error {
 			defer close(done)
 			working.Wait()
 		}()
+
 		select {
 		case <-done:
 		case <-time.After(recoversIn):
 			return fmt.Errorf("statements or edits are still waiting after %v", recoversIn)
 		}
 	}
+
 	for giveUp := time.Now().Add(recoversIn); !h.allServe(); time.Sleep(100 * time.Millisecond) {
 		if time.Now().After(giveUp) {
 			return fmt.Errorf("not every node serves after %v", recoversIn)
 		}
 	}
+
 	p := anyOf(d, h.clients)
 	if _, err := p.Engine.Catalog.Refresh(p.life); err != nil {
 		return err
 	}
+
 	for _, ix := range p.indexes(schema.Building) {
 		if err := h.build(p, ix.Name); err != nil {
 			return err
 		}
 	}
+
 	for _, m := range h.clients {
 		h.sweepReads(m.running())
 	}
@@ -189,6 +203,7 @@ func (h *history) checkEnd(p *Program, d *dice) error {
 			h.Redis(RedisOf(m.name)).Flush() // verify would rightly report it
 		}
 	}
+
 	found, err := p.Engine.Verify(p.life, "t", false)
 	// A write to an attached table may land even now, ahead of its edit.
 	if h.attached && found.Differences > 0 {
@@ -201,6 +216,7 @@ func (h *history) checkEnd(p *Program, d *dice) error {
 	if found.Differences > 0 {
 		return fmt.Errorf("verify found %q", found.Examples)
 	}
+
 	return h.write(p, &write{verb: upsert, columns: allColumns[colA:], rows: []form{h.drawForm(d, 0)}})
 }
 
@@ -210,11 +226,13 @@ func (h *history) outcome() Outcome {
 			h.countDiskHits(p)
 		}
 	}
+
 	o := Outcome{Setting: h.String()}
 	h.count(func(t *Tally) { o.Tally = *t })
 	h.mu.Lock()
 	o.Calls, o.Trace = h.calls, h.trace
 	h.mu.Unlock()
+
 	h.oracle.mu.Lock()
 	defer h.oracle.mu.Unlock()
 	o.Violations = slices.Clone(h.oracle.violations)

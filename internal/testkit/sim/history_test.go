@@ -35,11 +35,13 @@ func runHistory(t *testing.T, seed uint64, log io.Writer) (outcome Outcome) {
 func TestHistories(t *testing.T) {
 	const mostFailures = 3
 	defer debug.SetGCPercent(debug.SetGCPercent(800))
+
 	var log io.Writer
 	if *logCalls {
 		log = os.Stdout
 		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	}
+
 	var begun, failures atomic.Int64
 	var mu sync.Mutex
 	var total Tally
@@ -54,12 +56,14 @@ func TestHistories(t *testing.T) {
 					t.Errorf("seed %d (%s):\n%s\nreplay: go test ./internal/testkit/sim -run Histories -histories 1 -seed %d -log",
 						seed, outcome.Setting, strings.Join(broken[:min(len(broken), 3)], "\n"), seed)
 				}
+
 				mu.Lock()
 				total.Add(outcome.Tally)
 				mu.Unlock()
 			}
 		})
 	}
+
 	workers.Wait()
 	t.Logf("%+v", total)
 	if *histories >= 40 && !t.Failed() && min(total.Mischiefs, total.FailedReads, total.Hits, total.LocalHits, total.DiskHits,
@@ -81,6 +85,7 @@ func TestSeedsReplay(t *testing.T) {
 		}
 		runtime.GOMAXPROCS(cores)
 	}
+
 	t.Logf("%d of %d histories made the same calls at the same times twice", same, len(seeds))
 	if same < len(seeds)/4 {
 		t.Error("too few seeds replay: something new depends on chance, or on the order of a map")

@@ -111,6 +111,7 @@ func (r read) String() string {
 	if r.limit > 0 {
 		text += fmt.Sprintf(" LIMIT %d", r.limit)
 	}
+
 	return text
 }
 
@@ -158,6 +159,7 @@ func (w *write) String() string {
 		set := joined(w.columns, ", ", func(c int) string { return columnNames[c] + " = " + literal(w.rows[0].values[c]) })
 		return fmt.Sprintf("UPDATE t SET %s WHERE %s", set, w.where)
 	}
+
 	columns := append([]int{colID}, w.columns...)
 	rows := joined(w.rows, "), (", func(f form) string {
 		return joined(columns, ", ", func(c int) string { return literal(f.values[c]) })
@@ -182,6 +184,7 @@ func (w *write) apply(old form) form {
 			return old
 		}
 	}
+
 	for _, column := range w.columns {
 		old.values[column] = w.rows[source].values[column]
 	}

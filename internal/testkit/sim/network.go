@@ -51,6 +51,7 @@ func (w *World) fateOf(c *Call, d *dice) fate {
 	w.mu.Lock()
 	weather := w.weather
 	w.mu.Unlock()
+
 	f := fate{there: d.between(fastest, usual), back: d.between(fastest, usual)}
 	if c.From.cutFor(c.To) > 0 {
 		return fate{lost: true, failAfter: d.between(10*time.Millisecond, min(c.timeout, 3*time.Second))}
@@ -61,6 +62,7 @@ func (w *World) fateOf(c *Call, d *dice) fate {
 	if d.chance(weather.Slow) {
 		*pick(d, &f.there, &f.back) = d.between(usual, weather.Longest)
 	}
+
 	if d.chance(weather.Failed) {
 		f.failAfter = d.between(usual, 300*time.Millisecond)
 		f.lost = d.chance(0.3)
@@ -101,6 +103,7 @@ func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T,
 	if trap.is(StallBefore) {
 		trap.hold(p.life)
 	}
+
 	d := w.diceNow(p.Name + taskOf(ctx) + c.To + c.Method + c.Table)
 	if !p.awake(d) || trap.is(Refuse) {
 		time.Sleep(d.between(time.Millisecond, 10*time.Millisecond))
@@ -110,13 +113,16 @@ func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T,
 		}
 		return value, errRefused
 	}
+
 	if err := ctx.Err(); err != nil {
 		return value, err
 	}
+
 	f := w.fateOf(&c, d)
 	if trap.is(LandLate) || trap.is(LoseReply) {
 		f.failAfter = 10 * time.Millisecond
 	}
+
 	replies := make(chan reply[T], 1)
 	if !f.lost {
 		own := &dice{d.next()}
@@ -125,9 +131,11 @@ func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T,
 	if f.failAfter > 0 {
 		c.timeout = min(c.timeout, f.failAfter)
 	}
+
 	sent := time.Now()
 	timeout := time.NewTimer(c.timeout)
 	defer timeout.Stop()
+
 	select {
 	case r := <-replies:
 		value, err = r.value, r.err
@@ -136,6 +144,7 @@ func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T,
 	case <-ctx.Done():
 		err = ctx.Err()
 	}
+
 	if delays, counted := ctx.Value(delaysKey{}).(*atomic.Int64); counted && time.Since(sent) > 10*time.Millisecond {
 		delays.Add(1)
 	}
@@ -149,6 +158,7 @@ func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T,
 	if err != nil && w.Log != nil {
 		w.Logf("%s hears from %s.%s %s: %v", p.Name, c.To, c.Method, c.Table, err)
 	}
+
 	return value, err
 }
 
@@ -157,6 +167,7 @@ func deliver[T any](c *Call, d *dice, f fate, trap *Trap, serve func() (T, error
 	if trap.is(LandLate) {
 		trap.hold(w.ctx)
 	}
+
 	w.sleep(f.there)
 	r := reply[T]{err: errRefused}
 	if c.server == nil || c.server.awake(d) {
@@ -168,6 +179,7 @@ func deliver[T any](c *Call, d *dice, f fate, trap *Trap, serve func() (T, error
 			r = reply[T]{err: errRefused}
 		}
 	}
+
 	if f.failAfter == 0 {
 		w.sleep(f.back)
 		replies <- r

@@ -30,10 +30,12 @@ func (p *Process) RunNode(config node.Config, diskBytes int64) (*node.Node, erro
 		config.Disk = diskcache.New(&disk{Process: p, data: make([]byte, diskBytes)}, diskBytes)
 		p.OnExit(func() { _ = config.Disk.Close() })
 	}
+
 	n, err := node.Start(p.life, config)
 	if err != nil {
 		return nil, err
 	}
+
 	p.listen(n)
 	p.OnExit(n.Close)
 	return n, nil

@@ -81,6 +81,7 @@ func (j *oracle) observe(m store.Mutation, author *write) {
 	if m.Table != j.table.Source {
 		return
 	}
+
 	row := j.table.NewRow()
 	j.table.DecodeKey(m.Key, row)
 	id := int(row[colID].Int())
@@ -89,6 +90,7 @@ func (j *oracle) observe(m store.Mutation, author *write) {
 		j.object("row %d cannot be read: %v", id, err)
 		return
 	}
+
 	was := j.forms[id][len(j.forms[id])-1]
 	is := emptyForm(id)
 	if j.table.NewReader(nil).Decode(stored[0], row) {
@@ -101,6 +103,7 @@ func (j *oracle) observe(m store.Mutation, author *write) {
 	if is == was {
 		return
 	}
+
 	j.world.Logf("row %d becomes %v", id, is)
 	j.forms[id] = append(j.forms[id], is)
 	if j.table.Attached != nil {
@@ -110,6 +113,7 @@ func (j *oracle) observe(m store.Mutation, author *write) {
 		}
 		return
 	}
+
 	j.followed[id]++
 	switch {
 	case author == nil:
@@ -182,6 +186,7 @@ func stayed(forms []form, where condition, columns []int) bool {
 func (j *oracle) checkRead(who string, r read, oldest []int, sorted []int, answer []form) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
+
 	object := func(id int64, fault string) {
 		j.object("%s: %v gave %v: row %d %s; it was %v", who, r, answer, id, fault, j.forms[id][oldest[id]:])
 	}
@@ -202,6 +207,7 @@ func (j *oracle) checkRead(who string, r read, oldest []int, sorted []int, answe
 		}
 		given[id] = true
 	}
+
 	for id, forms := range j.forms {
 		forms = forms[oldest[id]:]
 		cutOff := r.limit > 0 && len(answer) == r.limit &&
@@ -216,16 +222,19 @@ func (j *oracle) checkRead(who string, r read, oldest []int, sorted []int, answe
 func (j *oracle) checkAcknowledged(w *write, oldest []int, affected int64) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
+
 	if j.table.Attached != nil {
 		for id, position := range w.changed {
 			j.followed[id] = max(j.followed[id], position)
 		}
 		return
 	}
+
 	w.closed = true
 	if affected != int64(len(w.changed)) {
 		j.object("%v counted %d rows, and changed %d", w, affected, len(w.changed))
 	}
+
 	for id, forms := range j.forms {
 		due := slices.ContainsFunc(w.rows, func(f form) bool { return f.values[colID] == int64(id) })
 		if w.verb == update || w.verb == remove {
@@ -242,6 +251,7 @@ func (j *oracle) checkAcknowledged(w *write, oldest []int, affected int64) {
 func (j *oracle) checkRefused(w *write, oldest []int, duplicate bool, cause error) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
+
 	w.closed = true
 	taken := w.verb == insert && slices.ContainsFunc(w.rows, func(row form) bool {
 		id := row.values[colID]

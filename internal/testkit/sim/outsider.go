@@ -23,6 +23,7 @@ func (h *history) keepWritingOutside(d *dice) {
 		if d.chance(0.1) {
 			timestamp = time.Now().UnixMilli() - int64(d.below(3000))
 		}
+
 		m := store.Mutation{Table: outsideTable.Name, Key: fmt.Append(nil, f.values[colID])}
 		whole := d.chance(0.15)
 		for _, column := range []int{colA, colB, colTag} {
@@ -34,6 +35,7 @@ func (h *history) keepWritingOutside(d *dice) {
 				m.Puts = append(m.Puts, store.Cell{Family: c.Family, Qualifier: c.Qualifier, Value: strconv.AppendInt(nil, f.values[column], 10), Timestamp: timestamp})
 			}
 		}
+
 		if _, err := h.apply(m, nil); err != nil {
 			h.oracle.complain("the outsider's write failed: %v", err)
 		}
@@ -59,6 +61,7 @@ func (h *history) deliver(d *dice, id int, key []byte) bool {
 	if p == nil || !p.awake(d) {
 		return h.ctx.Err() != nil
 	}
+
 	position := h.oracle.newest(id)
 	refused, err := p.Engine.Writer.Sync(withTask(p.life, strconv.FormatUint(d.next(), 36)), h.oracle.table.ID, [][]byte{slices.Clone(key)})
 	h.Logf("%s: the edit of row %d ends with %v", p.Name, id, err)
@@ -68,6 +71,7 @@ func (h *history) deliver(d *dice, id int, key []byte) bool {
 	if err != nil || p.Dead() {
 		return false
 	}
+
 	h.count(func(t *Tally) { t.Edits++ })
 	if h.oracle.follow(id, position) {
 		h.probe(id)

@@ -116,5 +116,6 @@ func (p *Process) awake(d *dice) bool {
 		}
 		_ = wait.Sleep(p.life, time.Until(thaw)+d.between(time.Microsecond, time.Millisecond))
 	}
+
 	return false
 }

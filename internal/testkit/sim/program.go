@@ -42,6 +42,7 @@ func (w *World) StartServer(name string, config engine.Config, cache node.Config
 	if err != nil {
 		return nil, err
 	}
+
 	maintainer := p.Engine.Maintainer()
 	maintainer.Node = name
 	cache.Indexes = maintainer
@@ -50,6 +51,7 @@ func (w *World) StartServer(name string, config engine.Config, cache node.Config
 		p.Kill()
 		return nil, err
 	}
+
 	ctx, stop := context.WithCancel(p.life)
 	var chores sync.WaitGroup
 	chores.Go(func() { maintainer.Run(ctx) })
@@ -75,12 +77,14 @@ func (p *Program) run(ctx context.Context, text string) (answer Answer, err erro
 	if err != nil {
 		return answer, err
 	}
+
 	result, err := p.Engine.Run(withTask(ctx, text), statement, nil)
 	answer.Affected = result.Affected
 	if err != nil || result.Cursor == nil {
 		return answer, err
 	}
 	defer result.Cursor.Close()
+
 	for {
 		batch, err := result.Cursor.Next()
 		if len(batch) == 0 || err != nil {

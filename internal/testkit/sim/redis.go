@@ -51,6 +51,7 @@ func (w *World) Redis(name string) *Redis {
 	w.mu.Lock()
 	r := w.redis[name]
 	w.mu.Unlock()
+
 	if r == nil {
 		r = &Redis{Process: w.NewProcess(name), offset: pick(w.dice(name), -time.Hour, 0, time.Hour), keys: map[redisKey]redisValue{}}
 		w.mu.Lock()
@@ -142,6 +143,7 @@ func command[T any](ctx context.Context, s *remoteSetStore, method string, serve
 	if err := ctx.Err(); err != nil {
 		return none, err
 	}
+
 	c := Call{From: s.from, To: s.redis.Name, Method: method, timeout: s.timeout, server: s.redis.Process}
 	run := s.run
 	return send(context.WithoutCancel(ctx), c, func() (T, error) {
@@ -160,6 +162,7 @@ func (s *remoteSetStore) Get(ctx context.Context, ids []string) ([]sets.Packed, 
 		if !s.redis.leased(s.incarnation) {
 			return nil, setstore.ErrNoLease
 		}
+
 		blocks := make([]sets.Packed, len(ids))
 		for i, id := range ids {
 			if block := s.redis.keys[redisKey{s.incarnation, id}].block; block.Valid(id) {
@@ -183,8 +186,10 @@ func (s *remoteSetStore) Apply(ctx context.Context, changes []setstore.Change) e
 				s.redis.keys[key] = redisValue{block: c.Block}
 			}
 		}
+
 		return true, err
 	})
+
 	return err
 }
 

@@ -39,10 +39,12 @@ func callNode[Request, Reply any](ctx context.Context, n remoteNode, method stri
 	w.mu.Lock()
 	server := w.listening[n.address]
 	w.mu.Unlock()
+
 	c := Call{From: n.from, To: n.address, Method: method, timeout: time.Minute, server: server}
 	if server == nil {
 		return send(ctx, c, func() (none Reply, err error) { return none, errRefused })
 	}
+
 	// A caller that gives up or dies closes its connection, which the node notices.
 	connection, hangUp := context.WithCancel(server.life)
 	defer hangUp()

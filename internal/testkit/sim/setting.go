@@ -50,12 +50,15 @@ func drawSetting(d *dice) setting {
 		changesIndexes: d.chance(0.5), redraws: d.chance(0.5), verifies: d.chance(0.25),
 		writeEvery: pick(d, 300*time.Millisecond, 2*time.Second, 6*time.Second),
 	}
+
 	if s.weather.Longest > time.Second {
 		s.weather.Slow /= 5 // or little would get done
 	}
+
 	for range pick(d, 0, 1, 2, 3, 4, 8) {
 		s.mischiefs = append(s.mischiefs, pick(d, mischiefs...))
 	}
+
 	// Sets are leased only in a lull, so some histories are little else.
 	if d.chance(0.35) {
 		s.weather.Slow = s.weather.Slow / 5
@@ -68,6 +71,7 @@ func drawSetting(d *dice) setting {
 		s.values = min(s.values, 4)
 		s.mischiefs = append(s.mischiefs, pick(d, mischiefs...))
 	}
+
 	return s
 }
 

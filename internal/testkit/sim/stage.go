@@ -143,6 +143,7 @@ func (p *Process) AtStep(step int) func(Call) bool {
 		4: func(m store.Mutation) bool { return m.If != nil && m.Table != catalog.Table },
 		5: func(m store.Mutation) bool { return m.Lazy && m.Table != catalog.Table },
 	}
+
 	return func(c Call) bool {
 		return c.From == p && ((step == 3 && c.Method == "Invalidate") || slices.ContainsFunc(c.Mutations, marks[step]))
 	}

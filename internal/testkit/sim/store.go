@@ -58,14 +58,17 @@ func (s remoteStore) Mutate(ctx context.Context, mutations []store.Mutation) ([]
 	if len(mutations) == 0 {
 		return outcomes, nil
 	}
+
 	mutations = cloneEach(mutations, cloneMutation)
 	d := s.world.diceNow(s.Name + taskOf(ctx) + mutations[0].Table)
 	s.world.mu.Lock()
 	weather := s.world.weather
 	s.world.mu.Unlock()
+
 	if weather.SpareStore {
 		weather = Weather{}
 	}
+
 	var places [2][]int
 	for i := range mutations {
 		server := 0
@@ -74,6 +77,7 @@ func (s remoteStore) Mutate(ctx context.Context, mutations []store.Mutation) ([]
 		}
 		places[server] = append(places[server], i)
 	}
+
 	var failures [2]error
 	var second sync.WaitGroup
 	if len(places[1]) > 0 {
@@ -83,6 +87,7 @@ func (s remoteStore) Mutate(ctx context.Context, mutations []store.Mutation) ([]
 			failures[1] = s.mutateOn(ctx, d, weather, mutations, places[1], outcomes)
 		})
 	}
+
 	failures[0] = s.mutateOn(ctx, d, weather, mutations, places[0], outcomes)
 	second.Wait()
 	return outcomes, cmp.Or(failures[0], failures[1])
@@ -93,6 +98,7 @@ func (s remoteStore) mutateOn(ctx context.Context, d *dice, weather Weather, all
 	for _, place := range places {
 		c.Mutations = append(c.Mutations, all[place])
 	}
+
 	author := authorOf(ctx)
 	resent := d.chance(weather.Failed)
 	forgotten := d.chance(weather.Failed)
@@ -104,6 +110,7 @@ func (s remoteStore) mutateOn(ctx context.Context, d *dice, weather Weather, all
 			if !forgotten || !m.Lazy || m.If != nil {
 				outcome, failure = s.world.apply(m, author)
 			}
+
 			results = append(results, outcome)
 			err = cmp.Or(err, failure)
 			if resent && mayBeResent(m) {
@@ -114,8 +121,10 @@ func (s remoteStore) mutateOn(ctx context.Context, d *dice, weather Weather, all
 				})
 			}
 		}
+
 		return results, err
 	})
+
 	for i, outcome := range results {
 		outcomes[places[i]] = outcome
 	}
@@ -163,6 +172,7 @@ func describeMutations(mutations []store.Mutation) string {
 		for _, c := range m.Puts {
 			fmt.Fprintf(&text, " put %s=%.24x@%d", c.Qualifier, c.Value, c.Timestamp)
 		}
+
 		for _, t := range m.Deletes {
 			fmt.Fprintf(&text, " delete %s@%d", t.Qualifier, t.Timestamp)
 		}
@@ -170,6 +180,7 @@ func describeMutations(mutations []store.Mutation) string {
 			fmt.Fprintf(&text, " if %.24x", m.If.Value)
 		}
 	}
+
 	return text.String()
 }
 
@@ -199,6 +210,7 @@ func (s *remoteScanner) Next() (rows []store.Row, err error) {
 	if s.ended || s.err != nil {
 		return nil, s.err
 	}
+
 	rows, s.err = send(s.ctx, s.call, func() (rows []store.Row, err error) {
 		for {
 			batch, err := s.scanner.Next()
@@ -210,6 +222,7 @@ func (s *remoteScanner) Next() (rows []store.Row, err error) {
 			}
 		}
 	})
+
 	s.ended = s.whole || len(rows) == 0
 	if s.err != nil {
 		return nil, s.err

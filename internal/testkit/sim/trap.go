@@ -43,10 +43,12 @@ func (w *World) Trap(mishap Mishap, matches func(Call) bool) *Trap {
 func (w *World) catch(c Call) *Trap {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+
 	i := slices.IndexFunc(w.traps, func(t *Trap) bool { return t.matches(c) })
 	if i < 0 {
 		return nil
 	}
+
 	t := w.traps[i]
 	w.traps = slices.Delete(w.traps, i, i+1)
 	if t.mishap == Refuse || t.mishap == LoseReply {

@@ -30,6 +30,7 @@ func (h *history) keepChangingIndexes(d *dice) {
 		if p == nil || !p.awake(d) {
 			continue
 		}
+
 		building := p.indexes(schema.Building)
 		ready := p.indexes(schema.Ready)
 		switch {
@@ -98,10 +99,12 @@ func (p *Program) redraw(id uint64, large func() bool) (changed bool, err error)
 	if ix == nil || err != nil {
 		return false, err
 	}
+
 	old, _, err := redrawing.Layouts.Get(p.life, ix, ix.Layout)
 	if err != nil {
 		return false, err
 	}
+
 	drawer := valuetable.NewDrawer(ix, old)
 	for i := range old.Len() {
 		drawer.Measure(i)
@@ -114,10 +117,12 @@ func (p *Program) redraw(id uint64, large func() bool) (changed bool, err error)
 			}
 			return nil
 		})
+
 		if err != nil {
 			return false, err
 		}
 	}
+
 	next, ref, changed := drawer.Finish()
 	if !changed {
 		return false, nil

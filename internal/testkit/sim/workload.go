@@ -43,6 +43,7 @@ func (h *history) drawRead(d *dice, first int, sought form) read {
 	case 2, 3:
 		r.columns = []int{colID, first}
 	}
+
 	if d.chance(0.25) {
 		r.orderBy = first
 		r.descending = d.chance(0.5)
@@ -63,6 +64,7 @@ func (h *history) drawWrite(d *dice) *write {
 		rows:    []form{h.drawForm(d, id)},
 		where:   condition{terms: []term{{colID, int64(id), int64(id)}}},
 	}
+
 	switch keyed := w.verb == upsert || w.verb == insert; {
 	case d.chance(0.7):
 	case keyed:
@@ -73,6 +75,7 @@ func (h *history) drawWrite(d *dice) *write {
 		v := h.drawValue(d)
 		w.where.terms[0] = term{pick(d, colA, colB), v, v}
 	}
+
 	return w
 }
 
@@ -87,6 +90,7 @@ func (h *history) probe(id int) {
 	if h.storm.Err() != nil {
 		return
 	}
+
 	d := h.diceNow("probe")
 	forms := h.oracle.lastTwo(id)
 	for _, m := range h.clients {
@@ -119,10 +123,12 @@ func (h *history) read(p *Program, r read) (Answer, error) {
 	if p.Dead() {
 		return answer, errKilled
 	}
+
 	took := time.Since(began)
 	stats := answer.Stats
 	h.Logf("%s: %v gives %v, %v after %v with %+v", p.Name, r, answer.Rows, err, took, stats)
 	slowest := 200*time.Millisecond + patience*time.Duration(delays.Load())
+
 	// A query may outlast the index that it reads.
 	if h.setting.weather.SpareStore && !p.frozenSince(began) && ((err != nil && !h.changesIndexes) || took > slowest) {
 		h.oracle.complain("%s: with the store well, %v took %v and ended with %v", p.Name, r, took, err)
@@ -131,15 +137,18 @@ func (h *history) read(p *Program, r read) (Answer, error) {
 		h.count(func(t *Tally) { t.FailedReads++ })
 		return answer, err
 	}
+
 	h.count(func(t *Tally) {
 		t.Reads++
 		t.Hits += int64(stats.CacheHits)
 		t.LocalHits += int64(stats.LocalHits)
 	})
+
 	sorted := sortedBy(stats.Index)
 	if r.where.either && len(sorted) > 0 {
 		sorted = []int{colA, colB} // it may have read several indexes
 	}
+
 	forms := make([]form, len(answer.Rows))
 	for i, row := range answer.Rows {
 		forms[i] = formOf(r.columns, row)
@@ -191,6 +200,7 @@ func (h *history) write(p *Program, w *write) error {
 	case !h.attached:
 		h.oracle.checkRefused(w, oldest, errors.Is(err, fault.ErrInvalid), err)
 	}
+
 	return err
 }
 

@@ -121,10 +121,12 @@ func (w *World) diceNow(kind string) *dice {
 	now := time.Since(w.began)
 	w.mu.Lock()
 	defer w.mu.Unlock()
+
 	if now != w.sentAt {
 		w.sentAt = now
 		clear(w.sent)
 	}
+
 	w.sent[d.state]++
 	d.state += w.sent[d.state] << 48
 	d.state = d.next() ^ uint64(now)

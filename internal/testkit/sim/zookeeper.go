@@ -87,6 +87,7 @@ func (z *zooKeeper) changed() {
 			delay = d.between(delay, max(w.weather.Longest, delay))
 		}
 		w.mu.Unlock()
+
 		w.running.Go(func() {
 			for delay > 0 && wait.Sleep(r.life, delay) == nil {
 				delay = min(r.cutFor(ZooKeeper), 500*time.Millisecond)
@@ -145,6 +146,7 @@ func (r *registry) Join(ctx context.Context, m membership.Member) (membership.Se
 	if err != nil {
 		return nil, err
 	}
+
 	return s, nil
 }
 

@@ -19,6 +19,7 @@ func Program(t testing.TB, name string) string {
 		cmd.Dir = root
 		return cmd.CombinedOutput()
 	}))
+
 	if out, err := build.(func() ([]byte, error))(); err != nil {
 		t.Fatalf("building %s: %v\n%s", name, err, out)
 	}

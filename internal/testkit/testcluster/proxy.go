@@ -27,6 +27,7 @@ func NewProxy(t testing.TB, target, marker string) *Proxy {
 	if err != nil {
 		t.Fatal(err)
 	}
+
 	p := &Proxy{Address: listener.Addr().String(), target: target, marker: []byte(marker)}
 	ctx, stop := context.WithCancel(context.Background())
 	var running sync.WaitGroup
@@ -39,6 +40,7 @@ func NewProxy(t testing.TB, target, marker string) *Proxy {
 			running.Go(func() { p.serve(ctx, client) })
 		}
 	})
+
 	t.Cleanup(func() {
 		stop()
 		listener.Close()
@@ -59,11 +61,13 @@ func (p *Proxy) Cut(t testing.TB) (mend func()) {
 func (p *Proxy) serve(ctx context.Context, client net.Conn) {
 	defer client.Close()
 	defer context.AfterFunc(ctx, func() { client.Close() })()
+
 	first := make([]byte, 4096)
 	size, err := client.Read(first)
 	if err != nil {
 		return
 	}
+
 	pass := func() {}
 	if bytes.Contains(first[:size], p.marker) {
 		pass = func() {
@@ -71,15 +75,18 @@ func (p *Proxy) serve(ctx context.Context, client net.Conn) {
 			defer p.link.RUnlock()
 		}
 	}
+
 	pass()
 	server, err := net.Dial("tcp", p.target)
 	if err != nil {
 		return
 	}
 	defer server.Close()
+
 	if _, err := server.Write(first[:size]); err != nil {
 		return
 	}
+
 	var replies sync.WaitGroup
 	replies.Go(func() { forward(client, server, pass) })
 	forward(server, client, pass)

@@ -73,6 +73,7 @@ func Processes(t testing.TB) []Process {
 		}
 		all = append(all, Process{Name: fields[0], PID: pid, Address: fields[2]})
 	}
+
 	return all
 }
 
@@ -163,6 +164,7 @@ func Restore(t testing.TB) {
 	if _, arranged := restoring.LoadOrStore(t, true); arranged {
 		return
 	}
+
 	Find(t, "zookeeper")
 	before := Processes(t)
 	t.Cleanup(func() {
@@ -179,12 +181,14 @@ func restore(t testing.TB, before []Process) {
 		start = append(start, p.Name)
 		wanted[p.Name] = true
 	}
+
 	Script(t, start...)
 	for _, p := range Processes(t) {
 		if !wanted[p.Name] {
 			Script(t, "stop", p.Name)
 		}
 	}
+
 	// A thawed server may only now learn that its session has expired, and exit.
 	Eventually(t, "the cluster is whole again", func() bool {
 		Script(t, start...)
@@ -196,11 +200,13 @@ func restore(t testing.TB, before []Process) {
 func stable(t testing.TB) bool {
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 	defer cancel()
+
 	client, err := hbase.Open(ctx, HBaseConfig())
 	if err != nil {
 		return false
 	}
 	defer client.Close()
+
 	servers, err := client.Servers(ctx)
 	running := 0
 	for _, p := range Processes(t) {

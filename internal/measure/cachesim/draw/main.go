@@ -45,6 +45,7 @@ func run(output string, paths []string) error {
 		}
 		traces = append(traces, trace{strings.TrimSuffix(strings.TrimSuffix(filepath.Base(path), ".gz"), ".txt"), data})
 	}
+
 	fmt.Printf("%-21s %6.1f %% of the keys\n", "capacity", percents)
 	var charts []plot.Chart
 	for _, t := range traces {
@@ -54,6 +55,7 @@ func run(output string, paths []string) error {
 		}
 		charts = append(charts, chart)
 	}
+
 	svg, err := plot.SVG(charts...)
 	if err != nil {
 		return err
@@ -66,11 +68,13 @@ func (t trace) measure() (plot.Chart, error) {
 	if err != nil {
 		return plot.Chart{}, err
 	}
+
 	chart := plot.Chart{
 		Title: fmt.Sprintf("%s: %d requests, %d keys", t.name, whole.Requests, whole.Keys),
 		X:     plot.Axis{Label: "capacity (% of the keys)", Log: true},
 		Y:     plot.Axis{Label: "hit ratio (%)"},
 	}
+
 	for _, policy := range policies {
 		series := plot.Series{Name: policy, X: percents}
 		for _, percent := range percents {
@@ -83,5 +87,6 @@ func (t trace) measure() (plot.Chart, error) {
 		fmt.Printf("%-12s %-8s %6.2f\n", t.name, policy, series.Y)
 		chart.Series = append(chart.Series, series)
 	}
+
 	return chart, nil
 }

@@ -20,6 +20,7 @@ func Zipf(seed uint64, keys, requests int, skew float64) []string {
 		names[i] = strconv.Itoa(i)
 		cumulative[i] = total
 	}
+
 	random := rand.New(rand.NewPCG(seed, 0))
 	trace := make([]string, requests)
 	for i := range trace {

@@ -56,6 +56,7 @@ func (b *Block) Next(cell *store.Cell) (row []byte, kind CellType, err error) {
 	if len(data) < MinCellSize {
 		return nil, 0, ErrMalformed
 	}
+
 	end := 4 + uint64(binary.BigEndian.Uint32(data))
 	keyEnd := 12 + uint64(binary.BigEndian.Uint32(data[4:]))
 	valueEnd := keyEnd + uint64(binary.BigEndian.Uint32(data[8:]))
@@ -63,11 +64,13 @@ func (b *Block) Next(cell *store.Cell) (row []byte, kind CellType, err error) {
 	if end > uint64(len(data)) || valueEnd > end || rowEnd+10 > keyEnd {
 		return nil, 0, ErrMalformed
 	}
+
 	familyEnd := rowEnd + 1 + uint64(data[rowEnd])
 	qualifierEnd := keyEnd - 9
 	if familyEnd > qualifierEnd {
 		return nil, 0, ErrMalformed
 	}
+
 	cell.Family = data[rowEnd+1 : familyEnd : familyEnd]
 	cell.Qualifier = data[familyEnd:qualifierEnd:qualifierEnd]
 	cell.Timestamp = int64(binary.BigEndian.Uint64(data[qualifierEnd:]))
@@ -99,6 +102,7 @@ func (d *Decoder) Cell(message []byte, cell *store.Cell) (row []byte) {
 			cell.TTL = findTTL(f.Bytes)
 		}
 	}
+
 	return row
 }
 
@@ -111,6 +115,7 @@ func findTTL(tags []byte) time.Duration {
 		if size > len(tags) {
 			break
 		}
+
 		if size == 9 && tags[0] == ttlTag {
 			// Zero would read as no TTL, though such a cell expires at once.
 			millis := max(1, min(int64(binary.BigEndian.Uint64(tags[1:])), longest))
@@ -118,5 +123,6 @@ func findTTL(tags []byte) time.Duration {
 		}
 		tags = tags[size:]
 	}
+
 	return 0
 }

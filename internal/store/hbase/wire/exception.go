@@ -32,5 +32,6 @@ func (e *Exception) Error() string {
 	if message == "" {
 		return e.Name()
 	}
+
 	return e.Name() + ": " + message
 }

@@ -34,10 +34,12 @@ func ReadFrame(r *bufio.Reader) ([]byte, error) {
 		}
 		return nil, err
 	}
+
 	claimed := binary.BigEndian.Uint32(prefix)
 	if claimed > MaxFrameSize {
 		return nil, fmt.Errorf("%w: a frame of %d bytes", ErrMalformed, claimed)
 	}
+
 	_, _ = r.Discard(4) // They are buffered.
 	size := int(claimed)
 	frame := make([]byte, min(size, trustedSize))
@@ -74,6 +76,7 @@ func (h Hello) Append(dst []byte) []byte {
 	b.Message(1, func() { b.String(1, h.User) })
 	b.String(2, h.Service)
 	b.String(3, h.Codec)
+
 	// The claimed version decides which replies a server dares to send.
 	b.Message(5, func() {
 		b.String(1, "2.5.0")
@@ -99,10 +102,12 @@ func ReadHello(r *bufio.Reader) (Hello, error) {
 	if method := preamble[len(magic)]; method != simpleAuth {
 		return Hello{}, fmt.Errorf("authentication method %#x: Kerberos and tokens are not supported", method)
 	}
+
 	header, err := ReadFrame(r)
 	if err != nil {
 		return Hello{}, unexpected(err)
 	}
+
 	var d Decoder
 	hello := Hello{
 		User:    d.String(d.Bytes(header, 1), 1),
@@ -138,6 +143,7 @@ func (r *Request) AppendHead(dst []byte) []byte {
 		b.Uint(6, uint64(r.Priority))
 		b.Uint(7, uint64(r.Timeout.Milliseconds()))
 	})
+
 	head := protowire.AppendVarint(b.Buf, uint64(len(r.Message)))
 	binary.BigEndian.PutUint32(head[len(dst):], uint32(len(head)-len(dst)-4+len(r.Message)+len(r.Cells)))
 	return head
@@ -159,6 +165,7 @@ func ParseRequest(frame []byte) (Request, error) {
 		Priority: uint32(d.Uint(header, 6)),
 		Timeout:  time.Duration(uint32(d.Uint(header, 7))) * time.Millisecond,
 	}
+
 	if d.Uint(header, 4) != 0 {
 		r.Message, rest = d.delimited(rest)
 	}
@@ -182,12 +189,14 @@ func (r *Response) Append(dst []byte) []byte {
 			b.cellBlockMeta(3, r.Cells)
 			return
 		}
+
 		b.Message(2, func() {
 			b.String(1, r.Exception.Class)
 			b.String(2, r.Exception.Trace)
 			b.Bool(5, r.Exception.DoNotRetry)
 		})
 	})
+
 	frame := b.Buf
 	if r.Exception == nil {
 		frame = append(protowire.AppendBytes(frame, r.Message), r.Cells...)
@@ -203,6 +212,7 @@ func ParseResponse(frame []byte) (Response, error) {
 		r    Response
 		meta []byte
 	)
+
 	header, rest := d.delimited(frame)
 	for f := range d.Fields(header) {
 		switch f.Num {
@@ -215,6 +225,7 @@ func ParseResponse(frame []byte) (Response, error) {
 			meta = f.Bytes
 		}
 	}
+
 	if r.Exception == nil {
 		r.Message, rest = d.delimited(rest)
 		r.Cells = d.cellBlock(rest, meta)

@@ -117,6 +117,7 @@ func (d *Decoder) field(b []byte, f *Field) bool {
 	case kind == protowire.Fixed32Type, kind == protowire.Fixed64Type:
 		size = protowire.ConsumeFieldValue(num, kind, b[tagSize:])
 	}
+
 	if size < 0 {
 		d.Err = ErrMalformed
 		return false

@@ -35,14 +35,17 @@ func TestConversation(t *testing.T) {
 	for _, response := range responses {
 		stream = response.Append(stream)
 	}
+
 	r := reader(stream)
 	if got, err := ReadHello(r); got != hello || err != nil {
 		t.Fatalf("ReadHello = %+v, %v", got, err)
 	}
+
 	frame, _ := ReadFrame(r)
 	if got, err := ParseRequest(frame); !reflect.DeepEqual(got, request) || err != nil {
 		t.Errorf("the request differs: %v", err)
 	}
+
 	for _, want := range responses {
 		frame, _ = ReadFrame(r)
 		if got, err := ParseResponse(frame); !reflect.DeepEqual(got, want) || err != nil {
@@ -58,6 +61,7 @@ func TestClaimedLengthIsNotTrusted(t *testing.T) {
 	if _, err := ReadFrame(reader([]byte("HTTP/1.1 400"))); !errors.Is(err, ErrMalformed) {
 		t.Errorf("another protocol gave %v", err)
 	}
+
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
 	_, err := ReadFrame(reader([]byte{0x0f, 0xff, 0xff, 0xff, 1}))
@@ -81,6 +85,7 @@ func TestTaggedCell(t *testing.T) {
 			t.Errorf("Next = %q, %v, %v with %+v", row, kind, err, cell)
 		}
 	}
+
 	if len(block) != 0 {
 		t.Errorf("%d bytes are left", len(block))
 	}
@@ -96,6 +101,7 @@ func FuzzCells(f *testing.F) {
 		if err != nil {
 			return
 		}
+
 		block = AppendCell(nil, row, kind, &cell)
 		cell.TTL = 0
 		if rowAgain, _, err := block.Next(&again); err != nil || !bytes.Equal(row, rowAgain) || !reflect.DeepEqual(cell, again) {

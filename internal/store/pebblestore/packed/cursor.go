@@ -27,6 +27,7 @@ func NewCursor(scan store.Scan) *Cursor {
 	for i, r := range scan.Ranges {
 		scan.Ranges[i] = store.Range{Start: bytes.Clone(r.Start), Stop: bytes.Clone(r.Stop)}
 	}
+
 	for i := range scan.Columns {
 		c := &scan.Columns[i]
 		c.Family = bytes.Clone(c.Family)
@@ -38,6 +39,7 @@ func NewCursor(scan store.Scan) *Cursor {
 	if scan.Reverse {
 		slices.Reverse(scan.Ranges)
 	}
+
 	return &Cursor{scan: scan}
 }
 
@@ -61,10 +63,12 @@ func (c *Cursor) Next(t *Table, maxRows int, now int64, walk Walk) ([]store.Row,
 	if c.scan.Limit > 0 {
 		c.room = min(maxRows, c.scan.Limit-c.passed)
 	}
+
 	visit := func(key, row []byte) bool {
 		err = c.add(t, key, row, now)
 		return err == nil && !c.full()
 	}
+
 	for err == nil && !c.Done() && !c.full() {
 		if r := c.scan.Ranges[0]; !r.Empty() {
 			if err := walk(r, visit); err != nil {
@@ -73,9 +77,11 @@ func (c *Cursor) Next(t *Table, maxRows int, now int64, walk Walk) ([]store.Row,
 		}
 		c.advance()
 	}
+
 	if err != nil {
 		return nil, err
 	}
+
 	c.passed += len(c.rows)
 	if c.passed == c.scan.Limit {
 		c.Close()

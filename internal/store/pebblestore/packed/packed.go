@@ -72,6 +72,7 @@ func (b *Builder) AddMutation(m *store.Mutation, now int64) {
 		cell.Timestamp = resolve(cell.Timestamp, now)
 		b.entries = append(b.entries, entry{cell, put})
 	}
+
 	for _, t := range m.Deletes {
 		e := entry{store.Cell{Family: t.Family, Timestamp: resolve(t.Timestamp, now)}, familyTombstone}
 		if !t.WholeFamily {
@@ -103,6 +104,7 @@ func (b *Builder) AppendTo(dst []byte) []byte {
 		if family.hides(e) || column.hides(e) {
 			continue
 		}
+
 		switch e.kind {
 		case familyTombstone:
 			family = e
@@ -112,6 +114,7 @@ func (b *Builder) AppendTo(dst []byte) []byte {
 		dst = e.appendTo(dst, previous)
 		previous = e
 	}
+
 	return dst
 }
 
@@ -138,6 +141,7 @@ func (e *entry) appendTo(dst []byte, previous *entry) []byte {
 	} else {
 		dst = appendBytes(dst, e.Family)
 	}
+
 	if previous != nil && previous.Timestamp == e.Timestamp {
 		dst[head] |= sameTimestamp
 	} else {
@@ -160,6 +164,7 @@ func (d *decoder) next() bool {
 	if len(d.rest) == 0 {
 		return false
 	}
+
 	head := d.rest[0]
 	d.rest = d.rest[1:]
 	d.kind = head & kindMask
@@ -169,6 +174,7 @@ func (d *decoder) next() bool {
 	if head&sameTimestamp == 0 {
 		d.Timestamp = int64(d.number())
 	}
+
 	d.Qualifier = d.bytes()
 	d.Value = d.bytes()
 	return d.err == nil

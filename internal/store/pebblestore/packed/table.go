@@ -76,6 +76,7 @@ func (t *Table) CheckMutation(m *store.Mutation) error {
 	if len(m.Key) == 0 || len(m.Key) > store.MaxKeySize {
 		return fmt.Errorf("a row key of %d bytes is outside the limits of 1 to %d", len(m.Key), store.MaxKeySize)
 	}
+
 	for i := range m.Puts {
 		c := &m.Puts[i]
 		if size := len(m.Key) + len(c.Family) + len(c.Qualifier) + len(c.Value); size > store.MaxCellSize {
@@ -85,6 +86,7 @@ func (t *Table) CheckMutation(m *store.Mutation) error {
 			return err
 		}
 	}
+
 	for _, d := range m.Deletes {
 		if err := t.checkChange(d.Family, d.Timestamp); err != nil {
 			return err
@@ -166,6 +168,7 @@ func (t *Table) keepUntil(kind byte, familyName []byte, timestamp int64) int64 {
 	case family.KeepTombstones == 0:
 		return 0
 	}
+
 	return timestamp + min(family.KeepTombstones.Milliseconds(), Forever-timestamp)
 }
 
