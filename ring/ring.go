@@ -73,6 +73,7 @@ func (r *Ring) Owner(key string) int {
 	if len(r.arcs) == 0 {
 		return -1
 	}
+
 	position := uint32(xxhash.Sum64String(key) >> 32)
 	i := int(r.first[position>>r.shift])
 	for i+1 < len(r.arcs) && r.arcs[i+1].start <= position {
@@ -96,6 +97,7 @@ func (r *Ring) indexSectors() {
 	sectorBits := bits.Len(uint(len(r.arcs) / 8))
 	r.shift = 32 - sectorBits
 	r.first = make([]uint32, 1<<sectorBits)
+
 	i := 0
 	for sector := range r.first {
 		for i+1 < len(r.arcs) && r.arcs[i+1].start <= uint32(sector)<<r.shift {
@@ -113,14 +115,14 @@ func (m Member) weight() float64 {
 }
 
 // placeNodes returns all virtual nodes in order, each as position<<32 | rank,
-// and the member of each rank. Ranking by name settles ties alike everywhere.
+// and the member of each rank. Ranking by name breaks ties alike everywhere.
 func placeNodes(members []Member) (nodes []uint64, byRank []int32) {
 	byRank = make([]int32, len(members))
 	for i := range byRank {
 		byRank[i] = int32(i)
 	}
-
 	slices.SortFunc(byRank, func(a, b int32) int { return cmp.Compare(members[a].Name, members[b].Name) })
+
 	nodes = make([]uint64, 0, len(members)*virtualNodes)
 	var label [12]byte
 	for rank, member := range byRank {

@@ -104,6 +104,7 @@ func (c *Cache) Put(key string, value []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 
+	// Even a value that is dropped hides the one before it.
 	c.forget(c.index[key])
 	if c.closed || r.length > c.size/2 || c.queueBytes+r.length+r.indexCost() > maxQueueBytes || !c.makeIndexRoom(r) {
 		c.stats.Dropped++
@@ -171,6 +172,7 @@ func (c *Cache) Get(key string) ([]byte, bool) {
 		return nil, false
 	}
 
+	// Until it is written, the value is in memory.
 	if r.list != &c.log {
 		c.stats.Hits++
 		value := r.value
@@ -277,6 +279,7 @@ func (c *Cache) Close() error {
 
 	c.RemoveIf(func(string) bool { return true })
 	c.wakeWriter()
+
 	done := make(chan error, 1)
 	go func() { done <- c.closeFile() }()
 	select {
@@ -289,6 +292,8 @@ func (c *Cache) Close() error {
 
 func (c *Cache) closeFile() error {
 	<-c.stopped
+
+	// Holding every slot means that no read is in flight.
 	for range maxReads {
 		c.reads <- struct{}{}
 	}

@@ -34,12 +34,12 @@ func (c *Cache) takeNext() (r *record, closed bool) {
 	if r = oldest(&c.queue); r == nil || c.closed {
 		return nil, c.closed
 	}
-
 	c.unlink(r)
+
+	// Whatever lay there is forgotten before it is overwritten.
 	if c.head+r.span() > c.size {
 		c.wrap()
 	}
-
 	r.offset = c.head
 	c.head += r.span()
 	c.clear(r.offset, c.head)

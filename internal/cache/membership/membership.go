@@ -19,7 +19,7 @@ import (
 // ErrExpired reports that a member's session has ended.
 var ErrExpired = errors.New("the session has expired")
 
-// Member is one stay of a node in the ring. Its fields never change.
+// Member is one incarnation of a node in the ring. Its fields never change.
 type Member struct {
 	// Name is the address of the node's RPC, and its place on the ring.
 	Name string `json:"name"`

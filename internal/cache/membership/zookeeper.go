@@ -62,6 +62,7 @@ func (z *ZooKeeper) Close() {
 
 func (z *ZooKeeper) watch(ctx context.Context) {
 	for failures := 0; ctx.Err() == nil; {
+		// The watch is set before the read, so that no change falls between them.
 		var changed <-chan zk.Event
 		err := z.call(ctx, func() (err error) {
 			_, _, changed, err = z.conn.ChildrenW(z.parent)
@@ -128,6 +129,8 @@ func (z *ZooKeeper) read() error {
 	if err != nil {
 		return err
 	}
+
+	// A member never changes, so a known epoch needs no more reads.
 	if last := z.Last(); last != nil && last.Epoch >= stat.Pzxid {
 		return nil
 	}
@@ -170,7 +173,6 @@ func CreatePath(conn *zookeeper.Conn, name string) error {
 	if _, err := conn.Create(name, nil, 0, conn.ACL); !errors.Is(err, zk.ErrNodeExists) {
 		return err
 	}
-
 	return nil
 }
 
@@ -179,7 +181,7 @@ func (z *ZooKeeper) pathOf(m Member) string {
 }
 
 // Join implements Registry. The member gets a connection of its own, so that
-// closing it ends the stay and nothing else.
+// closing it ends the incarnation and nothing else.
 func (z *ZooKeeper) Join(ctx context.Context, m Member) (Session, error) {
 	conn, err := zookeeper.Dial(ctx, z.config)
 	if err != nil {
@@ -195,7 +197,6 @@ func (z *ZooKeeper) Join(ctx context.Context, m Member) (Session, error) {
 		conn.Close()
 		return nil, err
 	}
-
 	return s, nil
 }
 
@@ -247,6 +248,5 @@ func (s *zooSession) Agreed(ctx context.Context, v *View) (bool, error) {
 		}
 		return nil
 	})
-
 	return err == nil && !behind, err
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/hibase-db/hibase/internal/data/sets"
 )
 
-// Memory is a shelf in this process. Its zero value is empty and has no lease.
+// Memory is a set store in this process. Its zero value is empty and has no lease.
 type Memory struct {
 	mu     sync.RWMutex
 	blocks map[string]sets.Packed
@@ -31,7 +31,7 @@ func (m *Memory) Get(_ context.Context, ids []string) ([]sets.Packed, error) {
 	return blocks, nil
 }
 
-// Apply implements Shelf.
+// Apply implements Store.
 func (m *Memory) Apply(_ context.Context, changes []Change) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -50,14 +50,14 @@ func (m *Memory) Apply(_ context.Context, changes []Change) error {
 	return nil
 }
 
-// Holds implements Shelf.
+// Holds implements Store.
 func (m *Memory) Holds(_ context.Context, id string) bool {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
 	return m.blocks[id] != nil
 }
 
-// Lease implements Shelf.
+// Lease implements Store.
 func (m *Memory) Lease(_ context.Context, until time.Time) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -65,16 +65,16 @@ func (m *Memory) Lease(_ context.Context, until time.Time) error {
 	return nil
 }
 
-// Now implements Shelf.
+// Now implements Store.
 func (m *Memory) Now(context.Context) (time.Time, error) { return time.Now(), nil }
 
-// Sweep implements Shelf; a Memory serves one stay, so there is nothing to do.
+// Sweep implements Store; a Memory serves one incarnation, so there is nothing to do.
 func (m *Memory) Sweep(context.Context) error { return nil }
 
-// Identity implements Shelf.
+// Identity implements Store.
 func (m *Memory) Identity() (address, run string) { return "", "" }
 
-// Room implements Shelf.
+// Room implements Store.
 func (m *Memory) Room() int64 { return 0 }
 
 // Close implements Reader.

@@ -31,7 +31,7 @@ type RedisAccess struct {
 	TLS      *tls.Config
 }
 
-// Redis is a shelf in a Redis server. A set's key is "hibase:", the stay in hex,
+// Redis is a set store in a Redis server. A set's key is "hibase:", the incarnation in hex,
 // ":" and the set's name; the lease's key has no name.
 type Redis struct {
 	client       *redis.Client
@@ -42,13 +42,13 @@ type Redis struct {
 
 func init() { logging.Disable() } // errors reach the caller; stderr is the program's
 
-// ReadRedis returns a reader of a stay's sets, which refuses any other run of
+// ReadRedis returns a reader of an incarnation's sets, which refuses any other run of
 // the server.
 func ReadRedis(access RedisAccess, address, run string, incarnation uint64) *Redis {
 	return newRedis(access, address, run, incarnation, readerTimeout)
 }
 
-// OwnRedis connects a node to its Redis for one stay.
+// OwnRedis connects a node to its Redis for one incarnation.
 func OwnRedis(ctx context.Context, access RedisAccess, address string, incarnation uint64) (*Redis, error) {
 	probe := newRedis(access, address, "", incarnation, ownerTimeout)
 	defer probe.Close()
@@ -91,7 +91,7 @@ func newRedis(access RedisAccess, address, run string, incarnation uint64, timeo
 	return &Redis{client: redis.NewClient(options), address: address, run: run, prefix: Prefix(incarnation)}
 }
 
-// Prefix returns what a stay's keys begin with; alone, it is the lease's key.
+// Prefix returns what an incarnation's keys begin with; alone, it is the lease's key.
 func Prefix(incarnation uint64) string { return keyPrefix + strconv.FormatUint(incarnation, 16) + ":" }
 
 func infoField(info, name string) string {
@@ -134,7 +134,7 @@ func (r *Redis) Get(ctx context.Context, ids []string) ([]sets.Packed, error) {
 	return blocks, nil
 }
 
-// Apply implements Shelf.
+// Apply implements Store.
 func (r *Redis) Apply(ctx context.Context, changes []Change) error {
 	pipe := r.client.Pipeline()
 	for _, c := range changes {
@@ -160,18 +160,18 @@ func (r *Redis) Apply(ctx context.Context, changes []Change) error {
 
 func outOfMemory(err error) bool { return err != nil && strings.HasPrefix(err.Error(), "OOM ") }
 
-// Holds implements Shelf.
+// Holds implements Store.
 func (r *Redis) Holds(ctx context.Context, id string) bool {
 	return r.client.Exists(ctx, r.prefix+id).Val() > 0
 }
 
-// Now implements Shelf.
+// Now implements Store.
 func (r *Redis) Now(ctx context.Context) (time.Time, error) {
 	now, err := r.client.Time(ctx).Result()
 	return now, r.explain(err)
 }
 
-// Lease implements Shelf. Moving an expiry works even when Redis is full.
+// Lease implements Store. Moving an expiry works even when Redis is full.
 func (r *Redis) Lease(ctx context.Context, until time.Time) error {
 	end := max(until.UnixMilli(), 1)
 	moved, err := r.client.PExpireAt(ctx, r.prefix, time.UnixMilli(end)).Result()
@@ -184,7 +184,7 @@ func (r *Redis) Lease(ctx context.Context, until time.Time) error {
 	return r.explain(err)
 }
 
-// Sweep implements Shelf. It leaves other programs' keys alone.
+// Sweep implements Store. It leaves other programs' keys alone.
 func (r *Redis) Sweep(ctx context.Context) error {
 	for cursor := uint64(0); ; {
 		keys, next, err := r.client.Scan(ctx, cursor, keyPrefix+"*", 4096).Result()
@@ -199,10 +199,10 @@ func (r *Redis) Sweep(ctx context.Context) error {
 	}
 }
 
-// Identity implements Shelf.
+// Identity implements Store.
 func (r *Redis) Identity() (address, run string) { return r.address, r.run }
 
-// Room implements Shelf.
+// Room implements Store.
 func (r *Redis) Room() int64 { return r.room }
 
 // Close implements Reader.

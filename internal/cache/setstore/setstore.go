@@ -1,9 +1,9 @@
 // Package setstore is where a node keeps its sets for clients to take: its Redis,
 // or for an embedded store, memory.
 //
-// What a shelf holds counts only while its lease does. Each stay of a node in
-// the ring has its own keys and its own lease, so a write that arrives after the
-// node has given up on it lands where nobody looks.
+// What a set store holds counts only while its lease does. Each incarnation of a
+// node has its own keys and its own lease, so a write that arrives after the node
+// has given up on it lands where nobody looks.
 package setstore
 
 import (
@@ -15,13 +15,13 @@ import (
 )
 
 var (
-	// ErrNoLease reports that the shelf's node does not vouch for it just now.
+	// ErrNoLease reports that the set store's node does not vouch for it just now.
 	ErrNoLease = errors.New("the node's lease has run out")
 	// ErrFull reports that some puts were refused, and all deletes were done.
 	ErrFull = errors.New("out of memory")
 )
 
-// Reader is a client's view of a shelf.
+// Reader is a client's view of a set store.
 type Reader interface {
 	// Get returns a valid block or nil for each set, in one round trip. The
 	// blocks never change.
@@ -35,23 +35,24 @@ type Change struct {
 	Block sets.Packed
 }
 
-// Store is a node's view of its own shelf, for one stay. After any error but
-// ErrFull or ErrNoLease, a call may still take effect, and the stay must end.
+// Store is a node's view of its own set store, for one incarnation. After any
+// error but ErrFull or ErrNoLease, a call may still take effect, and the
+// incarnation must end.
 type Store interface {
 	Reader
 	// Apply makes the changes in order.
 	Apply(ctx context.Context, changes []Change) error
-	// Holds reports whether the shelf has anything, valid or not, for a set.
+	// Holds reports whether the set store has anything, valid or not, for a set.
 	Holds(ctx context.Context, id string) bool
-	// Now reads the shelf's clock.
+	// Now reads the set store's clock.
 	Now(ctx context.Context) (time.Time, error)
 	// Lease sets when, by that clock, the lease ends. A past time ends it now.
 	Lease(ctx context.Context, until time.Time) error
-	// Sweep deletes what earlier stays left behind.
+	// Sweep deletes what earlier incarnations left behind.
 	Sweep(ctx context.Context) error
-	// Identity returns the shelf's address and what tells this run of it from
+	// Identity returns the set store's address and what tells this run of it from
 	// any other.
 	Identity() (address, run string)
-	// Room returns how many bytes the shelf can hold, or 0 if it has no limit.
+	// Room returns how many bytes the set store can hold, or 0 if it has no limit.
 	Room() int64
 }

@@ -90,6 +90,7 @@ func (c configuration) answers(t *testing.T, seed uint64) (lines []string, use s
 	s.next = columns[(seed+1+s.Uint64N(4))%uint64(len(columns))]
 	create := fmt.Sprintf("CREATE INDEX i ON t (%s%s, %s%s) %s WITH (granularity = %s)", s.lead.name, s.oneOf("", " DESC"),
 		s.next.name, s.oneOf("", " DESC"), s.oneOf("", "INCLUDE (*)", "INCLUDE (*)"), strings.Replace(c.granularity, "width", s.lead.width, 1))
+
 	sim.Play(t, func(stage *sim.Stage) {
 		for i := range c.nodes {
 			stage.Server(fmt.Sprint("node-", i), c.capacity)
@@ -157,6 +158,6 @@ func TestConfigurationNeverChangesAnAnswer(t *testing.T) {
 
 	t.Logf("%+v", total)
 	if total.LocalHits == 0 || total.Layouts == 0 {
-		t.Error("no set was local, or none was redrawn")
+		t.Error("no set was local, or none was split or merged")
 	}
 }

@@ -2,8 +2,8 @@
 // store, Redis servers, membership and network misbehave, on the clock of a
 // testing/synctest bubble.
 //
-// A History draws a cluster, a workload and its faults from a seed, and judges
-// every statement as it ends. The judge never looks at an index or a cache. It
+// A History draws a cluster, a workload and its faults from a seed, and checks
+// every statement as it ends. The oracle never looks at an index or a cache. It
 // knows each form that each row has had in the store, and which statement gave it
 // that form.
 //

@@ -68,10 +68,11 @@ func History(seed uint64, log io.Writer) Outcome {
 	h.Log = log
 	h.setting = drawSetting(d)
 	h.Logf("%v", h.setting)
+
 	storm, calm := context.WithCancel(h.ctx)
 	defer calm()
-
 	h.storm = storm
+
 	if err := h.prepare(d); err != nil {
 		return Outcome{Setting: h.String(), Violations: []string{"before any fault: " + err.Error()}}
 	}
@@ -80,6 +81,7 @@ func History(seed uint64, log io.Writer) Outcome {
 	h.startActors()
 	time.Sleep(stormLasts)
 	calm()
+
 	if err := h.recover(d); err != nil {
 		h.oracle.complain("after the faults: %v", err)
 	}
@@ -102,7 +104,6 @@ func (h *history) prepare(d *dice) error {
 			return err
 		}
 	}
-
 	if _, err := p.Run(create); err != nil {
 		return err
 	}
@@ -110,6 +111,8 @@ func (h *history) prepare(d *dice) error {
 	h.oracle = newOracle(h.World, p.Engine.Catalog.Last().Named("t"), h.rows)
 	h.oracle.edited = h.replicate
 	h.observer.Store(h.oracle)
+
+	// A quarter of the keys are left free, for inserts.
 	rows := &write{verb: insert, columns: allColumns[colA:]}
 	for id := range h.rows * 3 / 4 {
 		rows.rows = append(rows.rows, h.drawForm(d, id))
@@ -117,14 +120,14 @@ func (h *history) prepare(d *dice) error {
 	if err := h.write(p, rows); err != nil {
 		return err
 	}
+
 	if h.changesIndexes && d.chance(0.5) {
 		return nil // even the first index is built amid the faults
 	}
-
 	if err := h.createIndex(p, d); err != nil || d.chance(0.5) {
 		return err
 	}
-	return h.redraw(p, d, p.indexes(schema.Ready)[0].ID)
+	return h.partition(p, d, p.indexes(schema.Ready)[0].ID)
 }
 
 func (h *history) startActors() {
@@ -143,7 +146,7 @@ func (h *history) startActors() {
 	act("outsider", h.attached, h.keepWritingOutside)
 	act("indexes", h.changesIndexes, h.keepChangingIndexes)
 	act("more indexes", h.changesIndexes, h.keepChangingIndexes)
-	act("layouts", h.redraws, h.keepRedrawing)
+	act("layouts", h.partitions, h.keepPartitioning)
 	act("verify", h.verifies, h.keepVerifying)
 }
 
@@ -156,6 +159,8 @@ func (h *history) recover(d *dice) error {
 	h.Logf("the faults end")
 	h.SetWeather(Weather{})
 	h.heal()
+
+	// Whatever was under way must end.
 	for _, working := range []*sync.WaitGroup{&h.actors, &h.feed} {
 		done := make(chan struct{})
 		go func() {
@@ -170,23 +175,25 @@ func (h *history) recover(d *dice) error {
 		}
 	}
 
+	// Every node must find its way back into the ring.
 	for giveUp := time.Now().Add(recoversIn); !h.allServe(); time.Sleep(100 * time.Millisecond) {
 		if time.Now().After(giveUp) {
 			return fmt.Errorf("not every node serves after %v", recoversIn)
 		}
 	}
 
+	// Builds that the faults cut short must be able to finish.
 	p := anyOf(d, h.clients)
 	if _, err := p.Engine.Catalog.Refresh(p.life); err != nil {
 		return err
 	}
-
 	for _, ix := range p.indexes(schema.Building) {
 		if err := h.build(p, ix.Name); err != nil {
 			return err
 		}
 	}
 
+	// Every client must give every answer.
 	for _, m := range h.clients {
 		h.sweepReads(m.running())
 	}
@@ -205,6 +212,7 @@ func (h *history) checkEnd(p *Program, d *dice) error {
 	}
 
 	found, err := p.Engine.Verify(p.life, "t", false)
+
 	// A write to an attached table may land even now, ahead of its edit.
 	if h.attached && found.Differences > 0 {
 		time.Sleep(h.setting.weather.Longest + 2*time.Second)

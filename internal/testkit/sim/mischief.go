@@ -97,6 +97,7 @@ func (h *history) makeMischief(d *dice) {
 				return // a cut made now would outlast the healing
 			}
 		}
+
 		h.writeAfter(d, d.between(time.Millisecond, 500*time.Millisecond))
 		h.writeAfter(d, d.between(500*time.Millisecond, 2*SessionTimeout))
 	}

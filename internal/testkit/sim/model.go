@@ -111,7 +111,6 @@ func (r read) String() string {
 	if r.limit > 0 {
 		text += fmt.Sprintf(" LIMIT %d", r.limit)
 	}
-
 	return text
 }
 
@@ -146,7 +145,7 @@ type write struct {
 	where   condition
 
 	// changed counts, by key, how often the write has changed a row. Once closed, it
-	// must change no more. The judge's mu guards both.
+	// must change no more. The oracle's mu guards both.
 	changed map[int]int
 	closed  bool
 }

@@ -53,12 +53,14 @@ func (w *World) fateOf(c *Call, d *dice) fate {
 	w.mu.Unlock()
 
 	f := fate{there: d.between(fastest, usual), back: d.between(fastest, usual)}
+
 	if c.From.cutFor(c.To) > 0 {
 		return fate{lost: true, failAfter: d.between(10*time.Millisecond, min(c.timeout, 3*time.Second))}
 	}
 	if weather.SpareStore && c.To == Store {
 		return f
 	}
+
 	if d.chance(weather.Slow) {
 		*pick(d, &f.there, &f.back) = d.between(usual, weather.Longest)
 	}
@@ -66,6 +68,8 @@ func (w *World) fateOf(c *Call, d *dice) fate {
 	if d.chance(weather.Failed) {
 		f.failAfter = d.between(usual, 300*time.Millisecond)
 		f.lost = d.chance(0.3)
+
+		// Half of them arrive only after the caller has been told of the failure.
 		if d.chance(0.5) {
 			f.there = f.failAfter + d.between(usual, max(weather.Longest, usual))
 		}
@@ -98,12 +102,13 @@ type reply[T any] struct {
 // returned, so it must use nothing that the caller may change.
 func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T, err error) {
 	p := c.From
-	w := c.From.world
+	w := p.world
 	trap := w.catch(c)
 	if trap.is(StallBefore) {
 		trap.hold(p.life)
 	}
 
+	// A frozen process sends once it thaws, and a dead one never.
 	d := w.diceNow(p.Name + taskOf(ctx) + c.To + c.Method + c.Table)
 	if !p.awake(d) || trap.is(Refuse) {
 		time.Sleep(d.between(time.Millisecond, 10*time.Millisecond))
@@ -113,11 +118,11 @@ func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T,
 		}
 		return value, errRefused
 	}
-
 	if err := ctx.Err(); err != nil {
 		return value, err
 	}
 
+	// The request travels by itself, so that it can arrive after its caller has given up.
 	f := w.fateOf(&c, d)
 	if trap.is(LandLate) || trap.is(LoseReply) {
 		f.failAfter = 10 * time.Millisecond
@@ -148,6 +153,8 @@ func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T,
 	if delays, counted := ctx.Value(delaysKey{}).(*atomic.Int64); counted && time.Since(sent) > 10*time.Millisecond {
 		delays.Add(1)
 	}
+
+	// Nor does a frozen or dead process hear the reply.
 	if trap.is(StallAfter) {
 		trap.hold(p.life)
 	}
@@ -158,7 +165,6 @@ func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T,
 	if err != nil && w.Log != nil {
 		w.Logf("%s hears from %s.%s %s: %v", p.Name, c.To, c.Method, c.Table, err)
 	}
-
 	return value, err
 }
 
@@ -180,6 +186,7 @@ func deliver[T any](c *Call, d *dice, f fate, trap *Trap, serve func() (T, error
 		}
 	}
 
+	// The caller of a failed call gets no reply, though the call was served.
 	if f.failAfter == 0 {
 		w.sleep(f.back)
 		replies <- r

@@ -19,6 +19,8 @@ const attachOutsideTable = `ATTACH TABLE t FROM 'shop:t' (
 func (h *history) keepWritingOutside(d *dice) {
 	for h.pause(d.between(h.writeEvery/200, h.writeEvery)) {
 		f := h.drawForm(d, d.below(h.rows))
+
+		// Some programs set their own timestamps, which may be beneath the row's.
 		timestamp := int64(store.ServerTime)
 		if d.chance(0.1) {
 			timestamp = time.Now().UnixMilli() - int64(d.below(3000))
@@ -62,6 +64,7 @@ func (h *history) deliver(d *dice, id int, key []byte) bool {
 		return h.ctx.Err() != nil
 	}
 
+	// An acknowledged edit vouches for every form that the row had before it was handled.
 	position := h.oracle.newest(id)
 	refused, err := p.Engine.Writer.Sync(withTask(p.life, strconv.FormatUint(d.next(), 36)), h.oracle.table.ID, [][]byte{slices.Clone(key)})
 	h.Logf("%s: the edit of row %d ends with %v", p.Name, id, err)

@@ -35,7 +35,7 @@ type Redis struct {
 	fullFor time.Time
 }
 
-// redisKey is a stay's lease if it names no set.
+// redisKey is an incarnation's lease if it names no set.
 type redisKey struct {
 	incarnation uint64
 	set         string
@@ -96,7 +96,7 @@ func (r *Redis) Rewrite(change func(id string, block sets.Packed) sets.Packed) {
 	})
 }
 
-// Sets returns the names of the sets that the server holds, for any stay.
+// Sets returns the names of the sets that the server holds, for any incarnation.
 func (r *Redis) Sets() (ids []string) {
 	r.edit(func() {
 		for key := range r.keys {
@@ -186,10 +186,8 @@ func (s *remoteSetStore) Apply(ctx context.Context, changes []setstore.Change) e
 				s.redis.keys[key] = redisValue{block: c.Block}
 			}
 		}
-
 		return true, err
 	})
-
 	return err
 }
 

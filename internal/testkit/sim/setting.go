@@ -31,7 +31,7 @@ type setting struct {
 	mischiefs     []mischief
 	mischiefEvery time.Duration
 	// The upkeep that goes on meanwhile.
-	changesIndexes, redraws, verifies bool
+	changesIndexes, partitions, verifies bool
 	// writeEvery is the longest pause of a client's writer.
 	writeEvery time.Duration
 }
@@ -47,7 +47,7 @@ func drawSetting(d *dice) setting {
 			Failed: pick(d, 0, 0.002, 0.01, 0.05), SpareStore: d.chance(0.2),
 		},
 		mischiefEvery:  pick(d, 500*time.Millisecond, 2*time.Second, 4*time.Second),
-		changesIndexes: d.chance(0.5), redraws: d.chance(0.5), verifies: d.chance(0.25),
+		changesIndexes: d.chance(0.5), partitions: d.chance(0.5), verifies: d.chance(0.25),
 		writeEvery: pick(d, 300*time.Millisecond, 2*time.Second, 6*time.Second),
 	}
 

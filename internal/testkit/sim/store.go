@@ -61,14 +61,15 @@ func (s remoteStore) Mutate(ctx context.Context, mutations []store.Mutation) ([]
 
 	mutations = cloneEach(mutations, cloneMutation)
 	d := s.world.diceNow(s.Name + taskOf(ctx) + mutations[0].Table)
+
 	s.world.mu.Lock()
 	weather := s.world.weather
 	s.world.mu.Unlock()
-
 	if weather.SpareStore {
 		weather = Weather{}
 	}
 
+	// In bad weather the batch is dealt between the two.
 	var places [2][]int
 	for i := range mutations {
 		server := 0
@@ -106,13 +107,15 @@ func (s remoteStore) mutateOn(ctx context.Context, d *dice, weather Weather, all
 		for _, m := range c.Mutations {
 			// A lazy write is acknowledged before it is logged, and dies with its server.
 			outcome := store.Applied
-			failure := error(nil)
+			var failure error
 			if !forgotten || !m.Lazy || m.If != nil {
 				outcome, failure = s.world.apply(m, author)
 			}
 
 			results = append(results, outcome)
 			err = cmp.Or(err, failure)
+
+			// A client sends again what is safe to repeat, and the first copy may come last.
 			if resent && mayBeResent(m) {
 				delay := d.between(time.Millisecond, max(weather.Longest, time.Millisecond))
 				s.world.running.Go(func() {
@@ -121,7 +124,6 @@ func (s remoteStore) mutateOn(ctx context.Context, d *dice, weather Weather, all
 				})
 			}
 		}
-
 		return results, err
 	})
 
@@ -138,10 +140,10 @@ func mayBeResent(m store.Mutation) bool {
 }
 
 func (w *World) apply(m store.Mutation, author *write) (store.Outcome, error) {
-	if j := w.observer.Load(); j != nil {
-		j.mu.Lock()
-		defer j.mu.Unlock()
-		defer j.observe(m, author)
+	if o := w.observer.Load(); o != nil {
+		o.mu.Lock()
+		defer o.mu.Unlock()
+		defer o.observe(m, author)
 	}
 	outcomes, err := w.Data.Mutate(served, []store.Mutation{m})
 	return outcomes[0], err
@@ -172,7 +174,6 @@ func describeMutations(mutations []store.Mutation) string {
 		for _, c := range m.Puts {
 			fmt.Fprintf(&text, " put %s=%.24x@%d", c.Qualifier, c.Value, c.Timestamp)
 		}
-
 		for _, t := range m.Deletes {
 			fmt.Fprintf(&text, " delete %s@%d", t.Qualifier, t.Timestamp)
 		}
@@ -180,7 +181,6 @@ func describeMutations(mutations []store.Mutation) string {
 			fmt.Fprintf(&text, " if %.24x", m.If.Value)
 		}
 	}
-
 	return text.String()
 }
 

@@ -65,21 +65,21 @@ func (h *history) build(p *Program, name string) error {
 	return err
 }
 
-func (h *history) keepRedrawing(d *dice) {
+func (h *history) keepPartitioning(d *dice) {
 	for h.pause(d.between(10*time.Millisecond, 2*time.Second)) {
 		if p := anyOf(d, h.clients); p != nil && p.awake(d) {
 			if ready := p.indexes(schema.Ready); len(ready) > 0 {
-				_ = h.redraw(p, d, pick(d, ready...).ID)
+				_ = h.partition(p, d, pick(d, ready...).ID)
 			}
 		}
 	}
 }
 
-// redraw splits and merges an index's sets at random.
-func (h *history) redraw(p *Program, d *dice, id uint64) error {
+// partition splits and merges an index's sets at random.
+func (h *history) partition(p *Program, d *dice, id uint64) error {
 	share := pick(d, 0, 0.5, 1, 1)
-	changed, err := p.redraw(id, func() bool { return d.chance(share) })
-	h.Logf("%s: the redrawing of index %d ends with %v", p.Name, id, err)
+	changed, err := p.partition(id, func() bool { return d.chance(share) })
+	h.Logf("%s: the partitioning of index %d ends with %v", p.Name, id, err)
 	if changed {
 		h.count(func(t *Tally) { t.Layouts++ })
 	}
@@ -88,12 +88,12 @@ func (h *history) redraw(p *Program, d *dice, id uint64) error {
 
 // Split gives each entry of an index a set of its own.
 func (p *Program) Split(index uint64) error {
-	_, err := p.redraw(index, func() bool { return true })
+	_, err := p.partition(index, func() bool { return true })
 	return err
 }
 
-// redraw tells the drawer that some entries are large, and the others gone.
-func (p *Program) redraw(id uint64, large func() bool) (changed bool, err error) {
+// partition tells the drawer that some entries are large, and the others gone.
+func (p *Program) partition(id uint64, large func() bool) (changed bool, err error) {
 	redrawing := valuetable.Redrawing{Layouts: p.Engine.Writer.Layouts, Catalog: p.Engine.Catalog}
 	ix, err := redrawing.Complete(p.life, id)
 	if ix == nil || err != nil {
@@ -117,7 +117,6 @@ func (p *Program) redraw(id uint64, large func() bool) (changed bool, err error)
 			}
 			return nil
 		})
-
 		if err != nil {
 			return false, err
 		}

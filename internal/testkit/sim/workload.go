@@ -127,17 +127,18 @@ func (h *history) read(p *Program, r read) (Answer, error) {
 	took := time.Since(began)
 	stats := answer.Stats
 	h.Logf("%s: %v gives %v, %v after %v with %+v", p.Name, r, answer.Rows, err, took, stats)
-	slowest := 200*time.Millisecond + patience*time.Duration(delays.Load())
 
-	// A query may outlast the index that it reads.
+	// While the store is well, no fault of the cache may fail a query or hold it long.
+	// But a query may outlast the index that it reads.
+	slowest := 200*time.Millisecond + patience*time.Duration(delays.Load())
 	if h.setting.weather.SpareStore && !p.frozenSince(began) && ((err != nil && !h.changesIndexes) || took > slowest) {
 		h.oracle.complain("%s: with the store well, %v took %v and ended with %v", p.Name, r, took, err)
 	}
+
 	if err != nil {
 		h.count(func(t *Tally) { t.FailedReads++ })
 		return answer, err
 	}
-
 	h.count(func(t *Tally) {
 		t.Reads++
 		t.Hits += int64(stats.CacheHits)
@@ -188,6 +189,7 @@ func (h *history) write(p *Program, w *write) error {
 	h.Logf("%s begins %v", p.Name, w)
 	answer, err := p.run(withAuthor(p.life, w), w.String())
 	h.Logf("%s: %v affects %d, %v", p.Name, w, answer.Affected, err)
+
 	switch {
 	case p.Dead() || errors.Is(err, index.ErrUnknownOutcome):
 		h.count(func(t *Tally) { t.DoubtfulWrites++ })
@@ -200,7 +202,6 @@ func (h *history) write(p *Program, w *write) error {
 	case !h.attached:
 		h.oracle.checkRefused(w, oldest, errors.Is(err, fault.ErrInvalid), err)
 	}
-
 	return err
 }
 

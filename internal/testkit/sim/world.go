@@ -119,9 +119,11 @@ func (w *World) dice(actor string) *dice {
 func (w *World) diceNow(kind string) *dice {
 	d := w.dice(kind)
 	now := time.Since(w.began)
+
 	w.mu.Lock()
 	defer w.mu.Unlock()
 
+	// Like events in one nanosecond get different dice, by their count.
 	if now != w.sentAt {
 		w.sentAt = now
 		clear(w.sent)
@@ -130,6 +132,7 @@ func (w *World) diceNow(kind string) *dice {
 	w.sent[d.state]++
 	d.state += w.sent[d.state] << 48
 	d.state = d.next() ^ uint64(now)
+
 	w.calls++
 	w.trace += d.next()
 	return d

@@ -78,6 +78,7 @@ func (z *zooKeeper) changed() {
 	epoch := z.epoch
 	members := z.members()
 	w.Logf("epoch %d has %d members", epoch, len(members))
+
 	z.watchers = slices.DeleteFunc(z.watchers, (*registry).Dead)
 	for _, r := range z.watchers {
 		d := w.diceNow(r.Name + "watch")
@@ -88,6 +89,7 @@ func (z *zooKeeper) changed() {
 		}
 		w.mu.Unlock()
 
+		// A process that is cut off hears when the cut ends.
 		w.running.Go(func() {
 			for delay > 0 && wait.Sleep(r.life, delay) == nil {
 				delay = min(r.cutFor(ZooKeeper), 500*time.Millisecond)
@@ -146,7 +148,6 @@ func (r *registry) Join(ctx context.Context, m membership.Member) (membership.Se
 	if err != nil {
 		return nil, err
 	}
-
 	return s, nil
 }
 

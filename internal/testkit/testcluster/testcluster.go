@@ -73,7 +73,6 @@ func Processes(t testing.TB) []Process {
 		}
 		all = append(all, Process{Name: fields[0], PID: pid, Address: fields[2]})
 	}
-
 	return all
 }
 
