@@ -49,6 +49,7 @@ func (b Buckets) key(v value.Value) []byte {
 	return keycodec.Append(append(make([]byte, 0, 24), schema.EntrySection), v, b.descending)
 }
 
+// around returns the bucket that holds v.
 func (b Buckets) around(v value.Value) store.Range {
 	first, last := v, v
 	switch {
@@ -76,6 +77,8 @@ func (b Buckets) wholeBucket(n int64) (first, last value.Value) {
 	past := (n%width + width) % width
 	low := n - past
 	high := n + (width - 1 - past)
+
+	// The outermost buckets end where the numbers do.
 	if low > n {
 		low = math.MinInt64
 	}
@@ -93,7 +96,6 @@ func floatBucket(f, width float64) (first, last value.Value) {
 	for k > -outermost && k*width > f {
 		k--
 	}
-
 	for k < outermost && (k+1)*width <= f {
 		k++
 	}

@@ -3,8 +3,9 @@
 //
 // An auto index is cut by a Layout: a sorted list of boundary keys that covers
 // every possible entry, so no write can add a set. A layout is immutable, stored
-// beside the catalog and held in memory; a Drawer makes its successor as data
-// grows, shrinks or skews.
+// beside the catalog and held in memory. As data grows, shrinks or skews, the
+// index is repartitioned: a Drawer chooses the new boundaries, and Redrawing puts
+// them into use.
 //
 // An exact or fixed-width index has a set for each Bucket of leading values, and
 // lists those in use in its own table:

@@ -47,6 +47,7 @@ func newLayout(ix *schema.Index, cuts []cut) *Layout {
 		l.ends[i+1] = uint32(len(names))
 		l.before[i+1] = l.before[i] + c.size
 	}
+
 	l.names = string(names)
 	return l
 }

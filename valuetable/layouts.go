@@ -80,6 +80,8 @@ func (ls *Layouts) Read(ctx context.Context, ix *schema.Index, ref schema.Layout
 func (ls *Layouts) hold(ix *schema.Index, ref schema.LayoutRef, l *Layout) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
+
+	// The generation before may still be the shadow.
 	for key := range ls.held {
 		if key.index == ix.ID && key.generation+1 < ref.Generation {
 			delete(ls.held, key)
@@ -91,6 +93,7 @@ func (ls *Layouts) hold(ix *schema.Index, ref schema.LayoutRef, l *Layout) {
 // Save stores a layout and returns its reference, ID included.
 func (ls *Layouts) Save(ctx context.Context, ix *schema.Index, l *Layout, ref schema.LayoutRef) (schema.LayoutRef, error) {
 	ref.ID = rand.Uint64()>>12 + 1 // within what every JSON reader keeps exact
+
 	var puts []store.Mutation
 	for chunk := range slices.Chunk(l.encode(), chunkSize) {
 		key := binary.BigEndian.AppendUint32(rowPrefix(ix.ID, ref.ID), uint32(len(puts)))
@@ -99,6 +102,7 @@ func (ls *Layouts) Save(ctx context.Context, ix *schema.Index, l *Layout, ref sc
 	if _, err := ls.store.Mutate(ctx, puts); err != nil {
 		return ref, err
 	}
+
 	ls.hold(ix, ref, l)
 	return ref, nil
 }
@@ -157,7 +161,7 @@ func decodeCuts(data []byte, section store.Range) []cut {
 			data = data[size:]
 		}
 
-		shared, own := numbers[2], numbers[3]
+		born, size, shared, own := numbers[0], numbers[1], numbers[2], numbers[3]
 		if shared > uint64(len(previous)) || own > uint64(len(data)) || shared+own > maxBoundary {
 			return nil
 		}
@@ -167,7 +171,7 @@ func decodeCuts(data []byte, section store.Range) []cut {
 			return nil
 		}
 
-		cuts = append(cuts, cut{start: start, born: numbers[0], size: int64(numbers[1])})
+		cuts = append(cuts, cut{start: start, born: born, size: int64(size)})
 		data = data[own:]
 		previous = start
 	}

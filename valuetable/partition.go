@@ -20,12 +20,12 @@ const (
 	// many bytes.
 	maxBoundary = 512
 	// slack is how many targets a set may grow to before it is split, so that
-	// most sets outlive a redrawing, and with them their heat.
+	// most sets outlive a repartitioning, and with them their heat.
 	slack = 4
 )
 
-// Drawer makes a layout's successor. Give it, in key order, every row of the
-// sets to be measured; the others stay as they are. It does no I/O.
+// Drawer partitions an index: it makes a layout's successor. Give it, in key order,
+// every row of the sets to be measured; the others stay as they are. It does no I/O.
 type Drawer struct {
 	index *schema.Index
 	old   *Layout
@@ -39,7 +39,9 @@ type Drawer struct {
 	pieces []cut
 	// mergeable says that the last of cuts was measured.
 	mergeable bool
-	previous  []byte
+	// previous is the key of the last row added.
+	previous []byte
+	// valueSize is the bytes that the last piece holds of the current leading value.
 	valueSize int64
 
 	rows, bytes int64
@@ -56,6 +58,7 @@ func targetOf(l *Layout) int64 { return max(targetSize, 2*l.Bytes(0, l.Len())/ma
 func (d *Drawer) Measure(i int) {
 	d.close()
 	d.keepUntil(i)
+
 	d.open = i
 	d.next = i + 1
 	d.pieces = []cut{{start: d.old.cut(i).start}}
@@ -73,12 +76,15 @@ func (d *Drawer) keepUntil(i int) {
 // Add takes the open set's next row.
 func (d *Drawer) Add(e schema.Entry) {
 	shared := commonPrefix(d.previous, e.Key)
-	if shared <= keycodec.Length(e.Key[1:], d.index.Columns[0].Descending) || !d.index.Granularity.Auto() {
+	newValue := shared <= keycodec.Length(e.Key[1:], d.index.Columns[0].Descending)
+	if newValue || !d.index.Granularity.Auto() {
 		d.valueSize = 0
 	}
 
+	// Cuts fall between values, so that a query for one value reads one set, unless the value is huge.
+	mayCut := d.valueSize == 0 || d.valueSize >= max(pieceSize, d.target)
 	piece := &d.pieces[len(d.pieces)-1]
-	if piece.size >= d.target && shared < maxBoundary && (d.valueSize == 0 || d.valueSize >= max(pieceSize, d.target)) {
+	if piece.size >= d.target && shared < maxBoundary && mayCut {
 		// The shortest key above the previous entry never falls inside a new value's range.
 		d.pieces = append(d.pieces, cut{start: bytes.Clone(e.Key[:shared+1])})
 		d.valueSize = 0
@@ -112,6 +118,7 @@ func (d *Drawer) thin() {
 	d.pieces = kept
 }
 
+// close splits the open set, merges it into the one before, or keeps it.
 func (d *Drawer) close() {
 	if d.open < 0 {
 		return
@@ -130,12 +137,14 @@ func (d *Drawer) close() {
 	case whole.size > slack*d.target && largest <= whole.size*3/4:
 		d.cuts = append(d.cuts, d.pieces...)
 	case d.mergeable && d.cuts[last].size+whole.size <= d.target:
-		d.cuts[last].born = 0
+		d.cuts[last].born = 0 // another range needs another name
 		d.cuts[last].size += whole.size
 	default:
 		d.cuts = append(d.cuts, whole)
 	}
-	d.open, d.mergeable = -1, true
+
+	d.open = -1
+	d.mergeable = true
 }
 
 // Finish returns the new layout, its reference without an ID, and whether any
@@ -143,6 +152,8 @@ func (d *Drawer) close() {
 func (d *Drawer) Finish() (next *Layout, ref schema.LayoutRef, changed bool) {
 	d.close()
 	d.keepUntil(d.old.Len())
+
+	// A set whose boundaries did not move keeps its birth, and so its name and its heat.
 	ref = d.index.Layout
 	ref.Generation++
 	for i := range d.cuts {
@@ -173,7 +184,7 @@ const (
 	TooLarge
 )
 
-// Judge says whether redrawing would split set i, or might merge it.
+// Judge says whether repartitioning would split set i, or might merge it.
 func (l *Layout) Judge(ix *schema.Index, i int, block sets.Packed) Fit {
 	target := targetOf(l)
 	switch size := int64(len(block)); {
@@ -185,13 +196,14 @@ func (l *Layout) Judge(ix *schema.Index, i int, block sets.Packed) Fit {
 		return Fits
 	}
 
+	// A large set may have nowhere to be cut, which only a trial shows.
 	d := &Drawer{index: ix, old: l, target: target, open: -1, next: i}
 	d.Measure(i)
 	for _, e := range block.Entries() {
 		d.Add(e)
 	}
-
 	d.close()
+
 	if len(d.cuts) > 1 {
 		return TooLarge
 	}

@@ -114,8 +114,8 @@ func (f *fixture) misfits(fit Fit) (found []string) {
 	return found
 }
 
-// redraw checks what must hold of every layout.
-func (f *fixture) redraw(names ...string) *Layout {
+// repartition checks what must hold of every layout.
+func (f *fixture) repartition(names ...string) *Layout {
 	f.Helper()
 	old := f.layout()
 	f.check(f.Redraw(f.Context(), f.index().ID, names))
@@ -159,21 +159,21 @@ func setsOf(l *Layout, v int) int {
 
 func TestSetsSplitAndMerge(t *testing.T) {
 	f := newFixture(t, schema.Granularity{})
-	if l := f.redraw(); l.Len() != 1 || len(f.misfits(TooSmall)) != 0 {
+	if l := f.repartition(); l.Len() != 1 || len(f.misfits(TooSmall)) != 0 {
 		t.Fatalf("an empty index has %d sets", l.Len())
 	}
 
 	f.put(0, 900, 1)
-	grown := f.redraw(f.misfits(TooLarge)...)
+	grown := f.repartition(f.misfits(TooLarge)...)
 	if ref := f.index().Layout; grown.Len() != 100 || f.largest(grown) > targetSize+600 || ref.Rows != 900 || ref.Sets != 100 {
 		t.Fatalf("%d sets, the largest of %d bytes, recorded as %+v", grown.Len(), f.largest(grown), ref)
 	}
-	if before := f.index().Layout; !reflect.DeepEqual(f.redraw(), grown) || f.index().Layout != before {
+	if before := f.index().Layout; !reflect.DeepEqual(f.repartition(), grown) || f.index().Layout != before {
 		t.Fatal("a layout that fits was replaced")
 	}
 
 	f.put(450, 459, 20)
-	skewed := f.redraw(f.misfits(TooLarge)...)
+	skewed := f.repartition(f.misfits(TooLarge)...)
 	kept := len(slices.DeleteFunc(ids(grown), func(id string) bool { return skewed.Position(id) < 0 }))
 	if skewed.Len() != 108 || kept != 99 || len(f.misfits(TooLarge)) != 0 {
 		t.Fatalf("after skew, %d sets of which %d kept their names", skewed.Len(), kept)
@@ -186,12 +186,12 @@ func TestSetsSplitAndMerge(t *testing.T) {
 	}
 
 	f.remove(0, 450)
-	if shrunk := f.redraw(f.misfits(TooSmall)...); shrunk.Len() != 59 {
+	if shrunk := f.repartition(f.misfits(TooSmall)...); shrunk.Len() != 59 {
 		t.Fatalf("after deleting 50 sets, %d are left", shrunk.Len())
 	}
 
 	f.put(0, 450, 1)
-	if again := f.redraw(); again.Len() != 108 {
+	if again := f.repartition(); again.Len() != 108 {
 		t.Fatalf("after putting them back, %d sets", again.Len())
 	}
 }
@@ -201,7 +201,7 @@ func TestAHugeValueIsCutAlongTheNextColumn(t *testing.T) {
 	f.put(0, 30, 1)
 	f.put(10, 11, 2000)
 	f.put(20, 21, 200)
-	l := f.redraw()
+	l := f.repartition()
 	if setsOf(l, 10) != 8 || setsOf(l, 20) != 1 || f.largest(l) > pieceSize+2*targetSize || len(f.misfits(TooLarge)) != 0 {
 		t.Errorf("the values are in %d and %d sets, the largest of %d bytes", setsOf(l, 10), setsOf(l, 20), f.largest(l))
 	}
@@ -215,14 +215,14 @@ func TestRisingValuesSplitOnlyTheLastSet(t *testing.T) {
 	for step := range 20 {
 		before := f.layout()
 		f.put(50*step, 50*step+50, 1)
-		l := f.redraw(f.misfits(TooLarge)...)
-		if settled := before.Len() - 1; l.Len() <= before.Len() || !slices.Equal(ids(l)[:settled], ids(before)[:settled]) || f.largest(l) > slack*targetSize {
+		l := f.repartition(f.misfits(TooLarge)...)
+		if closed := before.Len() - 1; l.Len() <= before.Len() || !slices.Equal(ids(l)[:closed], ids(before)[:closed]) || f.largest(l) > slack*targetSize {
 			t.Fatalf("step %d went from %d sets to %d, the largest of %d bytes", step, before.Len(), l.Len(), f.largest(l))
 		}
 	}
 }
 
-func TestRandomHistoriesSettle(t *testing.T) {
+func TestRandomHistoriesConverge(t *testing.T) {
 	for seed := range uint64(5) {
 		f := newFixture(t, schema.Granularity{})
 		random := rand.New(rand.NewPCG(seed, 0))
@@ -234,10 +234,10 @@ func TestRandomHistoriesSettle(t *testing.T) {
 			} else {
 				f.put(first, first+count, 1)
 			}
-			f.redraw(slices.DeleteFunc(ids(f.layout()), func(string) bool { return random.IntN(4) == 0 })...)
+			f.repartition(slices.DeleteFunc(ids(f.layout()), func(string) bool { return random.IntN(4) == 0 })...)
 		}
 
-		if l := f.redraw(); f.largest(l) > slack*targetSize+100 || len(f.misfits(TooLarge)) != 0 {
+		if l := f.repartition(); f.largest(l) > slack*targetSize+100 || len(f.misfits(TooLarge)) != 0 {
 			t.Errorf("seed %d leaves a set of %d bytes", seed, f.largest(l))
 		}
 	}
@@ -252,7 +252,7 @@ func TestListingsAreCutIntoPages(t *testing.T) {
 		f.mutate(schema.Put("ix", Listing(bucket).Key, Listing(bucket).Value, 1))
 	}
 
-	l := f.redraw()
+	l := f.repartition()
 	listed := 0
 	for _, page := range f.blocks(l) {
 		listed += page.Len()
@@ -264,7 +264,7 @@ func TestListingsAreCutIntoPages(t *testing.T) {
 
 func TestALayoutStaysSmall(t *testing.T) {
 	_, ix := indexOn(value.Text, false, schema.Granularity{})
-	draw := func(prefix string, count int) *Layout {
+	partition := func(prefix string, count int) *Layout {
 		d := NewDrawer(ix, newLayout(ix, []cut{{start: Section(ix).Start, born: 1}}))
 		data := make([]byte, targetSize)
 		d.Measure(0)
@@ -275,11 +275,11 @@ func TestALayoutStaysSmall(t *testing.T) {
 		return l
 	}
 
-	many := draw("", maxSets+1000)
+	many := partition("", maxSets+1000)
 	if many.Len() > maxSets || many.Len() < maxSets/2 {
 		t.Errorf("%d sets", many.Len())
 	}
-	if long := draw(strings.Repeat("x", 4*maxBoundary), 100); long.Len() != 1 {
+	if long := partition(strings.Repeat("x", 4*maxBoundary), 100); long.Len() != 1 {
 		t.Errorf("values that differ only far from their start are cut into %d sets", long.Len())
 	}
 
@@ -302,7 +302,7 @@ func TestWritersKnowALayoutBeforeAndAfterReadersUseIt(t *testing.T) {
 		}
 	})
 
-	f.redraw()
+	f.repartition()
 	if !slices.Equal(states, [][2]uint64{{1, 2}, {2, 1}, {2, 0}}) {
 		t.Errorf("the layout and its shadow went through %v", states)
 	}
@@ -319,7 +319,7 @@ func TestAnotherProcessFinishesOrOvertakes(t *testing.T) {
 		t.Fatalf("the crash gave %v and left %+v", err, f.index())
 	}
 
-	want := f.redraw()
+	want := f.repartition()
 	f.check(f.Publish(t.Context(), was, stale, schema.LayoutRef{Generation: 2}))
 	if want.Len() == 1 || !reflect.DeepEqual(f.layout(), want) || len(f.stored()) != 1 {
 		t.Errorf("%d sets became %d, with %d layouts stored", want.Len(), f.layout().Len(), len(f.stored()))
@@ -329,7 +329,7 @@ func TestAnotherProcessFinishesOrOvertakes(t *testing.T) {
 func TestADamagedLayoutIsSeenAndReplaced(t *testing.T) {
 	f := newFixture(t, schema.Granularity{})
 	f.put(0, 100, 1)
-	old := f.redraw()
+	old := f.repartition()
 	row := f.stored()[0]
 	for at := range row.Value {
 		flipped := slices.Clone(row.Value)
@@ -343,7 +343,7 @@ func TestADamagedLayoutIsSeenAndReplaced(t *testing.T) {
 	}
 
 	f.check(f.Reset(t.Context(), f.index()))
-	l := f.redraw()
+	l := f.repartition()
 	if l.Len() != old.Len() || f.index().Uncached || slices.ContainsFunc(ids(old), func(id string) bool { return l.Position(id) >= 0 }) {
 		t.Errorf("%d sets became %d, perhaps under old names, in %+v", old.Len(), l.Len(), f.index())
 	}

@@ -16,7 +16,7 @@ const (
 )
 
 // Grid aligns cells under a header, a page at a time. When a later page needs
-// wider columns, the header is drawn again.
+// wider columns, the header is printed again.
 type Grid struct {
 	out     io.Writer
 	header  []string
@@ -56,7 +56,8 @@ func (g *Grid) measure(cells []string) []string {
 		shown[i] = Line(cell)
 		g.size += len(shown[i])
 		if width := min(runewidth.StringWidth(shown[i]), widestColumn); width > g.widths[i] {
-			g.widths[i], g.widened = width, true
+			g.widths[i] = width
+			g.widened = true
 		}
 	}
 	return shown

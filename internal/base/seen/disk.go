@@ -71,6 +71,7 @@ func decode(b []byte) hash {
 	return hash{binary.LittleEndian.Uint64(b), binary.LittleEndian.Uint64(b[8:])}
 }
 
+// add writes a run, and merges the last runs whenever mergeWidth are of one size.
 func (d *disk) add(sorted []hash) error {
 	r, err := writeRun(len(sorted), func() (hash, error) {
 		h := sorted[0]
@@ -86,6 +87,7 @@ func (d *disk) add(sorted []hash) error {
 		if first < 0 || d.runs[first].count > r.count {
 			return nil
 		}
+
 		r, err = merge(d.runs[first:])
 		closeRuns(d.runs[first:])
 		d.runs = d.runs[:first]
@@ -142,6 +144,7 @@ func (r *run) fill(next func() (hash, error)) error {
 		}
 	}
 
+	// The buckets' sizes add up to their offsets.
 	for i := range buckets {
 		r.offsets[i+1] += r.offsets[i]
 	}
@@ -157,10 +160,11 @@ type runReader struct {
 }
 
 func (r *runReader) advance() error {
-	r.head = (hash{})
+	r.head = hash{}
 	if r.left == 0 {
 		return nil
 	}
+
 	_, err := io.ReadFull(r.reader, r.buffer[:])
 	r.head = decode(r.buffer[:])
 	r.left--

@@ -67,6 +67,7 @@ func (s *Set) makeRoom() error {
 		s.table.grow()
 		return nil
 	}
+
 	if s.disk == nil {
 		s.disk = newDisk()
 	}
@@ -151,6 +152,8 @@ func (t *table) sorted() []hash {
 		if h.low == 0 {
 			continue
 		}
+
+		// An insertion sort is quick here, as the table is nearly sorted.
 		i := n
 		for ; i > 0 && t.slots[i-1].high > h.high; i-- {
 			t.slots[i] = t.slots[i-1]

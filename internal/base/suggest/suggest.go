@@ -23,6 +23,7 @@ func Unknown(kind, name, where string, known []string) error {
 	if where != "" {
 		message += " in " + where
 	}
+
 	if near, ok := Nearest(name, known); ok {
 		return fmt.Errorf("%s; did you mean %s?", message, quote(near)) //nolint:staticcheck // It is a question.
 	}
@@ -47,6 +48,7 @@ func Unknown(kind, name, where string, known []string) error {
 func Nearest(name string, known []string) (string, bool) {
 	typed := fold(name)
 	allowed := max(1, len(typed)/3)
+
 	best := ""
 	least := allowed + 2
 	for _, candidate := range known {
@@ -54,6 +56,7 @@ func Nearest(name string, known []string) (string, bool) {
 		edits := distance(typed, other)
 		shared := min(len(typed), len(other))
 		if edits > allowed || edits >= max(len(typed), len(other)) {
+			// A name that begins the other ranks behind every slip.
 			if shared < 3 || string(typed[:shared]) != string(other[:shared]) {
 				continue
 			}
