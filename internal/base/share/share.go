@@ -1,0 +1,176 @@
+// Package share lets requests that are made at the same time travel in one call.
+//
+// A request that finds no call in flight is sent at once, alone, on its caller's
+// goroutine. Those that arrive meanwhile go together when that call ends. So nobody
+// waits for a timer, batches grow with the load, and a request never joins a call
+// that has already been sent.
+package share
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+)
+
+// ErrNotSent is in the error of a request that gave up while it was still waiting.
+var ErrNotSent = errors.New("nothing was sent")
+
+// Queue gathers the requests for one server. It is ready once its exported fields
+// are set.
+type Queue[Request any] struct {
+	// Send makes one call, and leaves each request's result in that request. Its
+	// context ends when no caller waits any more.
+	Send func(ctx context.Context, requests []Request)
+	// Limit is the most weight in a call of several requests; zero is no limit.
+	Limit int
+	// Patience is how long a slow call holds up the next; zero is to its end.
+	Patience time.Duration
+
+	mu sync.Mutex
+	// turn numbers the calls, and busy says that the latest is in flight.
+	turn    uint64
+	busy    bool
+	waiting []*call[Request]
+	// overtaking runs while requests wait.
+	overtaking *time.Timer
+}
+
+// call is the requests that go together.
+type call[Request any] struct {
+	members []*Request
+	weight  int
+	// cancel is set once the call is sent, and callers counts who still waits then.
+	cancel  context.CancelFunc
+	callers int
+	done    chan struct{}
+}
+
+// Do returns nil once Send has dealt with the request. If ctx ends first and the
+// error does not have ErrNotSent, Send may still be using the request.
+func (q *Queue[Request]) Do(ctx context.Context, request Request, weight int) error {
+	if err := ctx.Err(); err != nil {
+		return fmt.Errorf("%w: %w", ErrNotSent, err)
+	}
+
+	q.mu.Lock()
+	if !q.busy {
+		q.busy = true
+		q.turn++
+		turn := q.turn
+		q.mu.Unlock()
+
+		q.Send(ctx, []Request{request})
+		if send := q.next(turn); send != nil {
+			go q.drain(send)
+		}
+		return nil
+	}
+
+	member := new(request)
+	c := q.join(member, weight)
+	q.mu.Unlock()
+
+	select {
+	case <-c.done:
+		return nil
+	case <-ctx.Done():
+		return q.leave(c, member, weight, ctx.Err())
+	}
+}
+
+// join adds a request to the last waiting call, or to a new one if that is full.
+func (q *Queue[Request]) join(member *Request, weight int) *call[Request] {
+	last := len(q.waiting) - 1
+	if last < 0 || (q.Limit > 0 && q.waiting[last].weight+weight > q.Limit) {
+		q.waiting = append(q.waiting, &call[Request]{done: make(chan struct{})})
+		last++
+	}
+	if q.overtaking == nil {
+		q.startOvertaking()
+	}
+
+	c := q.waiting[last]
+	c.members = append(c.members, member)
+	c.weight += weight
+	c.callers++
+	return c
+}
+
+func (q *Queue[Request]) leave(c *call[Request], member *Request, weight int, cause error) error {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+
+	c.callers--
+	if c.cancel != nil {
+		if c.callers == 0 {
+			c.cancel()
+		}
+		return cause
+	}
+
+	c.members = slices.DeleteFunc(c.members, func(other *Request) bool { return other == member })
+	c.weight -= weight
+	if c.callers == 0 {
+		q.waiting = slices.DeleteFunc(q.waiting, func(other *call[Request]) bool { return other == c })
+	}
+	return fmt.Errorf("%w: %w", ErrNotSent, cause)
+}
+
+func (q *Queue[Request]) startOvertaking() {
+	if q.Patience > 0 {
+		turn := q.turn
+		q.overtaking = time.AfterFunc(q.Patience, func() { q.drain(q.next(turn)) })
+	}
+}
+
+// next ends a turn, unless it has been ended, and returns what makes the next call
+// and tells that call's turn. It returns nil if there is none to make.
+func (q *Queue[Request]) next(ended uint64) (send func() uint64) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+
+	if q.turn != ended {
+		return nil
+	}
+	if q.overtaking != nil {
+		q.overtaking.Stop()
+		q.overtaking = nil
+	}
+
+	q.turn++
+	if len(q.waiting) == 0 {
+		q.busy = false
+		return nil
+	}
+
+	c := q.waiting[0]
+	q.waiting = slices.Delete(q.waiting, 0, 1)
+	if len(q.waiting) > 0 {
+		q.startOvertaking()
+	}
+
+	turn := q.turn
+	ctx, cancel := context.WithCancel(context.Background())
+	c.cancel = cancel
+	return func() uint64 {
+		defer close(c.done)
+		defer cancel()
+
+		requests := make([]Request, len(c.members))
+		for i, member := range c.members {
+			requests[i] = *member
+		}
+		q.Send(ctx, requests)
+		return turn
+	}
+}
+
+// drain makes calls for as long as each leaves requests waiting.
+func (q *Queue[Request]) drain(send func() uint64) {
+	for send != nil {
+		send = q.next(send())
+	}
+}
