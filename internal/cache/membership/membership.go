@@ -30,6 +30,8 @@ type Member struct {
 	Redis    string  `json:"redis"`
 	RedisRun string  `json:"redis_run"`
 	Weight   float64 `json:"weight"`
+	// Protocol is the version of the RPC that the node speaks; the first one is 0.
+	Protocol int `json:"protocol,omitempty"`
 }
 
 // View is the members of one epoch.

@@ -70,25 +70,31 @@ func (ix *Index) AppendEntryKey(dst []byte, row []value.Value, rowKey []byte) []
 // column is a varint, 0 for NULL and else its length plus one, then its bytes:
 // a text's or blob's own, or the keycodec encoding of any other type.
 func (ix *Index) AppendEntryValue(dst []byte, row []value.Value, expires int64) []byte {
-	if expires == 0 {
-		dst = append(dst, entryVerified)
-	} else {
-		dst = binary.BigEndian.AppendUint64(append(dst, entryExpiring), uint64(expires))
-	}
-
+	dst = appendState(dst, expires)
 	for _, column := range ix.Include {
-		switch v := row[column]; {
-		case v.IsNull():
-			dst = append(dst, 0)
-		case v.Type().Bytewise():
-			dst = append(binary.AppendUvarint(dst, uint64(len(v.Text())+1)), v.Text()...)
-		default:
-			at := len(dst)
-			dst = keycodec.Append(append(dst, 0), v, false)
-			dst[at] = byte(len(dst) - at)
-		}
+		dst = appendIncluded(dst, row[column])
+	}
+	return dst
+}
+
+func appendState(dst []byte, expires int64) []byte {
+	if expires == 0 {
+		return append(dst, entryVerified)
+	}
+	return binary.BigEndian.AppendUint64(append(dst, entryExpiring), uint64(expires))
+}
+
+func appendIncluded(dst []byte, v value.Value) []byte {
+	switch {
+	case v.IsNull():
+		return append(dst, 0)
+	case v.Type().Bytewise():
+		return append(binary.AppendUvarint(dst, uint64(len(v.Text())+1)), v.Text()...)
 	}
 
+	at := len(dst)
+	dst = keycodec.Append(append(dst, 0), v, false)
+	dst[at] = byte(len(dst) - at)
 	return dst
 }
 

@@ -38,6 +38,7 @@ type Table struct {
 	Key      []int       `json:"key"`
 	Indexes  []*Index    `json:"indexes,omitempty"`
 	Attached *Attachment `json:"attached,omitempty"`
+	RowCache RowCache    `json:"row_cache,omitzero"`
 }
 
 // Attachment holds what only an attached table has.

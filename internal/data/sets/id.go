@@ -26,8 +26,44 @@ func ID(index, born uint64, r store.Range) string {
 	return string(AppendID(make([]byte, 0, 64), index, born, r))
 }
 
-// Parse takes a name apart; the range shares its bytes. A malformed name has
-// index 0, which no index has.
+// AppendRowID appends the name of the set that holds one row of a table. Where an
+// index's set has the size of its first key, a row's has 0.
+func AppendRowID(dst []byte, table, generation uint64, key []byte) []byte {
+	dst = binary.AppendUvarint(dst, table)
+	dst = binary.AppendUvarint(dst, generation)
+	return append(append(dst, 0), key...)
+}
+
+// RowID returns the name of the set that holds one row of a table.
+func RowID(table, generation uint64, key []byte) string {
+	return string(AppendRowID(make([]byte, 0, 64), table, generation, key))
+}
+
+// ParseRow takes a row's name apart; the key shares its bytes. Any other name has
+// table 0, which no table has.
+func ParseRow(id string) (table, generation uint64, key []byte) {
+	rest := bytesOf(id)
+	table, size := binary.Uvarint(rest)
+	if size <= 0 {
+		return 0, 0, nil
+	}
+
+	rest = rest[size:]
+	generation, size = binary.Uvarint(rest)
+	if size <= 0 || len(rest) < size+2 || rest[size] != 0 {
+		return 0, 0, nil
+	}
+	return table, generation, rest[size+1:]
+}
+
+// IsRow reports whether a set is a table's row.
+func IsRow(id string) bool {
+	table, _, _ := ParseRow(id)
+	return table != 0
+}
+
+// Parse takes the name of an index's set apart; the range shares its bytes. Any other
+// name has index 0, which no index has.
 func Parse(id string) (index, born uint64, r store.Range) {
 	rest := bytesOf(id)
 	var numbers [3]uint64
