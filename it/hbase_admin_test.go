@@ -189,7 +189,7 @@ func TestZooKeeperDigestAndTimeout(t *testing.T) {
 
 	owner := dial("ann:se:cret")
 	stranger := dial("")
-	if got := owner.SessionTimeout(); got != time.Minute {
+	if got := owner.SessionTimeout(); got != 90*time.Second {
 		t.Errorf("the session timeout is %v, want the server's maximum", got)
 	}
 

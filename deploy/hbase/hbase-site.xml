@@ -61,14 +61,15 @@
     <value>filesystem</value>
   </property>
 
-  <!-- Start with one region server, and notice a dead one within seconds. -->
+  <!-- Start with one region server, and notice a dead one within seconds.
+       The variable lets a test have HBase's default, 90000. -->
   <property>
     <name>hbase.master.wait.on.regionservers.mintostart</name>
     <value>1</value>
   </property>
   <property>
     <name>zookeeper.session.timeout</name>
-    <value>10000</value>
+    <value>${env.HIBASE_HBASE_SESSION_MS:-10000}</value>
   </property>
 
   <!-- Open and close regions without waiting 150 ms for more such work. -->

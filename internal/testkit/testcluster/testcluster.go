@@ -142,6 +142,18 @@ func Start(t testing.TB, names ...string) {
 	Script(t, append([]string{"start"}, names...)...)
 }
 
+// StartWithSession starts one of HBase's servers, or starts it again, with a
+// ZooKeeper session of up to 90 s, which is HBase's default. The cluster's own
+// servers have 10 s.
+func StartWithSession(t testing.TB, name string, timeout time.Duration) {
+	t.Helper()
+	Stop(t, name)
+
+	// This runs before Restore's clean-up, which starts it as it was.
+	t.Cleanup(func() { Script(t, "stop", name) })
+	Script(t, "start", "--session-timeout", strconv.Itoa(int(timeout.Seconds())), name)
+}
+
 func signal(t testing.TB, signal string, names []string) {
 	t.Helper()
 	Restore(t)
