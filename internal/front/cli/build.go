@@ -37,6 +37,7 @@ Building a split again is harmless. The run that finishes the last split makes t
 	splits := flags.String("splits", "", "build only the splits in `FILE`; - is standard input")
 	flags.IntVar(&options.Workers, "workers", 0, "build `N` splits at once (default 2)")
 	flags.IntVar(&options.RowsPerSecond, "rate", 0, "read at most `ROWS` a second (default: no limit)")
+
 	command.RunE = func(command *cobra.Command, args []string) error {
 		switch ctx := command.Context(); {
 		case options.Workers < 0 || options.RowsPerSecond < 0:
@@ -81,8 +82,11 @@ func (a *app) buildSplits(ctx context.Context, index, path string, options hibas
 		note("No splits were given, so nothing was built.")
 		return nil
 	}
+
+	// Under Hadoop, progress goes to the task's reporter.
 	options.Splits = splits
-	return a.build(ctx, index, options, offsets || os.Getenv("mapreduce_task_id")+os.Getenv("mapred_task_id") != "")
+	hadoop := offsets || os.Getenv("mapreduce_task_id")+os.Getenv("mapred_task_id") != ""
+	return a.build(ctx, index, options, hadoop)
 }
 
 // hadoopOffset is what Hadoop's NLineInputFormat puts before a line.

@@ -1,8 +1,8 @@
 // Package cli is hibase-cli.
 //
 // Results go to standard output and all else to standard error. Text from a
-// database or a file reaches a terminal only through package render. A command
-// closes its database however it ends: a signal cancels the command's context,
+// database or a file reaches a terminal only through render or display. A
+// command closes its database however it ends: a signal cancels its context,
 // which also frees it from blocked input and output.
 package cli
 
@@ -47,6 +47,7 @@ func (a *app) rootCommand() *cobra.Command {
 	a.store = cmdline.AddStore(root.PersistentFlags(), "memory for an embedded store's cache (default 64MiB)")
 	root.PersistentFlags().BoolVar(&a.verbose, "verbose", false, "log what the client does to standard error")
 	root.Flags().SortFlags = false
+
 	root.AddCommand(
 		a.demoCommand(),
 		a.sqlCommand(),
@@ -108,9 +109,11 @@ func withOptions(ctx context.Context, options hibase.Options, use func(*hibase.D
 	if err != nil {
 		return err
 	}
+
 	if options.Dir != "" && statErr != nil && isTerminal(os.Stderr) { // perhaps --zk was forgotten
 		note("Created an empty embedded store in %s.", options.Dir)
 	}
+
 	defer func() { err = errors.Join(err, db.Close()) }()
 	return use(db)
 }

@@ -26,6 +26,8 @@ func complete(tables []hibase.TableInfo, earlier, line string, cursor int) (head
 	runes := []rune(line)
 	typed := string(runes[:cursor])
 	tail = string(runes[cursor:])
+
+	// The word begins at its opening quote, if it has one.
 	head = strings.TrimRightFunc(typed, inWord)
 	if strings.Count(head, `"`)%2 == 1 {
 		head = head[:strings.LastIndex(head, `"`)]
@@ -36,12 +38,15 @@ func complete(tables []hibase.TableInfo, earlier, line string, cursor int) (head
 	matches := func(name string) bool {
 		return strings.HasPrefix(strings.ToLower(name), strings.ToLower(strings.TrimPrefix(word, `"`)))
 	}
+
+	// A name with control characters is not offered: the terminal would act on them.
 	for _, name := range names {
 		if matches(name) && name == display.Line(name) {
 			offers = append(offers, sql.Quote(name))
 		}
 	}
 
+	// Keywords follow the case in which the user types.
 	for _, keyword := range keywords {
 		if word != "" && matches(keyword) {
 			if word == strings.ToLower(word) {
@@ -50,6 +55,7 @@ func complete(tables []hibase.TableInfo, earlier, line string, cursor int) (head
 			offers = append(offers, keyword)
 		}
 	}
+
 	slices.Sort(offers)
 	return head, slices.Compact(offers), tail
 }
@@ -73,6 +79,7 @@ func candidates(tables []hibase.TableInfo, before, after []string) (names, keywo
 		return names, nil
 	}
 
+	// Elsewhere a column may stand: of the tables that the statement names, or else of any.
 	mentioned := slices.DeleteFunc(slices.Clone(tables), func(table hibase.TableInfo) bool {
 		return !slices.Contains(slices.Concat(before, after), strings.ToLower(table.Name))
 	})

@@ -47,6 +47,7 @@ It never changes a table that exists.`,
 	d := &demo{app: a}
 	command.Flags().IntVar(&d.log.Rows, "rows", 200_000, "generate `N` records")
 	command.Flags().StringVar(&d.table, "table", "access_log", "`NAME` of the table")
+
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		if d.log.Rows < 1 {
 			return cmdline.Usagef("--rows must be at least 1")
@@ -119,6 +120,7 @@ func (d *demo) create(ctx context.Context, db *hibase.DB) error {
 	}
 
 	note("Loaded %s into %s in %s.", display.Count(loaded.Rows, "record"), d.table, display.Duration(time.Since(start)))
+
 	if err = d.index(ctx, db); err != nil && loaded.Created {
 		// Half a demo would stand in the way of the next.
 		cleanup, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Minute)

@@ -48,6 +48,7 @@ func (d *demo) compare(ctx context.Context, options hibase.Options) error {
 				if err != nil {
 					return err
 				}
+
 				medians[i] = append(medians[i], trials[len(trials)/2])
 				if slices.ContainsFunc(trials, func(t trial) bool { return t.answer != medians[i][0].answer }) {
 					return fmt.Errorf("the %s answer differs from the scan's: %s", way.name, query.Select)
@@ -56,7 +57,6 @@ func (d *demo) compare(ctx context.Context, options hibase.Options) error {
 
 			return nil
 		})
-
 		if err != nil {
 			return err
 		}
@@ -80,6 +80,7 @@ func (w way) measure(ctx context.Context, db *hibase.DB, query string) ([]trial,
 			return nil, err
 		}
 	}
+
 	slices.SortFunc(trials, func(a, b trial) int { return cmp.Compare(a.stats.Elapsed, b.stats.Elapsed) })
 	return trials, nil
 }
@@ -112,17 +113,19 @@ func try(ctx context.Context, db *hibase.DB, query string) (t trial, err error) 
 		t.answer.rows++
 		t.answer.digest += xxhash.Sum64(text)
 	}
+
 	t.stats = rows.Stats()
 	return t, rows.Err()
 }
 
 func (d *demo) report(medians [][]trial, embedded bool) error {
-	var text strings.Builder
+	// A scan that read fewer rows than the longest one was narrowed by the row key.
 	var tableRows int64
 	for _, trials := range medians {
 		tableRows = max(tableRows, trials[0].stats.StoreRows)
 	}
 
+	var text strings.Builder
 	for i, query := range d.queries {
 		fmt.Fprintf(&text, "\nBy %s: %s\n  %s\n", query.Name, display.Count(medians[i][0].answer.rows, "row"), query.Select)
 		for w, t := range medians[i] {
@@ -130,10 +133,12 @@ func (d *demo) report(medians [][]trial, embedded bool) error {
 			if t.stats.Index == "" && t.stats.StoreRows < tableRows {
 				level = "by row key, " + level
 			}
+
 			gain := ""
 			if w > 0 && t.stats.Index != "" {
 				gain = display.Magnitude(float64(medians[i][0].stats.Elapsed)/float64(max(t.stats.Elapsed, 1))) + "x"
 			}
+
 			fmt.Fprintf(&text, "    %-4s %9s %9s   %s\n", ways[w].name, display.Duration(t.stats.Elapsed), gain, level)
 		}
 	}

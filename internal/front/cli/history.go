@@ -6,8 +6,9 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/peterh/liner"
+
+	"github.com/hibase-db/hibase/internal/base/display"
 )
 
 // history keeps the shell's statements in a file that only the user can read.

@@ -78,22 +78,23 @@ func findTable(ctx context.Context, db *hibase.DB, name string) (*hibase.TableIn
 	return nil, err
 }
 
-// survey settles the file's layout and types.
+// survey finds the file's layout and types.
 func (j *importJob) survey(ctx context.Context, db *hibase.DB, in *os.File, name string) (*tabular.File, error) {
 	existing, err := findTable(ctx, db, j.table)
 	if err != nil {
 		return nil, err
 	}
 
+	// A table that exists dictates the columns' names and types.
 	if existing != nil {
 		for _, column := range existing.Columns {
 			j.reading.Target = append(j.reading.Target, tabular.Column(column))
 		}
 	}
+
 	if name == "-" {
 		name = "standard input"
 	}
-
 	j.reading.Progress = func(read, size int64) {
 		if size > 0 {
 			j.bar.show("Reading "+name, "", 0, float64(read)/float64(size))
@@ -126,11 +127,11 @@ func (j *importJob) load(ctx context.Context, db *hibase.DB, file *tabular.File)
 			j.bar.show("Loading "+j.table, "row", rows, float64(rows)/float64(max(file.Len()-bad, 1)))
 		},
 	}
-
 	for _, column := range file.Columns() {
 		load.Columns = append(load.Columns, hibase.Column(column))
 	}
 
+	// Without --rejects, one bad row stops the import before anything is written.
 	switch {
 	case j.rejectsPath != "":
 		if j.rejects, err = createRejects(j.rejectsPath, file.Heading()); err != nil {
@@ -146,6 +147,7 @@ func (j *importJob) load(ctx context.Context, db *hibase.DB, file *tabular.File)
 		}
 		return result, fmt.Errorf("%s, so nothing was imported; --rejects FILE sets such rows aside and goes on", display.Count(bad, "bad row"))
 	}
+
 	defer j.bar.end()
 	return db.Load(ctx, load)
 }
@@ -192,8 +194,8 @@ func (j *importJob) summarize(ctx context.Context, db *hibase.DB, result hibase.
 	if result.Unchanged > 0 {
 		fmt.Fprintf(&text, "The table already held %s of the file.\n", display.Count(result.Unchanged, "row"))
 	}
-
 	j.rejects.report()
+
 	// The rows are in, so failing to list the columns must not fail the import.
 	if table, _ := findTable(ctx, db, j.table); table != nil && result.Created {
 		grid := display.NewGrid(&text, "column", "type")

@@ -61,6 +61,7 @@ func (p *progress) show(label, unit string, count int64, fraction float64) {
 			mpb.PrependDecorators(decor.Name(display.Line(label))),
 			mpb.AppendDecorators(decor.Any(func(decor.Statistics) string { return *p.detail.Load() })))
 	}
+
 	p.bar.SetCurrent(int64(now.fraction * barSteps))
 }
 
@@ -70,6 +71,7 @@ func describePace(unit string, first, now reading) string {
 		text += ", " + display.Count(now.count, unit)
 	}
 
+	// A speed taken over a moment would jump about.
 	elapsed := now.at.Sub(first.at).Seconds()
 	if elapsed < 0.2 {
 		return text

@@ -28,6 +28,7 @@ func (a *app) runShell(ctx context.Context, s *session) error {
 	editor.SetCtrlCAborts(true)
 	editor.SetMultiLineMode(true)
 	editor.SetTabCompletionStyle(liner.TabPrints)
+
 	history := openHistory(editor)
 	defer history.save()
 

@@ -22,6 +22,7 @@ type signals struct {
 func watchSignals() (context.Context, *signals) {
 	// Without this, a write to a closed pipe would kill the process before Close.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+
 	received := make(chan os.Signal, 1)
 	for _, stop := range []os.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP} {
 		if !signal.Ignored(stop) { // as under nohup

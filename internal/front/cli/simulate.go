@@ -34,6 +34,7 @@ the code that the nodes run. The last word printed is the hit ratio, from 0 to 1
 	command.Flags().Int64Var(&config.Capacity, "capacity", 0, "how many `SETS` the cache holds")
 	command.Flags().Float64Var(&config.Alpha, "alpha", 0, "weight of the latest period, up to 1 (default: the policy's own)")
 	command.Flags().IntVar(&config.Period, "period", 0, "`REQUESTS` in a period (default: by the number of cached sets)")
+
 	command.RunE = func(command *cobra.Command, args []string) error {
 		config.Policy = policy.word
 		if config.Capacity < 1 {

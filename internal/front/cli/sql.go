@@ -35,6 +35,7 @@ they arrive. On a terminal it is a shell.
 	command.Flags().BoolVar(&s.keepGoing, "keep-going", false, "go on after an error, and exit with 1 at the end")
 	command.Flags().BoolVar(&s.timing, "timing", false, "show each statement's time and what answered it, as the shell does")
 	raw := command.Flags().Bool("raw", false, "write CSV text exactly, even formulas and control characters")
+
 	command.RunE = func(command *cobra.Command, args []string) error {
 		if *raw && format.word != "csv" {
 			return cmdline.Usagef("--raw needs --format csv")
@@ -49,6 +50,7 @@ they arrive. On a terminal it is a shell.
 		s.embedded = options.Dir != ""
 		options.OnBuild = s.bar.showBuild
 		s.printer = newPrinter(format.word, s.out, *raw)
+
 		err = withOptions(command.Context(), options, func(db *hibase.DB) error {
 			s.db = db
 			return a.runStatements(command.Context(), s, args)
@@ -107,6 +109,8 @@ func (s *session) script(ctx context.Context, in io.Reader) error {
 		if err == nil {
 			continue
 		}
+
+		// The statement failed. With --keep-going it is reported here, and the next one runs.
 		if writeErr := s.printError(err); writeErr != nil {
 			return writeErr
 		}
@@ -137,6 +141,7 @@ func (s *session) run(ctx context.Context, text string) error {
 		return nil
 	}
 
+	// Notes go to standard error, and must not overtake the rows that they are about.
 	err = s.out.Flush()
 	for _, notice := range notices {
 		note("%s", notice)

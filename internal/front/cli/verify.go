@@ -49,9 +49,9 @@ func (a *app) printVerdict(table string, report hibase.VerifyReport) error {
 	case report.Repaired:
 		return a.say("%s%s repaired.", text, differences)
 	}
+
 	if err := a.say("%s%s.", text, differences); err != nil {
 		return err
 	}
-
 	return fmt.Errorf("%s differs from its indexes or cache; --repair mends them", table)
 }

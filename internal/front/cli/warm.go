@@ -33,10 +33,10 @@ func (a *app) warmCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+
 			if options.Dir != "" {
 				note("An embedded store's cache ends with this command; warming lasts on a cluster (--zk).")
 			}
-
 			return a.say("Warmed %s of %s.", display.Count(sets, "set"), display.Line(args[0]))
 		})
 	}

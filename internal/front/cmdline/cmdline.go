@@ -15,9 +15,10 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/hibase-db/hibase/internal/base/display"
 )
 
 // ErrReported fails a command that has already said why.
@@ -64,6 +65,7 @@ func Execute(ctx context.Context, root *cobra.Command) int {
 	root.SetVersionTemplate("{{.Name}} {{.Version}}\n")
 	root.SetUsageTemplate(usageTemplate)
 	root.SetFlagErrorFunc(flagError)
+
 	command, err := root.ExecuteContextC(ctx)
 	switch {
 	case err == nil:

@@ -31,15 +31,18 @@ func AddStore(flags *pflag.FlagSet, cacheSizeUsage string) *Store {
 	s := &Store{flags: flags, localCache: DefaultMemory}
 	o := &s.options
 	flags.SortFlags = false
+
 	flags.StringVar(&o.Dir, "dir", "", "`PATH` of an embedded store (HIBASE_DIR; default "+DefaultDir+")")
 	flags.StringVar(&s.zooKeeper, "zk", "", "ZooKeeper `HOSTS` of an HBase cluster, as HOST:PORT[,...] (HIBASE_ZK)")
 	flags.StringVar(&o.HBaseParent, "hbase-parent", "", "HBase's parent `ZNODE` (HIBASE_HBASE_PARENT; default /hbase)")
+
 	flags.BoolVar(&o.NoCache, "no-cache", false, "read indexes from the store, past every cache level")
 	flags.BoolVar(&o.NoIndex, "no-index", false, "answer queries without indexes")
 	flags.BoolVar(&o.Fresh, "fresh", false, "each query first waits for outside writers' edits up to now")
 	flags.Var(&s.localCache, "local-cache", "memory for hot sets in this process; 0 turns that level off")
 	flags.Var(&s.cacheSize, "cache-size", cacheSizeUsage)
 	flags.Var(&s.sortMemory, "sort-memory", "memory that one sort or grouping may use (default 64MiB)")
+
 	flags.StringVar(&o.Token, "token", "", "the `SECRET` that the servers ask for (HIBASE_TOKEN)")
 	flags.StringVar(&o.ZooKeeperDigest, "zk-digest", "", "`USER:PASSWORD` for ZooKeeper (HIBASE_ZK_DIGEST)")
 	flags.StringVar(&o.RedisPassword, "redis-password", "", "the `SECRET` that Redis asks for (HIBASE_REDIS_PASSWORD)")
@@ -62,6 +65,7 @@ func (s *Store) Options() (o hibase.Options, err error) {
 		return o, err
 	}
 
+	// Variables are read here, not made defaults, which help would print.
 	for flag, field := range map[string]*string{
 		"hbase-parent": &o.HBaseParent, "token": &o.Token, "zk-digest": &o.ZooKeeperDigest, "redis-password": &o.RedisPassword,
 	} {
@@ -79,6 +83,7 @@ func (s *Store) Options() (o hibase.Options, err error) {
 	o.LocalCache = cmp.Or(int64(s.localCache), hibase.NoLocalCache)
 	o.CacheSize = int64(s.cacheSize)
 	o.SortMemory = int64(s.sortMemory)
+
 	if o.RedisTLS, err = s.redisTLS.config(); err != nil {
 		return o, err
 	}

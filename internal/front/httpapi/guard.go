@@ -18,6 +18,7 @@ func (a *api) guard(next http.Handler) http.Handler {
 		start := time.Now()
 		response := &recorder{ResponseWriter: w, status: http.StatusOK}
 		w.Header().Set("X-Content-Type-Options", "nosniff")
+
 		switch {
 		case a.Loopback && !a.knownHost(r.Host):
 			refuse(response, http.StatusForbidden, "this server answers only to a loopback name; --allow-host adds another")

@@ -67,9 +67,11 @@ type api struct {
 // NewServer returns a server that is ready to Serve.
 func NewServer(config Config) *http.Server {
 	a := &api{config, newMetrics(config)}
+
 	// Under HTTP/2 the write timeout would also end a statement that is merely slow.
 	var protocols http.Protocols
 	protocols.SetHTTP1(true)
+
 	return &http.Server{
 		Handler:           a.guard(a.routes()),
 		Protocols:         &protocols,
@@ -98,6 +100,7 @@ func (a *api) routes() http.Handler {
 	route(http.MethodGet, "/healthz", http.HandlerFunc(a.serveHealth))
 	route(http.MethodGet, "/openapi.yaml", serveFile("openapi.yaml"))
 	route(http.MethodGet, "/{$}", serveFile("console/index.html"))
+
 	assets, _ := fs.Glob(files, "console/*") // the pattern is well formed
 	for _, asset := range assets {
 		route(http.MethodGet, "/"+asset, serveFile(asset))
@@ -127,6 +130,7 @@ func serveFile(name string) http.HandlerFunc {
 			refuse(w, http.StatusInternalServerError, err.Error())
 			return
 		}
+
 		w.Header().Set("Content-Type", contentTypes[path.Ext(name)])
 		w.Header().Set("Content-Security-Policy", consolePolicy)
 		w.Header().Set("Cache-Control", "no-cache")

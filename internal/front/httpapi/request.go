@@ -26,6 +26,7 @@ type sqlRequest struct {
 
 // readRequest ignores Content-Type, which "curl -d" gets wrong.
 func (a *api) readRequest(w http.ResponseWriter, r *http.Request) (request sqlRequest, status int, err error) {
+	// A body that declares itself too large is not read at all.
 	var body []byte
 	if r.ContentLength <= a.Limits.BodyBytes {
 		body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, a.Limits.BodyBytes))
@@ -54,6 +55,7 @@ func parseRequest(body []byte) (request sqlRequest, err error) {
 	body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\ufeff")))
 	decoder := json.NewDecoder(bytes.NewReader(body))
 	decoder.DisallowUnknownFields()
+
 	var mistyped *json.UnmarshalTypeError
 	switch err := decoder.Decode(&request); {
 	case errors.Is(err, io.EOF):

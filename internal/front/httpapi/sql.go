@@ -34,6 +34,8 @@ func (a *api) serveSQL(w http.ResponseWriter, r *http.Request) {
 	printer.Out = out
 	printer.MaxRows = request.MaxRows
 	printer.Notices = true
+
+	// Once rows have gone out the status cannot change, and the error ends the body.
 	if err := a.run(ctx, request, printer); err != nil {
 		status, err := a.explain(ctx, err)
 		if !printer.Started() {
@@ -41,6 +43,7 @@ func (a *api) serveSQL(w http.ResponseWriter, r *http.Request) {
 		}
 		_ = printer.Fail(err) // the client has gone
 	}
+
 	printer.Out = nil
 	printers.Put(printer)
 }

@@ -36,8 +36,8 @@ func (c *CSV) Print(result Result) error {
 	for i, name := range columns {
 		header[i] = value.NewText(name)
 	}
-
 	c.row(header)
+
 	for result.Next() {
 		c.row(result.Values())
 		if len(c.buf) >= chunk {
@@ -75,6 +75,7 @@ func (c *CSV) row(values []value.Value) {
 			c.buf = v.AppendText(c.buf)
 		}
 	}
+
 	c.buf = append(c.buf, '\n')
 }
 

@@ -43,6 +43,7 @@ func (j *JSON) Print(result Result) error {
 func (j *JSON) rows(columns []string, result Result) error {
 	j.buf = appendStrings(append(j.buf[:0], `{"columns":`...), columns)
 	j.buf = append(j.buf, `,"rows":[`...)
+
 	truncated := false
 	for count := 0; result.Next(); count++ {
 		if count > 0 {

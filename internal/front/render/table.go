@@ -28,11 +28,13 @@ func (t Table) Print(result Result) error {
 				grid.AlignRight(i)
 			}
 		}
+
 		if err := grid.Add(cells...); err != nil {
 			return err
 		}
 	}
 
+	// A statement that failed before its first row prints no header.
 	if count > 0 || result.Err() == nil {
 		if err := grid.Flush(); err != nil {
 			return err

@@ -58,6 +58,7 @@ func (f *flags) addNodeFlags() {
 	set := pflag.NewFlagSet("node", pflag.ContinueOnError)
 	node := &f.node
 	f.nodeFlags, set.SortFlags = set, false
+
 	set.StringVar(&node.Redis, "redis", "127.0.0.1:6379", "`ADDR` of this node's own Redis, as clients reach it")
 	set.StringVar(&node.Listen, "listen", "127.0.0.1:7100", "`ADDR` for the node's RPC; off loopback it needs a token")
 	set.StringVar(&node.Advertise, "advertise", "", "`ADDR` by which others reach that RPC (default: --listen)")
@@ -80,20 +81,22 @@ func (f *flags) resolve() (c config, err error) {
 	if c.store.Logger, err = f.logger(); err != nil {
 		return c, err
 	}
+
 	if c.statementTimeout < 0 {
 		return c, cmdline.Usagef("--statement-timeout cannot be negative")
 	}
 	if err := c.checkExposure("http", c.http); err != nil {
 		return c, err
 	}
-
 	if err := c.loadCertificate(f.cert, f.key); err != nil {
 		return c, err
 	}
+
 	if c.store.Dir == "" {
 		return c, f.resolveNode(&c)
 	}
 
+	// An embedded store has no node, so a node's flag would be ignored in silence.
 	f.nodeFlags.VisitAll(func(flag *pflag.Flag) {
 		if flag.Changed {
 			err = cmdline.Usagef("--%s is for a cache node, which needs --zk", flag.Name)
@@ -103,9 +106,11 @@ func (f *flags) resolve() (c config, err error) {
 }
 
 func (f *flags) resolveNode(c *config) error {
+	// On a cluster, --cache-size is the node's and not the client's.
 	c.node.CacheSize = cmp.Or(c.store.CacheSize, int64(256*size.MiB))
 	c.store.CacheSize = 0
 	c.node.DiskCacheSize = int64(f.diskCacheSize)
+
 	for _, text := range f.feedAllow {
 		network, err := parseNetwork(strings.TrimSpace(text))
 		if err != nil {
@@ -129,14 +134,14 @@ func (c *config) warnings() (warnings []string) {
 		return err == nil && !httpapi.IsLoopback(host)
 	}
 
-	spread := c.store.Dir == "" && exposed(c.node.Listen)
-	if c.node.TLS == nil && (spread || exposed(c.http)) {
+	remoteClients := c.store.Dir == "" && exposed(c.node.Listen)
+	if c.node.TLS == nil && (remoteClients || exposed(c.http)) {
 		warnings = append(warnings, "the token and the data cross the network unencrypted; see --tls-cert")
 	}
-	if spread && !exposed(c.node.Redis) {
+	if remoteClients && !exposed(c.node.Redis) {
 		warnings = append(warnings, "clients on other machines cannot reach a Redis on loopback; see --redis")
 	}
-	if spread && !exposed(c.node.FeedListen) {
+	if remoteClients && !exposed(c.node.FeedListen) {
 		warnings = append(warnings, "region servers on other machines cannot send the feed of attached tables to loopback; see --feed-listen")
 	}
 	if exposed(c.node.FeedListen) && len(c.node.FeedAllow) == 0 {

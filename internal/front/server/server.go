@@ -69,6 +69,7 @@ Either way it answers SQL over HTTP and serves the console and metrics.`,
 }
 
 func run(ctx context.Context, c config) (err error) {
+	// The port comes first, so that a clash is found before the node joins the ring.
 	listener, err := net.Listen("tcp", c.http)
 	if err != nil {
 		return fmt.Errorf("--http: %w", err)
@@ -85,8 +86,8 @@ func run(ctx context.Context, c config) (err error) {
 		DB: db, Token: c.store.Token, AllowHosts: c.allowHosts, Limits: httpapi.DefaultLimits, Logger: c.store.Logger,
 		Loopback: listener.Addr().(*net.TCPAddr).IP.IsLoopback(),
 	}
-
 	api.Limits.Statement = c.statementTimeout
+
 	if c.store.Dir == "" {
 		if os.Getenv("GOGC") == "" {
 			debug.SetGCPercent(nodeGCPercent)
@@ -113,19 +114,21 @@ func run(ctx context.Context, c config) (err error) {
 }
 
 func serve(ctx context.Context, server *http.Server, listener net.Listener) error {
+	// Requests outlive the signal, so that running statements can finish.
 	requests, cancelRequests := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancelRequests()
 
 	server.BaseContext = func(net.Listener) context.Context { return requests }
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()
+
 	var err error
 	select {
 	case err = <-failed:
 	case <-ctx.Done():
 	}
-	defer time.AfterFunc(drainTime, cancelRequests).Stop()
 
+	defer time.AfterFunc(drainTime, cancelRequests).Stop()
 	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*drainTime)
 	defer cancel()
 

@@ -33,6 +33,7 @@ func (p *parser) timeTraits(text string) (t traits) {
 	if !ok {
 		return 0
 	}
+
 	if _, ok := d.micros(dayFirst); ok {
 		t |= dayFirstTime
 	}
@@ -139,6 +140,7 @@ func (s *dateScanner) monthName() int {
 }
 
 func (s *dateScanner) calendar() (d date) {
+	// The month comes first, by name: Jan 2, 2026.
 	if s.peekWord() != "" {
 		d.month = s.monthName()
 		s.require(s.skip(" "))
@@ -149,6 +151,7 @@ func (s *dateScanner) calendar() (d date) {
 		return d
 	}
 
+	// Otherwise one mark divides three parts, of which the first is the year or the day.
 	lead, size := s.number(1, 4)
 	if s.failed || size == 3 || s.rest == "" || strings.IndexByte("-/. ", s.rest[0]) < 0 {
 		s.failed = true
@@ -164,8 +167,8 @@ func (s *dateScanner) calendar() (d date) {
 		d.month, monthSize = s.number(1, 2)
 		s.require(mark != " ")
 	}
-
 	s.require(s.skip(mark))
+
 	// Between points, short parts suggest a version number such as 2026.1.2.
 	version := mark == "." && monthSize == 1
 	if size == 4 {
@@ -217,6 +220,7 @@ func (s *dateScanner) clock() int64 {
 		s.skip(word)
 		s.skip(" ")
 	}
+
 	s.require(hour < 24 && minute < 60 && second < 60)
 	return int64((hour*60+minute)*60+second)*1e6 + int64(micros)
 }

@@ -33,6 +33,7 @@ const (
 // splitQuoted reads a record that may span lines, and returns how many. A
 // faulty one is its first line alone, so a stray quote swallows no good rows.
 func (s *scanner) splitQuoted(r *record) (lines int64, err error) {
+	// A record that runs past the text at hand is split anew once there is more.
 	size, result := s.trySplit(r)
 	for ; result == needMore && len(s.text) <= MaxRecordSize+len("\r\n"); size, result = s.trySplit(r) {
 		if err := s.readMore(); err != nil {

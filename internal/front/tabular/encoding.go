@@ -119,10 +119,10 @@ func unmarkedEncoding(head string) (textEncoding, error) {
 	case zeros[0] > many && zeros[1]*8 < zeros[0]:
 		return utf16BE, nil
 	}
+
 	if i := strings.IndexAny(head, "\x00\r\n"); i >= 0 && head[i] == 0 {
 		return textEncoding{}, errors.New("its first line holds a NUL byte, so it does not look like text; if it is, name its --encoding")
 	}
-
 	return textEncoding{}, nil
 }
 
@@ -178,6 +178,7 @@ func takeCensus(r *bufio.Reader) (c census, err error) {
 		case size > 1:
 			c.sequences++
 		default:
+			// A stray byte. Western text seldom has four accented letters in a row.
 			_ = r.UnreadRune() // cannot fail after ReadRune
 			b, _ := r.ReadByte()
 			next, _ := r.Peek(1) // an error comes up again in ReadRune

@@ -39,6 +39,7 @@ func (f *File) findHeader(records []record, from int64) error {
 	if err := f.checkHeader(header, records[titles+1:]); err != nil {
 		return err
 	}
+
 	if titles > 0 {
 		f.note("line %d is taken as the header, and the text above it (%s) is skipped; if that is wrong, give --header-line",
 			header.line, quote(strings.TrimRight(records[0].raw, ",;\t\r\n")))

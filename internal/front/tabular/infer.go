@@ -48,10 +48,10 @@ func (f *File) inferTypes() error {
 		}
 		f.explainCommas(s)
 	}
+
 	if f.columns = f.slotColumns(); len(f.columns) == 0 && f.bad == 0 {
 		return errEmpty
 	}
-
 	return nil
 }
 
@@ -118,17 +118,19 @@ func (f *File) trustsCommas(s *slot) bool {
 	return s.lenient || f.layout.delimiter == ';'
 }
 
-// decide settles a column whose own values speak for neither reading.
+// decide chooses for a column whose own values speak for neither reading.
 func (f *File) decide(d *dilemma, s *slot, made [3]bool) error {
+	// Only a value that the choice would change is worth a note or an error.
 	doubt := s.firstWhere(func(t traits) bool {
 		return (t&twoReadings != 0 && t&d.first != 0) || (t&d.first != 0) != (t&d.second != 0)
 	})
+
 	chosen := first
 	if made[second] {
 		chosen = second
 	}
-
 	*d.of(s) = chosen
+
 	// Outside files with semicolons, 1.234 is what programs write for a fraction.
 	customary := d == &decimalDilemma && !made[decimalComma] && !s.some(commaFraction) && f.layout.delimiter != ';'
 	switch {
@@ -139,6 +141,7 @@ func (f *File) decide(d *dilemma, s *slot, made [3]bool) error {
 			quote(s.Name), doubt.example, doubt.line, d.question, d.flag, d.answers[chosen])
 		return nil
 	}
+
 	return &RowError{Line: doubt.line, Column: s.index + 1, Name: s.Name, Reason: fmt.Sprintf("%s %s, and nothing in the file says which; give %s %s or %[3]s %[5]s",
 		doubt.example, d.question, d.flag, d.answers[first], d.answers[second])}
 }

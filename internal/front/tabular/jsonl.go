@@ -133,10 +133,10 @@ func (p *jsonParser) text() (text string, ok bool) {
 	if !escaped {
 		return p.take(size)[1 : size-1], true
 	}
+
 	if text, ok = unescape(p.rest[:size]); ok {
 		p.take(size)
 	}
-
 	return text, ok
 }
 

@@ -54,6 +54,7 @@ func (f *File) detectLayout(ctx context.Context) error {
 		return nil
 	}
 
+	// Excel may name the delimiter on a first line of its own.
 	from := int64(1)
 	if match := separatorLine.FindStringSubmatch(head); match != nil && canDelimit(match[1][0]) {
 		from = 2
@@ -61,9 +62,11 @@ func (f *File) detectLayout(ctx context.Context) error {
 		f.layout.preamble = "sep=" + match[1] + "\n"
 	}
 
+	// A file of rejects must have its header on the same line as this one.
 	padding := min(max(int64(o.HeaderLine)-from, 0), MaxRecordSize)
 	f.layout.preamble += strings.Repeat("\n", int(padding))
 	from = max(from, int64(o.HeaderLine))
+
 	if f.layout.delimiter == 0 {
 		if f.layout.delimiter, err = f.detectDelimiter(ctx, from); err != nil {
 			return err
@@ -165,6 +168,7 @@ func regularity(records []record) int {
 		return 2*count + 1
 	}
 
+	// The first record is undivided: it is a title only if a table follows soon.
 	start := slices.IndexFunc(records, func(r record) bool { return len(r.fields) == width })
 	undivided := 0
 	for _, r := range records[start:] {

@@ -29,6 +29,8 @@ func fold(name string) string { return strings.ToLower(norm.NFC.String(strings.T
 func (f *File) nameSlots() error {
 	f.slots = nil
 	f.keys = map[string]*slot{}
+
+	// A made-up name must not take one that a later column has.
 	taken := map[string]bool{}
 	for _, name := range f.layout.names {
 		taken[fold(name)] = true

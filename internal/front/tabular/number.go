@@ -39,10 +39,10 @@ func plainInteger(text string) (n int64, ok bool) {
 		}
 		n = n*10 + int64(digits[i]-'0')
 	}
+
 	if len(digits) < len(text) {
 		return -n, true
 	}
-
 	return n, true
 }
 
@@ -126,6 +126,7 @@ func (n *numeral) scanWhole(text, decimalMark string) (rest string) {
 			break
 		}
 	}
+
 	n.whole = text[:len(text)-len(rest)]
 	return rest
 }
@@ -140,10 +141,10 @@ func (n *numeral) significand(dst []byte) (digits []byte, scale int) {
 			}
 		}
 	}
+
 	if digits = bytes.TrimRight(dst, "0"); len(digits) == 0 {
 		return nil, 0
 	}
-
 	return digits, n.exponent - len(n.fraction) + len(dst) - len(digits)
 }
 
@@ -173,6 +174,8 @@ func (n *numeral) integer() (int64, bool) {
 // float returns the nearest float64, whether that prints as the same number,
 // and whether the number is within a float64's range at all.
 func (n *numeral) float() (f float64, exact, ok bool) {
+	// Few digits and a small power of ten are both exact in a float64, so one
+	// operation rounds rightly. All else goes through strconv.
 	const exactPowers = 22
 	digits, scale := n.significand(make([]byte, 0, 32))
 	switch {
@@ -262,6 +265,7 @@ func (p *parser) readingTraits(text string, decimal choice, integer, float trait
 	if !p.lenient && (n.isCode() || (!n.fractional && !whole)) {
 		return changesAsNumber
 	}
+
 	if whole && (p.lenient || !n.fractional) {
 		t |= integer
 	}
@@ -271,9 +275,9 @@ func (p *parser) readingTraits(text string, decimal choice, integer, float trait
 	if n.accounting {
 		t |= accounting
 	}
-
 	if decimal == decimalComma && n.fraction != "" {
 		t |= commaFraction
 	}
+
 	return t
 }

@@ -136,6 +136,7 @@ func (p *pass) lookUpKeys() (err error) {
 			p.fail(i+1, "the object has this key twice")
 			return nil
 		}
+
 		p.lastKeys = append(p.lastKeys, key)
 		p.lastSlots = append(p.lastSlots, s)
 	}

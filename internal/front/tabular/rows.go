@@ -48,6 +48,7 @@ func (f *File) eachBatch(ctx context.Context, progress func(read, size int64), v
 		return err
 	}
 
+	// Asking for one row more than is left shows whether the file has grown.
 	for left := f.rows; ; {
 		rows, err := p.batch(int(min(left+1, batchRows)))
 		left -= int64(len(rows))

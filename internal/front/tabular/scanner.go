@@ -176,15 +176,18 @@ func (s *scanner) next(r *record) (bool, error) {
 	if len(r.fields) > MaxColumns {
 		r.fail(0, "the row has more than the limit of %d columns", MaxColumns)
 	}
+
 	if ending := lineEndOf(r.raw); ending != "" {
 		s.lineEnd = ending
 	}
 
+	// A line break within quotes reads the same whichever system wrote the file.
 	if lines > 1 && s.lineEnd != "\n" && s.lineEnd != "" {
 		for i := range r.fields {
 			r.fields[i].text = strings.ReplaceAll(r.fields[i].text, s.lineEnd, "\n")
 		}
 	}
+
 	s.consume(len(r.raw), lines)
 	return true, nil
 }

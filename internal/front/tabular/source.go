@@ -39,7 +39,6 @@ func newSource(ctx context.Context, r io.Reader, progress func(read, size int64)
 		}
 		ok = info.Mode().IsRegular() && info.Size() > 0
 	}
-
 	if !ok {
 		return spool(&meter{ctx: ctx, r: r, progress: progress})
 	}
@@ -60,6 +59,7 @@ func spool(m *meter) (*source, error) {
 
 	// Where an open file can be removed, not even a crash leaves it behind.
 	s := &source{data: file, spool: file, unlinked: os.Remove(file.Name()) == nil}
+
 	// A read from a pipe or a terminal cannot be interrupted, only abandoned.
 	copied := make(chan error, 1)
 	go func() {
@@ -75,6 +75,7 @@ func spool(m *meter) (*source, error) {
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("copying to a temporary file: %w", err), s.close())
 	}
+
 	s.size = m.read
 	return s, nil
 }
@@ -102,6 +103,7 @@ func (s *source) open(ctx context.Context, progress func(read, size int64)) (io.
 	if string(magic) != gzipMagic {
 		return r, nil
 	}
+
 	unzipped, err := gzip.NewReader(r)
 	return gzipReader{unzipped}, explainGzip(err)
 }

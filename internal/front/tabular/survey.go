@@ -81,6 +81,7 @@ func (f *File) survey(ctx context.Context) error {
 
 	p.surveying = true
 	f.allQuoted = !f.layout.bareHeader && len(f.slots) > 1
+
 	var last record
 	for {
 		more, err := p.next()

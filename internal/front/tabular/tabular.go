@@ -1,9 +1,9 @@
 // Package tabular reads CSV, TSV and JSON Lines files as people save them.
 //
-// Open reads the whole file to settle its layout and types; Rows reads it
+// Open reads the whole file to find its layout and types; Rows reads it
 // again for its values. An inferred type holds every value of its column
 // unchanged. What the file leaves ambiguous is an error that names the flag
-// which settles it, and what is assumed is told in Notes. Memory does not grow
+// which decides it, and what is assumed is told in Notes. Memory does not grow
 // with the file's size. Messages quote the file's text, so are safe to print.
 package tabular
 
@@ -101,6 +101,7 @@ func (f *File) study(ctx context.Context) error {
 		return err
 	}
 
+	// Most files are UTF-8, so the others pay for a second survey.
 	err := f.survey(ctx)
 	if errors.Is(err, errNotUTF8) {
 		f.notes = nil
@@ -111,10 +112,10 @@ func (f *File) study(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+
 	if err := f.inferTypes(); err != nil {
 		return err
 	}
-
 	return f.findProblems(ctx)
 }
 

@@ -148,7 +148,7 @@ func TestTarget(t *testing.T) {
 	target := []Column{{"Id", value.Text}, {"income", value.Float}, {"ok", value.Boolean}, {"photo", value.Blob}, {"n", value.Integer}, {"day", value.Timestamp}}
 	o := Options{Target: target}
 	check(t, []example{
-		{name: "loose names", text: " INCOME ,id,OK,photo,n,\n1,7,0,00ff,12.0,\n", options: o, want: "{income FLOAT} {Id TEXT} {ok BOOLEAN} {photo BLOB} {n INTEGER} | 1 '7' false x'00ff' 12"},
+		{name: "inexact names", text: " INCOME ,id,OK,photo,n,\n1,7,0,00ff,12.0,\n", options: o, want: "{income FLOAT} {Id TEXT} {ok BOOLEAN} {photo BLOB} {n INTEGER} | 1 '7' false x'00ff' 12"},
 		{name: "unknown", text: "id,incme\n", options: o, want: `error: …the table has no column "incme"; did you mean "income"?`},
 		{name: "unknown key", text: "{\"id\":1}\n{\"zzzzzz\":1}", options: o, want: `error: …line 2: …no column "zzzzzz"; its columns are "Id", "income"…`},
 		{name: "unnamed", text: "id,n,\nx,1,y\n", options: o, want: "error: …column 3 has values but no name…"},

@@ -104,14 +104,18 @@ func (l Log) Batches(yield func(rows [][]value.Value, lines []int64) error) erro
 
 func (l Log) records() func() []value.Value {
 	random := rand.New(rand.NewPCG(l.Seed, 0))
+
 	// The offset flattens the head, so that no one value has a tenth of the log.
 	popular := func(ranks uint64) *rand.Zipf { return rand.NewZipf(random, 1.1, 20, ranks-1) }
 	subscriber := popular(l.Subscribers())
 	ip := popular(l.IPs())
 	url := popular(l.URLs())
 	port := rand.NewZipf(random, 1.5, 1, uint64(len(ports)-1))
+
+	// The records are evenly spaced over the day.
 	step := max(1, (24*time.Hour).Microseconds()/int64(max(l.Rows, 1)))
 	now := Day.UnixMicro() - step
+
 	return func() []value.Value {
 		now += step
 		who := subscriber.Uint64()

@@ -61,13 +61,13 @@ func ReplayConfig(trace io.Reader, config hotcache.Config) (Result, error) {
 		cache.Miss(key, 1, false)
 		seen[xxhash.Sum64String(key)] = struct{}{}
 	})
-
 	if err != nil {
 		return Result{}, err
 	}
 	if result.Requests == 0 {
 		return Result{}, errors.New("the trace is empty: it needs one key on each line")
 	}
+
 	result.Keys = len(seen)
 	return result, nil
 }

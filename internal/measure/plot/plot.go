@@ -60,6 +60,7 @@ func SVG(charts ...Chart) ([]byte, error) {
 	out.printf(`<svg xmlns="http://www.w3.org/2000/svg" role="img" width="%g" height="%g" viewBox="0 0 %[1]g %[2]g">`, width, height)
 	out.printf(`<title>%s</title><style>%s</style>`, escape(strings.Join(titles, "; ")), style)
 	out.printf(`<rect class="page" width="%g" height="%g" rx="6"/>`, width, height)
+
 	for i, chart := range charts {
 		out.printf(`<g transform="translate(%g %g)">`, panelWidth*float64(i%columns), panelHeight*float64(i/columns))
 		if err := drawPanel(&out, chart); err != nil {
@@ -67,6 +68,7 @@ func SVG(charts ...Chart) ([]byte, error) {
 		}
 		out.printf(`</g>`)
 	}
+
 	out.printf(`</svg>`)
 	return out.Bytes(), nil
 }
