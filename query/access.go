@@ -20,6 +20,8 @@ type access struct {
 	// depth is how many leading parts every range accounts for, and equalities
 	// how many columns among them have listed values.
 	depth, equalities int
+	// canonical says that the table's row keys are keycodec's.
+	canonical bool
 	// unique says that each range fixes the whole primary key.
 	unique bool
 	// covered says that no row has to be fetched for an entry.
@@ -36,9 +38,12 @@ type access struct {
 }
 
 func newAccess(table *schema.Table, index *schema.Index, where *cond) *access {
-	a := &access{table: table, index: index, where: where, parts: partsOf(table, index), unique: true}
+	a := &access{table: table, index: index, where: where, parts: partsOf(table, index), canonical: table.Codec().CanonicalKeys()}
 	var exact bool
 	a.boxes, exact = a.parts.boxesOf(where, crossBudget, mostOrDepth)
+
+	// The read is as narrow as its widest box, and exact if no box has a set left over.
+	a.unique = true
 	a.depth = len(a.parts)
 	a.equalities = len(a.parts)
 	for i := range a.boxes {
@@ -58,13 +63,13 @@ func newAccess(table *schema.Table, index *schema.Index, where *cond) *access {
 	return a
 }
 
-// partsOf leaves an attached table's key out of its indexes' parts, since that
-// key is not in keycodec's encoding.
+// partsOf returns the columns of the keys that a read goes through. An entry's key
+// ends with its row's, which continues its order only if that is canonical.
 func partsOf(table *schema.Table, index *schema.Index) keyParts {
 	var indexed keyParts
 	if index != nil {
 		indexed = index.Columns
-		if table.Attached != nil {
+		if !table.Codec().CanonicalKeys() {
 			return indexed
 		}
 	}
@@ -89,9 +94,11 @@ func (a *access) measure(b *box) {
 			continue
 		}
 
+		// Each part multiplies the ranges, which may not far outweigh the statement.
 		factor := size{len(set), set.weight()}
 		spelled += factor.weight
-		if set == nil || total.times(factor).weight > crossBudget/len(a.boxes)+(at+1)*spelled || (a.rawKeys() && !rawPartBounds(a.table, at, set)) {
+		tooMany := total.times(factor).weight > crossBudget/len(a.boxes)+(at+1)*spelled
+		if set == nil || tooMany || (a.rawKeys() && !rawPartBounds(a.table, at, set)) {
 			break
 		}
 
@@ -106,11 +113,13 @@ func (a *access) measure(b *box) {
 
 	a.depth = min(a.depth, b.depth)
 	a.equalities = min(a.equalities, equalities)
-	a.unique = a.unique && listed == len(a.parts) && (a.table.Attached == nil || (a.index == nil && rawKeyEnds(a.table)))
+
+	endsKey := a.canonical || (a.index == nil && rawKeyEnds(a.table))
+	a.unique = a.unique && listed == len(a.parts) && endsKey
 }
 
 // rawKeys reports whether the keys read are in another program's encoding.
-func (a *access) rawKeys() bool { return a.index == nil && a.table.Attached != nil }
+func (a *access) rawKeys() bool { return a.index == nil && !a.canonical }
 
 // narrow reports whether the ranges leave anything out.
 func (a *access) narrow() bool { return a.depth > 0 }
@@ -152,17 +161,21 @@ func (a *access) sorts(order []sortKey) (keys int, reverse bool) {
 	parts := a.sortedParts()
 	at := 0
 	for i, key := range order {
-		switch at = a.varying(parts, at); {
-		case at == len(parts) && a.table.Attached == nil:
+		at = a.varying(parts, at)
+		switch {
+		case at == len(parts) && a.canonical:
 			return len(order), reverse // the primary key has broken every tie
 		case at == len(parts):
 			return i, reverse
 		}
+
+		// The first key sets the direction, and the others must agree with it.
+		against := key.descending != parts[at].Descending
 		if i == 0 {
-			reverse = key.descending != parts[at].Descending
+			reverse = against
 		}
-		if parts[at].Column != key.slot || reverse != (key.descending != parts[at].Descending) ||
-			(key.nullsFirst == key.descending && a.mayBeNull(key.slot)) {
+		nullsMisplaced := key.nullsFirst == key.descending && a.mayBeNull(key.slot)
+		if parts[at].Column != key.slot || against != reverse || nullsMisplaced {
 			return i, reverse
 		}
 		at++
@@ -175,7 +188,7 @@ func (a *access) mayBeNull(column int) bool {
 	if set := a.where.setOf(column); set != nil && !set.holdsNull() {
 		return false
 	}
-	return a.table.Attached != nil || !a.table.InKey(column)
+	return !a.canonical || !a.table.InKey(column)
 }
 
 // groups reports whether rows that agree on some columns come together. The
@@ -185,7 +198,7 @@ func (a *access) groups(columns []int) bool {
 	at := 0
 	for range columns {
 		if at = a.varying(parts, at); at == len(parts) {
-			return a.table.Attached == nil
+			return a.canonical
 		}
 		if !slices.Contains(columns, parts[at].Column) {
 			return false

@@ -64,10 +64,13 @@ func (b *binder) predicate(e *sql.Expr, negated bool) *cond {
 	}
 
 	op := e.Op
-	right := b.operand(&e.Right)
 	if negated {
 		op = opposite[op]
 	}
+
+	// The side whose type decides goes left: a column, or else the constant that
+	// the other can be converted to.
+	right := b.operand(&e.Right)
 	if left.constant() && (!right.constant() || left.typ == value.Text || right.typ == value.Boolean) {
 		return b.comparison(&e.Right, mirror[op], right, left)
 	}
@@ -142,6 +145,7 @@ func (b *binder) equalSpan(term *sql.Term, t value.Type, v value.Value) span {
 		return point(converted)
 	}
 
+	// Of INTEGER and FLOAT, each has values that the other lacks.
 	var nearest value.Value
 	switch f := v.Float(); {
 	case t == value.Float:
@@ -192,6 +196,7 @@ func (b *binder) in(e *sql.Expr, left operand, negated bool) *cond {
 		}
 	}
 
+	// NOT IN is never true of a list that holds NULL.
 	switch {
 	case !negated:
 		return left.within(unite(list))
@@ -210,7 +215,8 @@ func (b *binder) like(e *sql.Expr, left operand, negated bool) *cond {
 		t.escape = escape.Text()
 		if escape.IsNull() {
 			return never
-		} else if utf8.RuneCountInString(t.escape) != 1 {
+		}
+		if utf8.RuneCountInString(t.escape) != 1 {
 			b.fail(fmt.Errorf("ESCAPE takes one character, not %s", escape.Brief()))
 		}
 	}

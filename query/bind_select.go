@@ -46,7 +46,7 @@ type grouping struct {
 
 // byWholeKey reports whether each group is one row, so any column may be selected.
 func (g *grouping) byWholeKey(table *schema.Table) bool {
-	return table.Attached == nil && !slices.ContainsFunc(table.Key, func(column int) bool {
+	return table.Codec().CanonicalKeys() && !slices.ContainsFunc(table.Key, func(column int) bool {
 		return !slices.Contains(g.slots[:g.keys], ref{kind: sql.Column, column: column})
 	})
 }
@@ -56,6 +56,8 @@ func (s *selection) bind(table *schema.Table, sel *sql.Select, params []value.Va
 	b.selectList(s)
 	s.distinct = sel.Distinct
 	s.where = b.condition(sel.Where, false)
+
+	// ORDER BY comes before GROUP BY, since it may add aggregates to the outputs.
 	for i := range sel.OrderBy {
 		b.orderBy(s, &sel.OrderBy[i])
 	}

@@ -8,7 +8,7 @@ import (
 
 const (
 	// crossBudget is how much more a cross product may weigh than a small multiple
-	// of what the statement spelled out. Past it the ranges are drawn wider, and the
+	// of what the statement spelled out. Past it the ranges are made wider, and the
 	// filter does the rest.
 	crossBudget = 20_000
 	// mostOrs is how many ORs of one conjunction may narrow its ranges.
@@ -63,18 +63,26 @@ func (k keyParts) boxesOf(c *cond, budget, depth int) (boxes []box, exact bool) 
 	boxes = []box{{sets: sets}}
 	exact = true
 	for part := range c.conjuncts {
+		// Sets come first among the conjuncts, so there is still only one box.
 		if at := k.position(part.slot); part.kind == within && at >= 0 {
 			sets[at] = part.set
-		} else if part.kind != anyOf || ors == mostOrs || depth == 0 {
-			exact = false
-		} else if choices, tight := k.boxesOfAny(part.args, budget/(len(c.args)-1), depth); len(choices) == 1 && choices[0].unbounded() {
-			exact = false
-		} else {
-			var whole bool
-			boxes, whole = cross(boxes, choices, budget+len(k)*c.weight())
-			exact = exact && tight && whole
-			ors++
+			continue
 		}
+		if part.kind != anyOf || ors == mostOrs || depth == 0 {
+			exact = false
+			continue
+		}
+
+		// An OR multiplies the boxes by its choices, unless one of those is any row.
+		choices, tight := k.boxesOfAny(part.args, budget/(len(c.args)-1), depth)
+		if len(choices) == 1 && choices[0].unbounded() {
+			exact = false
+			continue
+		}
+		var whole bool
+		boxes, whole = cross(boxes, choices, budget+len(k)*c.weight())
+		exact = exact && tight && whole
+		ors++
 	}
 
 	return boxes, exact

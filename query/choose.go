@@ -54,6 +54,7 @@ func (p *planner) choose(reads []*access, where *cond) []*access {
 		return reads
 	}
 
+	// A union is worth its several reads if each has an equality and no single read does.
 	best := p.narrowest(where, true)
 	if best == nil || best.equalities == 0 {
 		union := p.union(where)
@@ -61,10 +62,10 @@ func (p *planner) choose(reads []*access, where *cond) []*access {
 			return append(reads, union...)
 		}
 	}
+
 	if best == nil {
 		best = p.widest(where, true)
 	}
-
 	return append(reads, p.reconsider(best))
 }
 
@@ -74,17 +75,20 @@ func (p *planner) reconsider(a *access) *access {
 		return a
 	}
 
+	// If many rows match, an index in the wanted order reaches LIMIT sooner.
 	if p.limited && a.narrow() && p.wantsOrder() {
 		if wide := p.widest(a.where, true); wide.index != nil && p.stopsEarly(wide) && p.shareOf(a) > largeShare {
 			return wide
 		}
 	}
 
+	// Only fetching the rows of much of a table is slower than reading all of it.
 	large := a.index.Layout.Rows > largeTable
 	if a.covered || (!large && !p.aggregates) || p.shareOf(a) <= largeShare {
 		return a
 	}
 
+	// A scan loses the index's order, so the rows must then fit the sort.
 	wide := p.widest(a.where, false)
 	sortFits := !a.ordered || len(p.order) == 0 || p.shareOf(a)*float64(a.index.Layout.Rows)*sortedRowSize < float64(p.opts.SortMemory)
 	if wide.index != nil || (large && sortFits) {
@@ -177,6 +181,7 @@ func (p *planner) compare(a, b *access, askShare bool) int {
 		return order
 	}
 
+	// A measured share is set against a guess only if neither read has an equality.
 	costA := guessShare(a)
 	costB := guessShare(b)
 	if askShare && (a.equalities == 0 || (a.index != nil && b.index != nil)) {

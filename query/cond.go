@@ -54,7 +54,7 @@ func newWithin(slot int, set spans) *cond {
 
 // combine joins conditions by allOf or anyOf, and simplifies the result.
 func combine(kind condKind, conds ...*cond) *cond {
-	decisive := constantCond(kind == anyOf)
+	// An AND inside an AND, or an OR inside an OR, gives up its arguments.
 	args := make([]*cond, 0, len(conds))
 	for _, c := range conds {
 		if c.kind == kind {
@@ -64,9 +64,12 @@ func combine(kind condKind, conds ...*cond) *cond {
 		}
 	}
 
+	// Sorting brings the sets of each slot together, to be merged into one.
 	slices.SortStableFunc(args, func(a, b *cond) int {
 		return cmp.Or(cmp.Compare(min(a.kind, other), min(b.kind, other)), cmp.Compare(a.slot, b.slot))
 	})
+
+	decisive := constantCond(kind == anyOf)
 	kept := args[:0]
 	for len(args) > 0 {
 		c := args[0]
@@ -77,11 +80,12 @@ func combine(kind condKind, conds ...*cond) *cond {
 		if run > 1 {
 			c = newWithin(c.slot, mergeSets(kind, args[:run]))
 		}
-
 		args = args[run:]
+
 		if c == decisive {
 			return decisive
-		} else if c.kind != kind {
+		}
+		if c.kind != kind {
 			kept = append(kept, c)
 		}
 	}
@@ -105,8 +109,8 @@ func mergeSets(kind condKind, conds []*cond) spans {
 		return conds[0].set
 	}
 
-	half := len(conds) / 2
 	if kind == allOf {
+		half := len(conds) / 2
 		return mergeSets(kind, conds[:half]).intersect(mergeSets(kind, conds[half:]))
 	}
 

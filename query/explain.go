@@ -71,6 +71,7 @@ func (p *Plan) explainRead(ctx context.Context, a *access) ([]string, error) {
 	if a.filter != always {
 		lines = append(lines, "filter: "+describeCond(a.filter, p.columnName, false))
 	}
+
 	if a.index == nil {
 		return lines, nil
 	}

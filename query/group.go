@@ -106,7 +106,7 @@ func (g *grouper) find(row []value.Value) error {
 	switch {
 	case same:
 		return nil
-	case g.groups != nil:
+	case g.groups != nil: // groups come in any order
 		g.key = appendRowKey(g.key[:0], row[:g.keys])
 		g.current = g.groups[string(g.key)]
 		if g.current != nil {
@@ -117,14 +117,16 @@ func (g *grouper) find(row []value.Value) error {
 		return g.spend(g.begin(row) + len(g.key) + 2*mapEntrySize)
 	case g.current == nil:
 		g.current = make([]accumulator, len(g.slots))
-	default:
+	default: // groups come one after another, so the last is complete
 		if err := g.yield(g.current); err != nil {
 			return err
 		}
 		clear(g.current)
 		g.memory.refund(g.spent)
-		g.counted, g.spent = nil, 0
+		g.counted = nil
+		g.spent = 0
 	}
+
 	g.begin(row)
 	return nil
 }
@@ -162,6 +164,7 @@ func (g *grouper) accumulate(row []value.Value) error {
 			grown = mapEntrySize + valueSize + len(v.Text())
 		}
 
+		// A new least or greatest value must not keep the whole batch alive.
 		old := a.value
 		a.add(slot.kind, v)
 		if a.value != old {

@@ -61,11 +61,12 @@ func (p *Plan) chooseReads(ctx context.Context, opts Options) {
 	if opts.SortMemory <= 0 {
 		opts.SortMemory = defaultSortMemory
 	}
-
 	p.sortMemory = opts.SortMemory
+
 	p.setInputs()
 	chooser := planner{ctx: ctx, src: p.src, table: p.table, opts: opts, goal: p.goal()}
 	p.reads = chooser.choose(p.readsRoom[:0], p.where)
+
 	p.ordered, p.grouped = true, true
 	for _, a := range p.reads {
 		p.ordered = p.ordered && a.ordered
@@ -90,8 +91,10 @@ func (p *Plan) notePresorted(keys int) {
 	}
 }
 
+// readEnds answers MIN or MAX from the first row of a read, and both from two reads.
 func (p *Plan) readEnds(first *access, both bool) {
-	p.endsOnly, p.reads[0] = true, first
+	p.endsOnly = true
+	p.reads[0] = first
 	if both {
 		last := *first
 		last.reverse = !first.reverse
@@ -142,7 +145,8 @@ func (p *Plan) goal() goal {
 	for _, key := range p.order {
 		r := &p.outputs[key.slot]
 		if r.aggregate() {
-			g.order, g.sortsAnyway = nil, true
+			g.order = nil
+			g.sortsAnyway = true
 			break
 		}
 		key.slot = r.column

@@ -73,7 +73,7 @@ func (g generator) expire(key string, r row) {
 	}
 }
 
-func TestAnswersEqualTheJudges(t *testing.T) {
+func TestAnswersEqualTheOracles(t *testing.T) {
 	plans := map[string]int{
 		"union of": 0, "in reverse": 0, "not covered": 0, "the table is not read": 0, "get t": 0, "scan t by row key": 0,
 		" ranges: ": 0, "in the order read": 0, "keeping the top": 0, "from the first row": 0, "read nothing": 0,

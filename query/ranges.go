@@ -55,12 +55,13 @@ func (w *rangeWriter) add(b box, prefix []byte, chosen []value.Value) {
 		return
 	}
 
+	// A column that comes twice in a key has the same value in both places.
 	set := b.sets[at]
-	descending := w.parts[at].Descending
 	if w.parts.echo(at) {
 		set = spans{point(chosen[w.parts.position(w.parts[at].Column)])}
 	}
 
+	descending := w.parts[at].Descending
 	for i := range set {
 		s := &set[i]
 		start, stop := &s.low, &s.high
@@ -90,9 +91,10 @@ func (w *rangeWriter) edge(prefix []byte, c *cut, descending bool) []byte {
 		w.arena = keycodec.Append(w.arena, c.value, descending)
 	}
 
+	// A cut past a value falls past every key that begins with it. This is
+	// store.PrefixEnd, in place.
 	key := w.arena[start:]
 	if (c.side == before) == descending {
-		// This is store.PrefixEnd, in place.
 		for len(key) > 0 && key[len(key)-1] == 0xff {
 			key = key[:len(key)-1]
 		}

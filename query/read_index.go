@@ -185,7 +185,7 @@ func (r *reader) offerChecked(batch []schema.Entry) error {
 	return err
 }
 
-// decide settles the fate of one entry, and lists its row in r.keys if that is needed.
+// decide chooses the fate of one entry, and lists its row in r.keys if that is needed.
 func (r *reader) decide(one []schema.Entry) (fate, error) {
 	c := &r.current
 	e := &one[0]

@@ -16,7 +16,7 @@ import (
 var rewrite = flag.Bool("rewrite", false, "write what the scenarios give to testdata")
 
 // A scenario has a statement, a command or a # comment on each line. Under a
-// SELECT, indented, stand its plan and its answer, which the judge must accept
+// SELECT, indented, stand its plan and its answer, which the oracle must accept
 // too. The commands are:
 //
 //	die-before-row WRITE   leave the write's entries pending, and the row as it was

@@ -98,7 +98,8 @@ func (s *sorter) gather() error {
 
 		for ; len(batch) > 0; batch, arrival = batch[width:], arrival+1 {
 			full := len(s.records) == keep
-			if record = appendSortKeys(record[:0], batch, given); full && string(record) > s.records[0] {
+			record = appendSortKeys(record[:0], batch, given)
+			if full && string(record) > s.records[0] {
 				return nil
 			}
 
@@ -125,8 +126,10 @@ func (s *sorter) add(record string, keep int) int {
 	}
 
 	s.records = append(s.records, record)
-	for at := keep/2 - 1; len(s.records) == keep && at >= 0; at-- {
-		s.sink(at)
+	if len(s.records) == keep { // from now on they are a heap
+		for at := keep/2 - 1; at >= 0; at-- {
+			s.sink(at)
+		}
 	}
 	return len(record) + recordOverhead
 }

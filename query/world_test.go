@@ -18,7 +18,7 @@ import (
 type row = []value.Value
 
 // world is one table with its indexes in a store. It is the queries' Source, and
-// keeps the rows apart from the store for the judge.
+// keeps the rows apart from the store for the oracle.
 type world struct {
 	t       testing.TB
 	store   *memstore.Store

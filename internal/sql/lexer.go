@@ -27,6 +27,7 @@ const byteOrderMark = "\xef\xbb\xbf"
 
 func isDigit(c byte) bool { return c-'0' < 10 }
 
+// isLetter takes every byte beyond ASCII for part of a letter.
 func isLetter(c byte) bool { return c|0x20-'a' < 26 || c == '_' || c >= 0x80 }
 
 // skipBlank returns where the next token, or an unclosed comment, begins.
@@ -98,6 +99,7 @@ func (t *token) scan(text string, at int) {
 			size = 2
 		}
 	}
+
 	t.text = rest[:size]
 	t.end = at + size
 }
@@ -116,13 +118,15 @@ func wordLength(text string) int {
 func numberLength(text string) int {
 	for i := range len(text) {
 		c := text[i]
-		if exponentSign := (c == '+' || c == '-') && text[i-1]|0x20 == 'e'; !exponentSign && !isDigit(c) && !isLetter(c) && c != '.' {
+		exponentSign := (c == '+' || c == '-') && text[i-1]|0x20 == 'e'
+		if !exponentSign && !isDigit(c) && !isLetter(c) && c != '.' {
 			return i
 		}
 	}
 	return len(text)
 }
 
+// scanQuoted reads up to the closing quote; a doubled one stands for itself.
 func (t *token) scanQuoted(text string, open int, kind tokenKind) {
 	quote := text[open : open+1]
 	doubled := false
@@ -154,6 +158,7 @@ func (t *token) is(keyword string) bool {
 	return t.kind == tokenWord && len(t.text) == len(keyword) && sameLetters(t.text, keyword)
 }
 
+// sameLetters clears the bit that tells a small ASCII letter from its capital.
 func sameLetters(word, keyword string) bool {
 	for i := range len(keyword) {
 		if word[i]&^0x20 != keyword[i] {

@@ -64,9 +64,9 @@ func (p *parser) negation() *Expr {
 		if p.isSymbol(',') {
 			p.fail("row values, such as (a, b), are not supported")
 		}
-
 		p.expectSymbol(')')
 		p.depth--
+
 		if e.Op == Bare {
 			return p.predicate(e) // the parentheses held only a term
 		}
@@ -142,6 +142,8 @@ func comparison(symbol string) Op {
 	return Bare
 }
 
+// isRest reads what follows IS [NOT]. IS TRUE is never NULL, even under a NOT, so it
+// becomes a comparison and a test for NULL.
 func (p *parser) isRest(e *Expr) *Expr {
 	switch {
 	case p.is("TRUE") || p.is("FALSE"):
@@ -176,8 +178,8 @@ func (p *parser) inList(e *Expr) *Expr {
 			equalities = append(equalities, equality)
 		}
 	}
-
 	p.expectSymbol(')')
+
 	if equalities == nil {
 		return e
 	}

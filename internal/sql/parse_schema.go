@@ -61,8 +61,8 @@ func (p *parser) attach() Statement {
 	if p.kind != tokenText {
 		p.expected("the HBase table's name in single quotes")
 	}
-
 	p.next()
+
 	s.Columns, s.Key = p.columnDefinitions(true)
 	s.Options = p.options()
 	return s
@@ -127,7 +127,8 @@ func (p *parser) typedColumn() schema.Column {
 	first := p.token
 	column := schema.Column{Name: p.name()}
 	word := strings.ToUpper(p.token.text)
-	switch column.Type = typeNames[word]; {
+	column.Type = typeNames[word]
+	switch {
 	case p.kind == tokenWord && column.Type != value.Null:
 	case first.is("UNIQUE") || first.is("CHECK") || first.is("FOREIGN") || first.is("CONSTRAINT"):
 		p.failAt(first.start, first.refusal())
@@ -136,8 +137,9 @@ func (p *parser) typedColumn() schema.Column {
 	default:
 		p.fail(fmt.Sprintf("the type %s is not supported; choose from INTEGER, FLOAT, TEXT, BLOB, BOOLEAN and TIMESTAMP", clip(word, 30)))
 	}
-
 	p.next()
+
+	// A length is accepted, as in other dialects, and not enforced.
 	if word == "DOUBLE" {
 		p.accept("PRECISION")
 	}
@@ -225,8 +227,8 @@ func (p *parser) createIndex() Statement {
 			p.fail("an index on a function is not supported")
 		}
 	}
-
 	p.expectSymbol(')')
+
 	if p.accept("INCLUDE") {
 		p.expectSymbol('(')
 		if s.IncludeAll = p.acceptSymbol('*'); s.IncludeAll {

@@ -2,13 +2,14 @@ package sql
 
 // selectRest reads what follows SELECT.
 func (p *parser) selectRest() *Select {
+	// One allocation holds the statement and a short select list.
 	node := new(struct {
 		Select
 		room [3]Item
 	})
-
 	s := &node.Select
 	s.Items = node.room[:0]
+
 	if s.Distinct = p.accept("DISTINCT"); !s.Distinct {
 		p.skipQuantifier()
 	} else if p.is("ON") && p.peek().isSymbol('(') {
@@ -22,6 +23,7 @@ func (p *parser) selectRest() *Select {
 
 	p.from(s)
 	s.Where = p.conditionAfter("WHERE")
+
 	if p.accept("GROUP") {
 		p.expect("BY")
 		for more := true; more; more = p.moreColumns(len(s.GroupBy)) {
@@ -29,8 +31,8 @@ func (p *parser) selectRest() *Select {
 			p.term(&s.GroupBy[len(s.GroupBy)-1], false)
 		}
 	}
-
 	s.Having = p.conditionAfter("HAVING")
+
 	if p.accept("ORDER") {
 		p.expect("BY")
 		for more := true; more; more = p.moreColumns(len(s.OrderBy)) {
@@ -72,7 +74,6 @@ func (p *parser) from(s *Select) {
 	if p.kind == tokenEnd || p.isSymbol(';') {
 		p.fail("expected FROM: SELECT without a table is not supported")
 	}
-
 	p.expect("FROM")
 	if p.isSymbol('(') {
 		p.fail(noSubqueries)
@@ -104,7 +105,7 @@ func (p *parser) descending() bool { return !p.accept("ASC") && p.accept("DESC")
 func (p *parser) limit(s *Select) {
 	if p.accept("LIMIT") {
 		s.Limit = new(p.operand())
-		if p.acceptSymbol(',') {
+		if p.acceptSymbol(',') { // LIMIT offset, count
 			s.Offset = s.Limit
 			s.Limit = new(p.operand())
 			return

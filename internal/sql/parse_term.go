@@ -40,7 +40,8 @@ func (p *parser) term(t *Term, starAllowed bool) {
 func (p *parser) qualified(t *Term, starAllowed bool) {
 	t.Table = t.Name
 	if starAllowed && p.acceptSymbol('*') {
-		t.Kind, t.Name = Star, ""
+		t.Kind = Star
+		t.Name = ""
 	} else {
 		t.Name = p.tableName()
 	}
@@ -75,11 +76,11 @@ func (p *parser) call(t *Term, function *token) {
 
 	p.enter()
 	distinct := p.accept("DISTINCT")
-	*t = (Term{})
 	if !distinct {
 		p.skipQuantifier()
 	}
 
+	*t = Term{} // it held the function's name, as if that were a column
 	t.Starred = kind == Count && !distinct && p.acceptSymbol('*')
 	if !t.Starred {
 		p.term(t, false)
@@ -166,6 +167,7 @@ func (p *parser) constant(what string) Operand {
 	default:
 		p.expected(what)
 	}
+
 	p.next()
 	return o
 }
@@ -199,9 +201,11 @@ func (p *parser) number() value.Value {
 	}
 
 	if whole {
-		if n, err := strconv.ParseUint(digits, 10, 64); err == nil && negative && n <= 1<<63 {
+		n, err := strconv.ParseUint(digits, 10, 64)
+		switch {
+		case err == nil && negative && n <= 1<<63:
 			return value.NewInt(int64(-n))
-		} else if err == nil && n < 1<<63 {
+		case err == nil && n < 1<<63:
 			return value.NewInt(int64(n))
 		}
 	}

@@ -29,6 +29,8 @@ const (
 // ErrTooLong refuses a statement of more than MaxStatementSize bytes.
 var ErrTooLong = errors.New("statement too long: the limit is 64 MiB")
 
+// parser is at one token of a statement. It keeps its first error and then sees only
+// the end, so no function has to check for one.
 type parser struct {
 	token
 	text                              string
@@ -117,6 +119,7 @@ func (p *parser) statement() Statement {
 	case p.accept("DESCRIBE") || p.accept("DESC"):
 		return &ShowColumns{Table: p.tableName()}
 	}
+
 	p.unknownStatement()
 	return nil
 }

@@ -77,7 +77,8 @@ func (s *Splitter) Next() (string, error) {
 
 func (s *Splitter) readStatement() (string, error) {
 	var text strings.Builder
-	at, size := inCode, 0
+	at := inCode
+	size := 0
 	for ended := false; !ended && s.err == nil; {
 		chunk, err := s.input.ReadSlice(';')
 		for _, c := range chunk {
@@ -89,6 +90,7 @@ func (s *Splitter) readStatement() (string, error) {
 			chunk = chunk[:len(chunk)-1]
 		}
 
+		// A statement that is too long is still read to its end, to find the next.
 		size += len(chunk)
 		if size <= MaxStatementSize {
 			text.Write(chunk)
@@ -111,7 +113,8 @@ func (s *Splitter) readStatement() (string, error) {
 // open, so that a shell can run it. Text that is only blanks and comments is
 // complete.
 func Complete(text string) bool {
-	at, rest := inCode, 0
+	at := inCode
+	rest := 0
 	for i := range len(text) {
 		if at = at.after(text[i]); at == inCode && text[i] == ';' {
 			rest = i + 1

@@ -18,6 +18,7 @@ func SkipEach(keys [][]byte, descending bool) bool {
 			return false
 		}
 
+		// A whole number >= 0 has its size in its tag; any other tag wraps past 9.
 		size := int(key[0]^mask-tagZero) + 1
 		if size > 9 || size > len(key) {
 			if size = Length(key, descending); size == 0 {
@@ -35,6 +36,7 @@ func SkipEach(keys [][]byte, descending bool) bool {
 func DecodeEach(keys [][]byte, t value.Type, descending bool, out []value.Value, stride int) bool {
 	var spare []byte
 	for i := 0; ; i++ {
+		// A tight loop takes the usual values, and stops at one that needs more care.
 		switch {
 		case t == value.Float:
 		case !t.Bytewise():
@@ -45,6 +47,8 @@ func DecodeEach(keys [][]byte, t value.Type, descending bool, out []value.Value,
 		if i == len(keys) {
 			return true
 		}
+
+		// Values that cannot share their keys' bytes share one allocation.
 		if t.Bytewise() && spare == nil && Length(keys[i], descending) > 1 {
 			spare = make([]byte, 0, totalLength(keys[i:], descending))
 		}
@@ -96,6 +100,7 @@ func decodeNaturals(keys [][]byte, i int, t value.Type, mask byte, out []value.V
 func decodeUnescaped(keys [][]byte, i int, t value.Type, out []value.Value, stride int) int {
 	const ones, highBits = 0x0101010101010101, 0x8080808080808080
 	for ; i < len(keys); i++ {
+		// The terminator begins with the first zero, which is sought 8 bytes at a time.
 		key := keys[i]
 		end := 1
 		for end+8 <= len(key) {
@@ -106,10 +111,10 @@ func decodeUnescaped(keys [][]byte, i int, t value.Type, out []value.Value, stri
 			}
 			end += 8
 		}
-
 		for end < len(key) && key[end] != 0 {
 			end++
 		}
+
 		if end+1 >= len(key) || key[0] != tagBytes || key[end+1] != terminator {
 			break
 		}

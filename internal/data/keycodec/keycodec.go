@@ -86,6 +86,7 @@ func appendEscaped(dst []byte, s string) []byte {
 }
 
 func appendInt(dst []byte, n int64) []byte {
+	// Leading bytes that only repeat the sign are left out.
 	size := (bits.Len64(uint64(n^n>>63)) + 7) / 8
 	tag := tagZero + size
 	if n < 0 {
@@ -191,7 +192,6 @@ func decode(key []byte, t value.Type, descending bool, v *value.Value, spare *[]
 		if descending {
 			raw = ^raw
 		}
-
 		if raw&signBit == 0 {
 			raw = ^raw
 		} else {

@@ -58,15 +58,20 @@ func NewTable(name string, columns []Column, key []string, attached *Attachment)
 	if len(key) == 0 {
 		return nil, fmt.Errorf("%s needs a PRIMARY KEY, which becomes its row key", name)
 	}
-
 	var err error
 	if t.Key, err = t.Resolve(key); err != nil {
 		return nil, err
 	}
+
 	if attached != nil {
 		return t, t.placeAttached()
 	}
+	t.placeOwn()
+	return t, nil
+}
 
+// placeOwn gives each column outside the key a cell of its name.
+func (t *Table) placeOwn() {
 	for i := range t.Columns {
 		c := &t.Columns[i]
 		if !t.InKey(i) {
@@ -75,9 +80,9 @@ func NewTable(name string, columns []Column, key []string, attached *Attachment)
 			c.Encoding = encodings[c.Type][0]
 		}
 	}
-	return t, nil
 }
 
+// placeAttached checks the places and encodings that ATTACH spelled out.
 func (t *Table) placeAttached() error {
 	places := map[string]string{}
 	for i := range t.Columns {

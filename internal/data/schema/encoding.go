@@ -99,7 +99,10 @@ func (c *Column) AppendCell(dst []byte, v value.Value) ([]byte, error) {
 
 	n := v.Int() / c.unit()
 	size := c.Encoding.size()
-	if spare := 64 - 8*size; n*c.unit() != v.Int() || n<<spare>>spare != n {
+	spareBits := 64 - 8*size
+	rounded := n*c.unit() != v.Int()
+	overflows := n<<spareBits>>spareBits != n
+	if rounded || overflows {
 		return nil, c.misfit(v)
 	}
 
@@ -131,11 +134,13 @@ func (c *Column) ReadCell(cell []byte) (v value.Value, ok bool) {
 	case c.Encoding == AsFloat32:
 		v = widen(math.Float32frombits(binary.BigEndian.Uint32(cell)))
 	default:
-		n := int64(int8(cell[0]))
+		n := int64(int8(cell[0])) // the first byte carries the sign
 		for _, b := range cell[1:] {
 			n = n<<8 | int64(b)
 		}
-		if unit := c.unit(); c.Type != value.Timestamp || (n >= value.FirstMicros/unit && n <= value.LastMicros/unit) {
+
+		unit := c.unit()
+		if c.Type != value.Timestamp || (n >= value.FirstMicros/unit && n <= value.LastMicros/unit) {
 			v = value.FromNumber(c.Type, n*unit)
 		}
 	}

@@ -55,18 +55,24 @@ func (r *EntryReader) Release() {
 // begin at out[0], out[stride] and so on. The values may share the entries' bytes.
 // It reports false if an entry is damaged.
 func (r *EntryReader) Decode(entries []Entry, out []value.Value, stride int) bool {
-	if r.used = max(r.used, len(entries)); r.used > cap(r.rest) {
+	r.used = max(r.used, len(entries))
+	if r.used > cap(r.rest) {
 		r.rest = make([][]byte, 2*r.used)
 		r.rowKeys = make([][]byte, 2*r.used)
 	}
 	r.rest = r.rest[:len(entries)]
 	r.rowKeys = r.rowKeys[:len(entries)]
-	return len(entries) == 0 || (r.decodeIndexed(entries, out, stride) && r.decodeRowKeys(out, stride) && r.decodeIncluded(entries, out, stride))
+	if len(entries) == 0 {
+		return true
+	}
+
+	return r.decodeIndexed(entries, out, stride) && r.decodeRowKeys(out, stride) && r.decodeIncluded(entries, out, stride)
 }
 
 // RowKeys returns the key of the row of each entry just decoded.
 func (r *EntryReader) RowKeys() [][]byte { return r.rowKeys }
 
+// decodeIndexed cuts the indexed values off the entries' keys, which leaves the row keys.
 func (r *EntryReader) decodeIndexed(entries []Entry, out []value.Value, stride int) bool {
 	keys := r.rowKeys[:len(entries)]
 	for i := range entries {
@@ -96,8 +102,8 @@ func (r *EntryReader) decodeRowKeys(out []value.Value, stride int) bool {
 	switch {
 	case len(columns) == 0:
 		return true
-	case r.table.Attached != nil:
-		r.decodeAttachedKeys(columns, out, stride)
+	case !r.table.Codec().CanonicalKeys():
+		r.decodeEachKey(columns, out, stride)
 		return true
 	}
 
@@ -110,7 +116,8 @@ func (r *EntryReader) decodeRowKeys(out []value.Value, stride int) bool {
 	return true
 }
 
-func (r *EntryReader) decodeAttachedKeys(columns []int, out []value.Value, stride int) {
+// decodeEachKey goes a key at a time, as only keycodec can cut one column off many.
+func (r *EntryReader) decodeEachKey(columns []int, out []value.Value, stride int) {
 	r.row = slices.Grow(r.row[:0], len(r.places))[:len(r.places)]
 	for i, key := range r.rowKeys {
 		r.table.DecodeKey(key, r.row)
@@ -160,12 +167,12 @@ func readIncluded(rest [][]byte, t value.Type, out []value.Value, stride int) bo
 			return false
 		}
 
+		// The length is one more than the size, since 0 stands for NULL.
 		length := uint64(data[0])
 		start := 1
 		if length >= 0x80 {
 			length, start = binary.Uvarint(data)
 		}
-
 		size := max(length, 1) - 1
 		if start <= 0 || size > uint64(len(data)-start) {
 			return false

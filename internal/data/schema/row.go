@@ -17,6 +17,7 @@ var VersionColumn = store.Column{Family: Family}
 // Reader decodes chosen columns from a table's rows.
 type Reader struct {
 	table   *Table
+	codec   Codec
 	columns []int
 	// Fetch is what to ask the store for: the chosen columns, and whatever
 	// else it takes to tell whether the row exists.
@@ -28,29 +29,15 @@ type Reader struct {
 
 // NewReader returns a reader, for one goroutine, of the key and those columns
 // for which wanted is true. A nil wanted means all.
-//
-// A row of an attached table exists while one of its declared columns has a
-// cell, or any cell at all if the key alone is declared.
 func (t *Table) NewReader(wanted []bool) *Reader {
-	r := &Reader{table: t}
-	if t.Attached == nil {
-		r.Fetch = append(r.Fetch, VersionColumn)
-	}
-
+	r := &Reader{table: t, codec: t.Codec(), columns: make([]int, 0, len(t.Columns))}
 	for i := range t.Columns {
-		if t.InKey(i) {
-			continue
-		}
-
-		chosen := wanted == nil || wanted[i]
-		if chosen {
+		if !t.InKey(i) && (wanted == nil || wanted[i]) {
 			r.columns = append(r.columns, i)
 		}
-		if chosen || t.Attached != nil {
-			r.Fetch = append(r.Fetch, store.Column{Family: t.Columns[i].Family, Qualifier: t.Columns[i].Qualifier})
-		}
 	}
 
+	r.Fetch = r.codec.fetch(t, r.columns)
 	return r
 }
 
@@ -58,10 +45,10 @@ func (t *Table) NewReader(wanted []bool) *Reader {
 // bytes, and reports whether the row exists.
 func (r *Reader) Decode(stored store.Row, row []value.Value) bool {
 	t := r.table
-	if len(stored.Cells) == 0 || (t.Attached == nil && !VersionOf(stored).Live) {
+	if !r.codec.exists(stored) {
 		return false
 	}
-	if !t.DecodeKey(stored.Key, row) {
+	if !r.codec.decodeKey(t, stored.Key, row) {
 		r.Unreadable++
 	}
 
@@ -102,11 +89,9 @@ func NewVersion(number int64, live bool, writer uint32) Version {
 	if live {
 		stored[0] = 1
 	}
-
 	for i := range 6 {
 		stored[6-i] = byte(number >> (8 * i))
 	}
-
 	for i := range 4 {
 		stored[10-i] = byte(writer >> (8 * i))
 	}

@@ -118,7 +118,7 @@ type LayoutRef struct {
 	Generation uint64 `json:"generation"`
 	// ID finds the list in the store; zero is the list without boundaries.
 	ID uint64 `json:"id,omitempty"`
-	// Bytes, Rows and Sets estimate the index's size when the list was drawn.
+	// Bytes, Rows and Sets estimate the index's size when its boundaries were chosen.
 	Bytes int64 `json:"bytes,omitempty"`
 	Rows  int64 `json:"rows,omitempty"`
 	Sets  int64 `json:"sets,omitempty"`

@@ -33,13 +33,16 @@ func ParseTimestamp(text string) (Value, error) {
 // ParseInstant is ParseTimestamp that rounds down to a microsecond, and reports
 // whether that lost nothing.
 func ParseInstant(text string) (v Value, exact bool, err error) {
-	layouts, upper := timestampLayouts, text
-	switch date := len(time.DateOnly); { // a failed parse allocates, so begin with a likely layout
+	// A failed parse allocates, so begin with a likely layout.
+	layouts := timestampLayouts
+	switch date := len(time.DateOnly); {
 	case len(text) <= date:
 		layouts = layouts[2:]
 	case text[date] == ' ':
 		layouts = layouts[1:]
 	}
+
+	upper := text
 	if strings.HasSuffix(text, "z") || strings.IndexByte(text, 't') >= 0 {
 		upper = strings.ToUpper(text) // RFC 3339 allows either case
 	}
