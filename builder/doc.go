@@ -8,7 +8,7 @@
 //
 // A checkpoint says that every row of its split below a key has been written. A
 // crash leaves an older checkpoint, and the work after it is done again. Whoever
-// finds all splits done draws the value table and makes the index ready; until
+// finds all splits done partitions the index into sets and makes it ready; until
 // then no query uses it.
 //
 // The package serves the hibase package; programs should use that one.

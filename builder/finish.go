@@ -12,11 +12,12 @@ import (
 	"github.com/hibase-db/hibase/valuetable"
 )
 
-// finish draws the value table from the finished entries, and makes the index
+// finish partitions the finished entries into sets, and makes the index
 // ready. It calls alive after each batch.
 func (b Build) finish(ctx context.Context, alive func()) error {
-	redrawing := valuetable.Redrawing{Layouts: b.Writer.Layouts, Catalog: b.Writer.Catalog}
-	ix, err := redrawing.Complete(ctx, b.Index.ID)
+	// An earlier run may have died while it published the layout.
+	partitioning := valuetable.Redrawing{Layouts: b.Writer.Layouts, Catalog: b.Writer.Catalog}
+	ix, err := partitioning.Complete(ctx, b.Index.ID)
 	switch {
 	case err != nil:
 		return err
@@ -53,12 +54,14 @@ func (b Build) finish(ctx context.Context, alive func()) error {
 		}
 
 		if changed || size.Bytes > worthRecording {
-			if err := redrawing.Publish(ctx, ix, next, ref); err != nil {
+			if err := partitioning.Publish(ctx, ix, next, ref); err != nil {
 				return err
 			}
 		}
 	}
 
+	// Only now may queries use the index. The wait lets the caller's next one do so,
+	// from any process.
 	_, err = b.Writer.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
 		_, ix := s.IndexByID(b.Index.ID)
 		if ix == nil || ix.State == schema.Dropping {
@@ -67,7 +70,6 @@ func (b Build) finish(ctx context.Context, alive func()) error {
 		ix.State = schema.Ready
 		return nil
 	})
-
 	if err != nil {
 		return err
 	}
@@ -88,8 +90,8 @@ func (b Build) flush(ctx context.Context) {
 // worth the wait that publishing takes.
 const worthRecording = 1 << 20
 
-// survey feeds the drawer the index's entries, or writes the listings of their
-// buckets and feeds it those.
+// survey gives d the index's entries, or writes the listings of their
+// buckets and gives it those.
 func (b Build) survey(ctx context.Context, d *valuetable.Drawer, alive func()) (size schema.LayoutRef, err error) {
 	ix := b.Index
 	buckets := valuetable.BucketsOf(b.Table, b.Index)
@@ -121,6 +123,5 @@ func (b Build) survey(ctx context.Context, d *valuetable.Drawer, alive func()) (
 		_, err := b.Writer.Store.Mutate(ctx, listings)
 		return err
 	})
-
 	return size, err
 }

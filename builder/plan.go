@@ -70,7 +70,6 @@ func (b Build) load(ctx context.Context) (splits []split, err error) {
 		}
 		return nil
 	})
-
 	return splits, err
 }
 
@@ -81,6 +80,8 @@ func (b Build) plan(ctx context.Context) ([]split, error) {
 	if len(splits) > 0 || err != nil {
 		return splits, err
 	}
+
+	// Every write must either keep up the index, or land before the scans begin.
 	if err := b.Writer.Catalog.WaitOutLease(ctx); err != nil {
 		return nil, err
 	}
@@ -98,8 +99,9 @@ func (b Build) plan(ctx context.Context) ([]split, error) {
 		return nil, err
 	}
 
+	// Of runs that plan at once, the first stands, and all read it back.
 	put := schema.Put(catalog.Table, b.planKey(), bounds, 1)
-	put.If = schema.Version{}.Unchanged() // the first plan stands
+	put.If = schema.Version{}.Unchanged()
 	if _, err := b.Writer.Store.Mutate(ctx, []store.Mutation{put}); err != nil {
 		return nil, err
 	}
@@ -144,6 +146,7 @@ func (b Build) choose(splits []split, lines []string) ([]int, error) {
 		}
 		chosen = append(chosen, number)
 	}
+
 	slices.Sort(chosen)
 	return slices.Compact(chosen), nil
 }

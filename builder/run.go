@@ -155,6 +155,7 @@ func (r *run) buildSplit(ctx context.Context, s split) error {
 		return err
 	}
 
+	// The scan runs ahead of the writes, by as many batches as the channel holds.
 	flights := make(chan flight, inFlight-1)
 	group, working := errgroup.WithContext(ctx)
 	group.Go(func() error {
@@ -182,14 +183,13 @@ func (r *run) buildSplit(ctx context.Context, s split) error {
 			s.advance(f, space)
 			r.update(s)
 			if time.Since(saved) >= checkpointEvery {
-				_ = r.save(ctx, s)
-				saved = time.Now() // the next one makes up for it
+				_ = r.save(ctx, s) // if it fails, the next one makes up for it
+				saved = time.Now()
 			}
 		}
 
 		return err
 	})
-
 	if err := group.Wait(); err != nil {
 		return err
 	}
@@ -265,7 +265,6 @@ func (r *run) scan(ctx context.Context, backfill *index.Backfill, keys store.Ran
 
 			return nil
 		})
-
 		if !errors.Is(err, errReopen) {
 			return err
 		}
@@ -276,10 +275,12 @@ func (r *run) scan(ctx context.Context, backfill *index.Backfill, keys store.Ran
 
 var errReopen = errors.New("the scanner is old")
 
+// pace waits until the rate limit allows so many more rows.
 func (r *run) pace(ctx context.Context, rows int) error {
 	if r.RowsPerSecond <= 0 {
 		return ctx.Err()
 	}
+
 	r.mu.Lock()
 	pause := max(time.Until(r.nextBatch), 0)
 	r.nextBatch = time.Now().Add(pause + time.Duration(rows)*time.Second/time.Duration(r.RowsPerSecond))

@@ -65,20 +65,20 @@ func (b *Backfill) Prepare(rows []store.Row, scanned time.Time) (*Batch, error) 
 			batch.Unreadable = append(batch.Unreadable, row.Key)
 		}
 
-		cells[i] = store.Cell{Family: schema.Family, Value: entry.Value, Timestamp: backfillVersion}
-		if b.table.Attached == nil {
-			cells[i].Timestamp = schema.VersionOf(row).Number
-		} else {
+		cells[i] = store.Cell{Family: schema.Family, Value: entry.Value, Timestamp: b.versions.backfillAt(row)}
+		if b.versions.recorded() {
 			batch.records = append(batch.records, recordMutation(b.index, row.Key, schema.Version{}, entry, backfillVersion, 0))
 		}
 		batch.entries = append(batch.entries, store.Mutation{Table: b.index.Source, Key: entry.Key, Puts: cells[i : i+1]})
 	}
+
 	batch.Rows = int64(len(batch.entries))
 	return batch, nil
 }
 
 // Write makes a batch's writes. Any goroutine may call it, and again.
 func (b *Backfill) Write(ctx context.Context, batch *Batch) error {
+	// Records go first: an entry that no record names would never be deleted.
 	puts := batch.entries
 	var contested []Suspect
 	if len(batch.records) > 0 {
@@ -101,14 +101,15 @@ func (b *Backfill) Write(ctx context.Context, batch *Batch) error {
 		}
 	}
 
+	// The tombstones that must hide a stale entry are not kept for ever.
 	if !lease.Holds(time.Now(), batch.expires) {
 		return errors.New("the build stood still for too long to trust what it had read; run it again to resume")
 	}
-
 	if len(puts) > 0 {
 		if _, err := b.writer.Store.Mutate(ctx, puts); err != nil {
 			return err
 		}
 	}
+
 	return b.writer.Mend(ctx, b.table, b.index, contested)
 }

@@ -64,13 +64,13 @@ func TestBuildThatStoodStillTooLongWritesNothing(t *testing.T) {
 }
 
 func TestWriteThatSleptThroughABuildKeepsUpItsIndex(t *testing.T) {
-	for name, rowWrite := range map[string]int{"before its intent": 2, "after its intent": 4} {
+	for name, step := range map[string]int{"before its intent": 2, "after its intent": 4} {
 		t.Run(name, func(t *testing.T) {
 			sim.Play(t, func(s *sim.Stage) {
 				admin := client(s, "admin")
 				writer := client(s, "writer")
 				writer.Do(createTable, "INSERT INTO t VALUES (1, 1, 'x')")
-				asleep := s.Trap(sim.StallBefore, writer.AtStep(rowWrite))
+				asleep := s.Trap(sim.StallBefore, writer.AtStep(step))
 				written := writer.Begin("UPSERT INTO t VALUES (1, 2, 'y'), (2, 2, 'y')")
 				s.Await(asleep)
 				admin.Do(createIndex)

@@ -49,9 +49,12 @@ func getDense(ctx context.Context, s store.Store, table string, keys [][]byte, c
 			return nil
 		})
 
+		// A scan that ended short of its limit has passed the remaining keys.
 		for err == nil && scanned < scan.Limit && len(rows) < len(keys) {
 			rows = append(rows, store.Row{Key: keys[len(rows)]})
 		}
+
+		// The keys are too far apart, or the scan too slow.
 		if len(rows) < len(keys) && (err != nil || (len(rows)-before)*denseSpan < scanned) {
 			rest, err := s.Get(ctx, table, keys[len(rows):], columns)
 			return append(rows, rest...), err

@@ -35,7 +35,6 @@ func (v *verifier) checkListings(ctx context.Context) error {
 		defer func() { wanted = nil }()
 		return v.findUnlisted(ctx, wanted)
 	})
-
 	if err == nil {
 		err = v.findUnlisted(ctx, wanted)
 	}
@@ -43,6 +42,7 @@ func (v *verifier) checkListings(ctx context.Context) error {
 		return err
 	}
 
+	// The listings themselves must name a set, and its true bounds.
 	return v.eachIn(ctx, schema.ListingSection, func(row store.Row) error {
 		bucket, ok := v.bucketListedAt(buckets, row.Key)
 		if !ok {
@@ -52,6 +52,7 @@ func (v *verifier) checkListings(ctx context.Context) error {
 		if bytes.Equal(row.Cells[0].Value, valuetable.Listing(bucket).Value) {
 			return nil
 		}
+
 		v.Note("the value table of %s has wrong bounds for the set %s", v.index.Name, valuetable.Describe(v.table, v.index, bucket))
 		return v.relist(ctx, []store.Range{bucket}, row.Cells[0].Timestamp)
 	})

@@ -1,12 +1,8 @@
 package index
 
 import (
-	"bytes"
 	"context"
-	"encoding/binary"
 	"slices"
-
-	"github.com/cespare/xxhash/v2"
 
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/store"
@@ -44,6 +40,7 @@ func (w *Writer) Mend(ctx context.Context, t *schema.Table, ix *schema.Index, su
 		reviews[place].claims = append(reviews[place].claims, s.EntryKey)
 		floor = max(floor, s.Timestamp)
 	}
+
 	_, err := w.review(ctx, t.ID, ix.ID, reviews, floor)
 	return err
 }
@@ -92,23 +89,27 @@ func (w *Writer) review(ctx context.Context, tableID, indexID uint64, reviews []
 			return false, err
 		}
 
+		// An attempt that loses leaves pending entries, which the next must clear.
 		for i, s := range writes {
 			for _, m := range s.moves {
 				reviews[i].claims = m.keys()
 				reviews[i].rewrite = true
 			}
 		}
-
 		floor = at.number
+
+		// From here on, a crash leaves entries that readers check against the row.
 		if err := w.markPending(ctx, t, at, writes, nil); err != nil {
 			return false, err
 		}
 
+		// The conditions pick, for each row, one of those who mend or write it.
 		outcomes, err := w.Store.Mutate(ctx, guards(writes))
 		if err != nil && !slices.Contains(outcomes, store.Applied) {
 			return false, err
 		}
 
+		// Rows that lost, or whose outcome is unknown, are read again.
 		remaining := reviews[:0]
 		for i, outcome := range outcomes {
 			if outcome != store.Applied {
@@ -122,34 +123,21 @@ func (w *Writer) review(ctx context.Context, tableID, indexID uint64, reviews []
 	return refused, err
 }
 
-// planReviews is step 1. It reads a record before its row, and always raises the
-// record's version: of two reviews, the one that read the older row then loses.
+// planReviews is step 1. It reads a version before its row, and always raises
+// it: of two reviews, the one that read the older row then loses.
 func (w *Writer) planReviews(ctx context.Context, t *schema.Table, ix *schema.Index, reviews []review, at *stamp) (writes []rowWrite, refused []error, err error) {
 	keys := make([][]byte, len(reviews))
-	recordKeys := make([][]byte, len(reviews))
 	for i, r := range reviews {
 		keys[i] = r.key
-		recordKeys[i] = recordKey(r.key)
-	}
-
-	var records []store.Row
-	if t.Attached != nil {
-		if records, err = getDense(ctx, w.Store, ix.Source, recordKeys, nil); err != nil {
-			return nil, nil, err
-		}
 	}
 
 	d := newDeriver(t, ix)
-	rows, err := getDense(ctx, w.Store, t.Source, keys, d.reader.Fetch)
+	rows, versions, err := d.versions.read(ctx, w.Store, ix, keys, d.reader.Fetch)
 	if err != nil {
 		return nil, nil, err
 	}
-	if t.Attached == nil {
-		records = rows
-	}
-
-	for _, record := range records {
-		at.raiseAbove(schema.VersionOf(record).Number)
+	for _, version := range versions {
+		at.raiseAbove(version.Number)
 	}
 
 	writes = make([]rowWrite, len(reviews))
@@ -159,55 +147,14 @@ func (w *Writer) planReviews(ctx context.Context, t *schema.Table, ix *schema.In
 			refused = append(refused, err)
 		}
 
-		old := schema.VersionOf(records[i])
-		claims := r.claims
-		if t.Attached == nil {
-			writes[i].guard = raised(t, r.key, old, at.number)
-		} else {
-			writes[i].guard = recordMutation(ix, r.key, old, entry, at.number, at.writer)
-			claims = append(slices.Clip(claims), recordedKey(old, r.key))
-		}
-
+		old := versions[i]
+		writes[i].guard = d.versions.raise(ix, r.key, old, entry, at)
 		if r.rewrite || !isRecorded(old, entry, r.key) {
-			m := newMove(ix, entry, claims...)
+			m := newMove(ix, entry, append(slices.Clip(r.claims), recordedKey(old, r.key))...)
 			m.relist = r.rewrite
 			writes[i].moves = []move{m}
 		}
 	}
 
 	return writes, refused, nil
-}
-
-// A record's value is a version, then for a row with an entry, 8 bytes of hash of
-// the entry's value and the entry's key without the row key.
-const recordHeader = schema.VersionSize + 8
-
-func recordKey(rowKey []byte) []byte { return append([]byte{schema.RecordSection}, rowKey...) }
-
-func appendRecorded(dst []byte, entry schema.Entry, rowKey []byte) []byte {
-	if entry.Key == nil {
-		return dst
-	}
-	dst = binary.BigEndian.AppendUint64(dst, xxhash.Sum64(entry.Value))
-	return append(dst, entry.Key[:len(entry.Key)-len(rowKey)]...)
-}
-
-func recordMutation(ix *schema.Index, rowKey []byte, old schema.Version, entry schema.Entry, number int64, writer uint32) store.Mutation {
-	record := appendRecorded(schema.NewVersion(number, entry.Key != nil, writer).Stored, entry, rowKey)
-	m := schema.Put(ix.Source, recordKey(rowKey), record, number)
-	m.If = old.Unchanged()
-	return m
-}
-
-// recordedKey returns the key of the entry that a record names, or nil.
-func recordedKey(record schema.Version, rowKey []byte) []byte {
-	if len(record.Stored) <= recordHeader {
-		return nil
-	}
-	return slices.Concat(record.Stored[recordHeader:], rowKey)
-}
-
-// isRecorded reports whether a record names this very entry, or none for none.
-func isRecorded(record schema.Version, entry schema.Entry, rowKey []byte) bool {
-	return bytes.Equal(record.Stored[min(schema.VersionSize, len(record.Stored)):], appendRecorded(nil, entry, rowKey))
 }

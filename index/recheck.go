@@ -13,7 +13,9 @@ import (
 func (v *verifier) examine(ctx context.Context) error {
 	verdicts, err := v.recheck(ctx, v.doubts)
 	v.doubts = nil
-	if err == nil && v.table.Attached != nil && len(verdicts) > 0 {
+
+	// An edit that is still on its way through the feed is no fault.
+	if err == nil && v.versions.recorded() && len(verdicts) > 0 {
 		v.catchUp(ctx)
 		verdicts, err = v.recheckAfterLag(ctx, verdicts)
 	}
@@ -38,7 +40,7 @@ func (v *verifier) examine(ctx context.Context) error {
 type verdict struct {
 	Suspect
 	fault string
-	// row is the stored row that it was judged by.
+	// row is the stored row that it was compared with.
 	row store.Row
 }
 
@@ -47,8 +49,10 @@ func (v *verifier) recheckAfterLag(ctx context.Context, first []verdict) ([]verd
 	doubts := make([]Suspect, len(first))
 	rows := map[string]store.Row{}
 	for i, verdict := range first {
-		doubts[i], rows[string(verdict.RowKey)] = verdict.Suspect, verdict.row
+		doubts[i] = verdict.Suspect
+		rows[string(verdict.RowKey)] = verdict.row
 	}
+
 	second, err := v.recheck(ctx, doubts)
 	return slices.DeleteFunc(second, func(again verdict) bool { return !sameCells(again.row, rows[string(again.RowKey)]) }), err
 }
@@ -77,7 +81,7 @@ func (v *verifier) recheck(ctx context.Context, doubts []Suspect) (verdicts []ve
 		wanted[i], _ = v.entry(before[i])
 		entryKey := firstKey(d.EntryKey, wanted[i].Key)
 		record := firstKey()
-		if v.table.Attached != nil && wanted[i].Key != nil {
+		if v.versions.recorded() && wanted[i].Key != nil {
 			record = recordKey(d.RowKey)
 		}
 		keys = append(keys, entryKey, record)
@@ -88,6 +92,7 @@ func (v *verifier) recheck(ctx context.Context, doubts []Suspect) (verdicts []ve
 		return nil, err
 	}
 
+	// A row that changed meanwhile proves nothing; its writer sees to the entry.
 	after, err := v.Store.Get(ctx, v.table.Source, rowKeys, v.reader.Fetch)
 	if err != nil {
 		return nil, err
@@ -101,6 +106,7 @@ func (v *verifier) recheck(ctx context.Context, doubts []Suspect) (verdicts []ve
 	return verdicts, nil
 }
 
+// firstKey returns the first key that is set, or else one that no row has.
 func firstKey(keys ...[]byte) []byte {
 	for _, key := range keys {
 		if key != nil {
@@ -110,6 +116,8 @@ func firstKey(keys ...[]byte) []byte {
 	return []byte{0}
 }
 
+// faultOf says what is wrong with the entry and the record that were found for a
+// doubt, and whether a repair has work to do.
 func (v *verifier) faultOf(d *Suspect, wanted schema.Entry, found, record store.Row) (fault string, mend bool) {
 	present := len(found.Cells) > 0
 	if d.EntryKey == nil {
@@ -117,7 +125,7 @@ func (v *verifier) faultOf(d *Suspect, wanted schema.Entry, found, record store.
 		case wanted.Key == nil:
 		case !present:
 			return "lacks the entry of", true
-		case v.table.Attached != nil && bytes.Equal(found.Cells[0].Value, wanted.Value) && !isRecorded(schema.VersionOf(record), wanted, d.RowKey):
+		case v.versions.recorded() && bytes.Equal(found.Cells[0].Value, wanted.Value) && !isRecorded(schema.VersionOf(record), wanted, d.RowKey):
 			return "has a wrong record of", true
 		}
 		return "", false

@@ -98,17 +98,18 @@ func checkEntry(t *schema.Table, ix *schema.Index, e schema.Entry, row []value.V
 
 // deriver works out the entries that stored rows should have in one index.
 type deriver struct {
-	table  *schema.Table
-	index  *schema.Index
-	needs  []bool
-	reader *schema.Reader
-	row    []value.Value
-	buffer []byte
+	table    *schema.Table
+	index    *schema.Index
+	versions versioning
+	needs    []bool
+	reader   *schema.Reader
+	row      []value.Value
+	buffer   []byte
 }
 
 func newDeriver(t *schema.Table, ix *schema.Index) *deriver {
 	needs := ix.Needs(t)
-	return &deriver{table: t, index: ix, needs: needs, reader: t.NewReader(needs), row: make([]value.Value, len(t.Columns))}
+	return &deriver{table: t, index: ix, versions: versioningOf(t), needs: needs, reader: t.NewReader(needs), row: t.NewRow()}
 }
 
 // entry returns none for a row that does not exist, and with an error for one
@@ -117,6 +118,8 @@ func (d *deriver) entry(stored store.Row) (e schema.Entry, err error) {
 	if !d.reader.Decode(stored, d.row) {
 		return e, nil
 	}
+
+	// Entries share buffers, which grow with the batch.
 	if cap(d.buffer)-len(d.buffer) < 256 {
 		d.buffer = make([]byte, 0, min(max(2*cap(d.buffer), 512), 64<<10))
 	}
@@ -132,15 +135,15 @@ func (d *deriver) entry(stored store.Row) (e schema.Entry, err error) {
 // cell that the entry is made from goes, or the row's last cell does.
 func (d *deriver) expiry(stored store.Row) int64 {
 	if d.table.Attached == nil {
-		return 0
+		return 0 // HiBase gives its own tables no TTL
 	}
 
-	first := int64(math.MaxInt64)
 	last := int64(0)
 	for i := range stored.Cells {
 		last = max(last, d.cellExpiry(&stored.Cells[i]))
 	}
 
+	first := int64(math.MaxInt64)
 	for i := range d.table.Columns {
 		if c := &d.table.Columns[i]; d.needs[i] && len(c.Family) > 0 {
 			if cell := stored.Find(c.Family, c.Qualifier); cell != nil {
@@ -148,10 +151,10 @@ func (d *deriver) expiry(stored store.Row) int64 {
 			}
 		}
 	}
+
 	if first = min(first, last); first == math.MaxInt64 {
 		return 0
 	}
-
 	return first
 }
 

@@ -46,6 +46,7 @@ func (w *Writer) Expire(ctx context.Context, t *schema.Table, ix *schema.Index) 
 			done = append(done, schema.Delete(ix.Source, row.Key, timestamp))
 		}
 
+		// The queue is cleared last, so that a crash loses no row.
 		if err := w.Mend(ctx, t, ix, suspects); err != nil {
 			return err
 		}

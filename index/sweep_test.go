@@ -14,10 +14,10 @@ import (
 )
 
 // crash kills a writer just before a step of a statement.
-func crash(s *sim.Stage, rowWrite int, statement string) {
+func crash(s *sim.Stage, step int, statement string) {
 	s.Helper()
 	writer := client(s, "doomed")
-	trap := s.Trap(sim.StallBefore, writer.AtStep(rowWrite))
+	trap := s.Trap(sim.StallBefore, writer.AtStep(step))
 	writer.Begin(statement)
 	s.Await(trap)
 	writer.Kill()
@@ -30,13 +30,13 @@ func expectRowsRead(s *sim.Stage, answer sim.Answer, want int64) {
 	}
 }
 
-func TestNodeSettlesWhatACrashLeftPending(t *testing.T) {
-	for rowWrite, want := range map[int]string{4: "1 1 'x'", 5: "1 2 'x'"} {
+func TestNodeResolvesWhatACrashLeftPending(t *testing.T) {
+	for step, want := range map[int]string{4: "1 1 'x'", 5: "1 2 'x'"} {
 		sim.Play(t, func(s *sim.Stage) {
 			s.Server("node", roomy)
 			reader := client(s, "reader")
 			reader.Do(createTable, createIndex, "INSERT INTO t VALUES (1, 1, 'x')")
-			crash(s, rowWrite, "UPDATE t SET a = 2 WHERE id = 1")
+			crash(s, step, "UPDATE t SET a = 2 WHERE id = 1")
 			expectRowsRead(s, reader.Expect(everyRow, want), 2)
 			time.Sleep(4 * time.Second)
 			expectRowsRead(s, reader.Expect(everyRow, want), 0)

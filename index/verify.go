@@ -54,7 +54,7 @@ const (
 )
 
 // Verify compares an index and its listings with its table, beside live writes
-// and in bounded memory. With repair it also mends what differs, and settles what
+// and in bounded memory. With repair it also mends what differs, and resolves what
 // is pending.
 func (w *Writer) Verify(ctx context.Context, t *schema.Table, ix *schema.Index, repair bool, catchUp func(context.Context), f *Findings) error {
 	v := &verifier{
@@ -69,11 +69,12 @@ func (w *Writer) Verify(ctx context.Context, t *schema.Table, ix *schema.Index, 
 		}
 	}
 
-	passes := []func(context.Context) error{v.sumTable, v.sumIndex, v.sumRecords, v.sift}
+	// Rows add to the sums what entries and records take away, so a sound index
+	// leaves only zeros.
+	passes := []func(context.Context) error{v.sumTable, v.sumIndex, v.sumRecords, v.findSuspects}
 	if !ix.Granularity.Auto() {
 		passes = append(passes, v.checkListings)
 	}
-
 	for _, pass := range passes {
 		if err := pass(ctx); err != nil {
 			return err
@@ -121,7 +122,7 @@ func (v *verifier) sumTable(ctx context.Context) error {
 		if entry.Key != nil {
 			v.Rows++
 			*v.sum(row.Key) += v.hash(entry.Key, entry.Value)
-			if v.table.Attached != nil {
+			if v.versions.recorded() {
 				*v.sum(row.Key) += v.hash(row.Key, appendRecorded(nil, entry, row.Key))
 			}
 		}
@@ -138,6 +139,7 @@ func (v *verifier) sumIndex(ctx context.Context) error {
 			v.Note("%s has a malformed entry %q", v.index.Name, row.Key)
 			return v.remove(ctx, row)
 		}
+
 		if entry.Pending() {
 			v.Pending++
 		}
@@ -165,6 +167,7 @@ func (v *verifier) remove(ctx context.Context, row store.Row) error {
 	for _, cell := range row.Cells {
 		tombstone.Timestamp = max(tombstone.Timestamp, cell.Timestamp)
 	}
+
 	if _, err := v.Store.Mutate(ctx, []store.Mutation{{Table: v.index.Source, Key: row.Key, Deletes: []store.Tombstone{tombstone}}}); err != nil {
 		return err
 	}
@@ -177,7 +180,8 @@ func (v *verifier) invalidateKeys(ctx context.Context, keys ...[]byte) error {
 	})
 }
 
-func (v *verifier) sift(ctx context.Context) error {
+// findSuspects examines the entries and rows of the buckets whose sums differ.
+func (v *verifier) findSuspects(ctx context.Context) error {
 	if !slices.ContainsFunc(v.sums, func(sum uint64) bool { return sum != 0 }) {
 		return nil
 	}
@@ -196,15 +200,15 @@ func (v *verifier) sift(ctx context.Context) error {
 	// Entries go first and rows second, so each wrong entry is met once: by its own
 	// key if it is there, and by its row if it is missing.
 	err := v.eachIn(ctx, schema.EntrySection, func(row store.Row) error { return doubt(v.index.RowKey(row.Key), row.Key) })
-	if err == nil {
-		err = v.examine(ctx)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		err = v.eachRow(ctx, func(row store.Row) error { return doubt(row.Key, nil) })
-	}
-	if err == nil {
-		err = v.examine(ctx)
+	if err := v.examine(ctx); err != nil {
+		return err
 	}
 
-	return err
+	if err := v.eachRow(ctx, func(row store.Row) error { return doubt(row.Key, nil) }); err != nil {
+		return err
+	}
+	return v.examine(ctx)
 }

@@ -49,7 +49,7 @@ type applier struct {
 	log    *slog.Logger
 	limits limits
 	// turns holds a channel of chunksAtOnce for each table's ID, and unparking the
-	// IDs whose parcels are being tried.
+	// IDs whose parked batches are being tried.
 	turns, unparking sync.Map
 }
 
@@ -74,10 +74,12 @@ func (a *applier) apply(ctx context.Context, e edits) error {
 	if err := tables.Wait(); err != nil {
 		return err
 	}
+
 	if e.unreadable > 0 {
 		err = a.skip(ctx, fmt.Sprintf("%d edits could not be read", e.unreadable))
 	}
 
+	// Markers come last: they say that the edits beside them have been followed.
 	if markers := e.tables[markerTable]; markers != nil && err == nil {
 		ctx, cancel := context.WithTimeout(ctx, resendEvery)
 		defer cancel()
@@ -88,6 +90,7 @@ func (a *applier) apply(ctx context.Context, e edits) error {
 
 var errBacklog = errors.New("the feed has a backlog")
 
+// applyTable syncs as many rows as the call has time for, and parks the others.
 func (a *applier) applyTable(ctx context.Context, started time.Time, t *schema.Table, c *changes) error {
 	syncing, cancel := context.WithDeadline(ctx, started.Add(a.limits.syncFor))
 	defer cancel()
@@ -95,9 +98,12 @@ func (a *applier) applyTable(ctx context.Context, started time.Time, t *schema.T
 	starting, cancel := context.WithDeadline(syncing, started.Add(a.limits.startFor))
 	defer cancel()
 
+	// A row read before its write is visible would look right, and stay wrong.
+	unseen := a.awaitVisible(syncing, t.Source, c)
+
+	// All calls share a table's turns, which bounds the node's memory.
 	chunks := chunk(c.keys)
 	failures := make([]error, len(chunks))
-	unseen := a.awaitVisible(syncing, t.Source, c)
 	shared, _ := a.turns.LoadOrStore(t.ID, make(chan struct{}, chunksAtOnce))
 	turns := shared.(chan struct{})
 	var work sync.WaitGroup
@@ -117,8 +123,9 @@ func (a *applier) applyTable(ctx context.Context, started time.Time, t *schema.T
 			failures[i] = errBacklog
 		}
 	}
-
 	work.Wait()
+
+	// HBase holds back every table until it is answered, so nothing is retried here.
 	var puts []store.Mutation
 	for i, failure := range failures {
 		if failure != nil {
@@ -152,7 +159,6 @@ func chunk(keys [][]byte) (chunks [][][]byte) {
 			size = 0
 		}
 	}
-
 	return chunks
 }
 

@@ -54,6 +54,7 @@ func (f *Feed) catchUp(ctx context.Context, tables []*schema.Table) (lag time.Du
 			err = f.awaitParked(ctx, tables...)
 			return failedFor + lag + time.Since(passed), err
 		}
+
 		if ctx.Err() != nil && earlier != nil && !errors.As(err, new(slowError)) {
 			return 0, earlier // this attempt was only cut short
 		}
@@ -73,6 +74,7 @@ func (e slowError) Error() string {
 // passLogs sends two markers through every log. The queues must be the same before
 // and after, or a log may have changed hands, or a server its run.
 func (f *Feed) passLogs(ctx context.Context, tables []*schema.Table) (lag time.Duration, err error) {
+	// Markers would pass even if the edits of these tables were not being shipped.
 	check := func() error {
 		err := f.checkSetup(ctx, nil)
 		for i := 0; err == nil && i < len(tables); i++ {
@@ -83,21 +85,21 @@ func (f *Feed) passLogs(ctx context.Context, tables []*schema.Table) (lag time.D
 		}
 		return f.checkReceivers(ctx)
 	}
-
 	if err := check(); err != nil {
 		return 0, err
 	}
 
+	// Every server that has a log needs a region in which to take a marker.
 	before, err := f.liveQueues(ctx)
 	if err != nil {
 		return 0, err
 	}
-
 	starts, err := f.placeMarkers(ctx, before)
 	if err != nil {
 		return 0, err
 	}
 
+	// The first marker may overtake edits of its own batch; the second cannot.
 	for range 2 {
 		sent := time.Now()
 		if err := f.passMarkers(ctx, before, starts, check); err != nil {
@@ -131,7 +133,6 @@ func (f *Feed) liveQueues(ctx context.Context) ([]queue, error) {
 			return nil, brokenf("region server %s writes several logs at once (hbase.wal.provider), and a marker passes only one", q.server.Address())
 		}
 	}
-
 	return queues, err
 }
 
@@ -153,8 +154,9 @@ func (f *Feed) passMarkers(ctx context.Context, queues []queue, starts [][]byte,
 		for _, m := range waiting {
 			puts.Go(func() error { return f.hbase.PutAt(ctx, m.server, markerPut(m.key, markerFamily)) })
 		}
-
 		err := puts.Wait()
+
+		// Whichever node gets a marker confirms it in the marker's own row.
 		for sent := time.Now(); err == nil && time.Since(sent) < resendEvery; {
 			keys := make([][]byte, len(waiting))
 			for i, m := range waiting {
@@ -176,6 +178,7 @@ func (f *Feed) passMarkers(ctx context.Context, queues []queue, starts [][]byte,
 			}
 		}
 
+		// They are overdue: fail now if waiting cannot help, or else write them again.
 		if err == nil {
 			err = check()
 		}

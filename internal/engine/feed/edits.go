@@ -38,13 +38,15 @@ func decodeEdits(body wire.Body) edits {
 	e := edits{tables: map[string]*changes{}}
 	var request wire.Decoder
 	block := body.Cells
-	for entry := range request.Each(body.Message, 1) {
+	for entry := range request.Each(body.Message, requestEntry) {
 		var d wire.Decoder
-		key := d.Bytes(entry, 1)
-		cells := d.Uint(entry, 3)
-		region := d.Bytes(key, 1)
-		table := d.Bytes(key, 2)
-		sequence := d.Uint(key, 3)
+		key := d.Bytes(entry, entryKey)
+		cells := d.Uint(entry, entryCellCount)
+		region := d.Bytes(key, keyEncodedRegion)
+		table := d.Bytes(key, keyTable)
+		sequence := d.Uint(key, keySequence)
+
+		// The cells of all entries share one block, so even a bad entry must take its own.
 		whole := len(table) > 0 && d.Err == nil
 		for ; cells > 0 && len(block) > 0; cells-- {
 			var row []byte
@@ -54,12 +56,10 @@ func decodeEdits(body wire.Body) edits {
 			}
 			whole = whole && readable
 		}
-
 		if !whole || cells > 0 {
 			e.unreadable++
 		}
 	}
-
 	if request.Err != nil || len(block) > 0 {
 		e.unreadable++
 	}
@@ -93,6 +93,7 @@ func (e *edits) add(table, region []byte, edit logged) {
 		c = &changes{newest: map[string]logged{}}
 		e.tables[string(table)] = c
 	}
+
 	if last := len(c.keys) - 1; last < 0 || !bytes.Equal(c.keys[last], edit.key) {
 		c.keys = append(c.keys, edit.key)
 	}

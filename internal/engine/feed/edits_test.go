@@ -17,13 +17,13 @@ func request(entries ...string) (body wire.Body) {
 	var b wire.Builder
 	for i, entry := range entries {
 		words := strings.Fields(entry)
-		b.Message(1, func() {
-			b.Message(1, func() {
-				b.String(1, "region")
-				b.String(2, words[0])
-				b.Uint(3, uint64(i+1))
+		b.Message(requestEntry, func() {
+			b.Message(entryKey, func() {
+				b.String(keyEncodedRegion, "region")
+				b.String(keyTable, words[0])
+				b.Uint(keySequence, uint64(i+1))
 			})
-			b.Uint(3, uint64(len(words)-1))
+			b.Uint(entryCellCount, uint64(len(words)-1))
 		})
 
 		for _, word := range words[1:] {
@@ -68,6 +68,15 @@ func TestDecodeEdits(t *testing.T) {
 		if got := decodeEdits(body).String(); !strings.HasPrefix(want, got) {
 			t.Errorf("got %s, want %s", got, want)
 		}
+	}
+}
+
+// The other tests encode with the decoder's own field numbers; these bytes are HBase's.
+func TestFieldNumbers(t *testing.T) {
+	body := request("t a")
+	body.Message = []byte("\x0a\x11\x0a\x0d\x0a\x06region\x12\x01t\x18\x09\x18\x01")
+	if got := decodeEdits(body).String(); got != "t [a] @9; 0 unreadable" {
+		t.Errorf("got %s", got)
 	}
 }
 

@@ -43,6 +43,7 @@ func (f *Feed) createMarkerTable(ctx context.Context) (notices []string, err err
 	for i, regions := 1, len(servers)+1; i < regions; i++ {
 		spec.Splits = append(spec.Splits, binary.BigEndian.AppendUint16(nil, uint16(i*markerKeys/regions)))
 	}
+
 	if err := f.hbase.CreateTable(ctx, spec); err != nil {
 		return nil, err
 	}
@@ -78,6 +79,7 @@ func (f *Feed) placeMarkers(ctx context.Context, queues []queue) (starts [][]byt
 			return nil, err
 		}
 
+		// Give each server one of its regions; those that remain are spare.
 		starts = starts[:0]
 		var lacking *queue
 		for i, q := range queues {
@@ -102,7 +104,6 @@ func (f *Feed) placeMarkers(ctx context.Context, queues []queue) (starts [][]byt
 		default:
 			err = f.splitMarkerTable(ctx, starts)
 		}
-
 		if err != nil {
 			return nil, fmt.Errorf("giving region server %s a region of %s: %w", lacking.server.Address(), markerTable, err)
 		}
@@ -115,8 +116,8 @@ func (f *Feed) splitMarkerTable(ctx context.Context, starts [][]byte) error {
 	for _, start := range starts {
 		bounds = append(bounds, int(binary.BigEndian.Uint16(slices.Concat(start, []byte{0, 0}))))
 	}
-
 	slices.Sort(bounds)
+
 	widest, middle := 0, 0
 	for i := range len(bounds) - 1 {
 		if width := bounds[i+1] - bounds[i]; width > widest {

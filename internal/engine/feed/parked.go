@@ -21,6 +21,9 @@ import (
 // One cell holds the reason, and one the keys.
 const parkedKind catalog.Kind = 'F'
 
+// parkedRowKey is the one field, repeated, of the message in keysColumn.
+const parkedRowKey = 1
+
 var (
 	reasonColumn = schema.VersionColumn
 	keysColumn   = store.Column{Family: schema.Family, Qualifier: []byte("keys")}
@@ -38,12 +41,13 @@ func newParkedBatch(tableID uint64, reason error) parkedBatch {
 	return parkedBatch{binary.BigEndian.AppendUint64(parkedKind.Prefix(tableID), rand.Uint64()), reason.Error()}
 }
 
-// put has a fixed timestamp, so that it cannot bring back a parcel that is done.
+// put has a fixed timestamp, so that it cannot bring back a batch that is done.
 func (p parkedBatch) put(keys [][]byte) store.Mutation {
 	var list wire.Builder
 	for _, key := range keys {
-		list.Bytes(1, key)
+		list.Bytes(parkedRowKey, key)
 	}
+
 	m := schema.Put(catalog.Table, p.key, []byte(p.reason), 1)
 	m.Puts = append(m.Puts, store.Cell{Family: keysColumn.Family, Qualifier: keysColumn.Qualifier, Value: list.Buf, Timestamp: 1})
 	return m
@@ -54,24 +58,23 @@ func (p parkedBatch) remove() store.Mutation {
 	return store.Mutation{Table: catalog.Table, Key: p.key, Deletes: []store.Tombstone{all}}
 }
 
-func (f *Feed) parkedBatches(ctx context.Context) (parkedBatches []parkedBatch, err error) {
+func (f *Feed) parkedBatches(ctx context.Context) (batches []parkedBatch, err error) {
 	scan := store.Scan{Ranges: []store.Range{store.PrefixRange([]byte{byte(parkedKind)})}, Columns: []store.Column{reasonColumn}}
 	err = store.EachBatch(ctx, f.hbase, catalog.Table, scan, func(rows []store.Row) error {
 		for _, row := range rows {
 			if len(row.Key) >= parkedKeySize {
-				parkedBatches = append(parkedBatches, parkedBatch{row.Key, string(row.Cells[0].Value)})
+				batches = append(batches, parkedBatch{row.Key, string(row.Cells[0].Value)})
 			}
 		}
 		return nil
 	})
-
-	return parkedBatches, err
+	return batches, err
 }
 
-// parcelKeySize is that of a new parcel's key. Its halves add a byte to it.
+// parkedKeySize is that of a new batch's key. Its halves add a byte to it.
 const parkedKeySize = 17
 
-// awaitParked waits for the parcels that these tables, or all, have now, and for
+// awaitParked waits for the parked batches that these tables, or all, have now, and for
 // their halves.
 func (f *Feed) awaitParked(ctx context.Context, tables ...*schema.Table) error {
 	first, err := f.parkedBatches(ctx)
@@ -97,26 +100,27 @@ func (f *Feed) awaitParked(ctx context.Context, tables ...*schema.Table) error {
 	return err
 }
 
-// unpark tries every parcel once. Tables do not wait for each other, and nodes go
+// unpark tries every parked batch once. Tables do not wait for each other, and nodes go
 // in different orders, so that they share the work.
 func (a *applier) unpark(ctx context.Context) {
-	parkedBatches, _ := a.parkedBatches(ctx) // the next round tries again
-	rand.Shuffle(len(parkedBatches), func(i, j int) { parkedBatches[i], parkedBatches[j] = parkedBatches[j], parkedBatches[i] })
+	batches, _ := a.parkedBatches(ctx) // the next round tries again
+	rand.Shuffle(len(batches), func(i, j int) { batches[i], batches[j] = batches[j], batches[i] })
+
 	byTable := map[uint64][]parkedBatch{}
-	for _, p := range parkedBatches {
+	for _, p := range batches {
 		byTable[p.tableID()] = append(byTable[p.tableID()], p)
 	}
 
 	var tables sync.WaitGroup
-	for id, parkedBatches := range byTable {
+	for id, batches := range byTable {
 		if _, busy := a.unparking.LoadOrStore(id, true); busy {
 			continue
 		}
 
 		tables.Go(func() {
 			defer a.unparking.Delete(id)
-			for _, p := range parkedBatches {
-				if err := a.open(ctx, p); err != nil && ctx.Err() == nil {
+			for _, p := range batches {
+				if err := a.retryBatch(ctx, p); err != nil && ctx.Err() == nil {
 					a.log.Warn("parked rows cannot be indexed yet", "error", err)
 					_ = wait.Sleep(ctx, retryEvery)
 				}
@@ -126,9 +130,9 @@ func (a *applier) unpark(ctx context.Context) {
 	tables.Wait()
 }
 
-// open syncs a parcel's rows. If that fails it halves the parcel, so that a row
+// retryBatch syncs a parked batch's rows. If that fails it halves the batch, so that a row
 // that cannot be read ends up holding back no other.
-func (a *applier) open(ctx context.Context, p parkedBatch) error {
+func (a *applier) retryBatch(ctx context.Context, p parkedBatch) error {
 	ctx, cancel := context.WithTimeout(ctx, 2*a.limits.syncFor)
 	defer cancel()
 
@@ -136,8 +140,8 @@ func (a *applier) open(ctx context.Context, p parkedBatch) error {
 	if err != nil || len(rows[0].Cells) == 0 {
 		return err
 	}
+	keys := slices.Collect(new(wire.Decoder).Each(rows[0].Cells[0].Value, parkedRowKey))
 
-	keys := slices.Collect(new(wire.Decoder).Each(rows[0].Cells[0].Value, 1))
 	// The node that parked them may have a newer catalog.
 	if _, err := a.catalog.Refresh(ctx); err != nil {
 		return err
@@ -158,6 +162,7 @@ func (a *applier) open(ctx context.Context, p parkedBatch) error {
 		}
 	}
 
+	// The batch goes only once its rows are synced, or parked again in its halves.
 	if _, err := a.hbase.Mutate(ctx, []store.Mutation{p.remove()}); err != nil {
 		return err
 	}

@@ -47,6 +47,7 @@ func (f *Feed) families(ctx context.Context, t *schema.Table) ([]string, error) 
 			names = append(names, family.Name)
 		}
 	}
+
 	slices.Sort(names)
 	return slices.Compact(names), nil
 }
@@ -99,6 +100,7 @@ func (f *Feed) Follow(ctx context.Context, t *schema.Table) (notices []string, e
 		return notices, err
 	}
 
+	// The peer comes before the scopes, so that no edit with a scope passes it by.
 	changed, err := f.shipOnly(ctx, append(tables, t), t.Source)
 	notices = append(notices, changed...)
 	if err != nil {
@@ -133,6 +135,7 @@ func (f *Feed) Unfollow(ctx context.Context, t *schema.Table) (notices []string,
 		return nil, err
 	}
 
+	// A scope stays while another attachment of the table needs it.
 	for _, family := range t.Attached.Scoped {
 		if scopedBy(others, t.Source, family) {
 			continue
@@ -221,7 +224,8 @@ func (f *Feed) shipOnly(ctx context.Context, tables []*schema.Table, source stri
 		if families, kept := wanted[source]; kept {
 			notice = fmt.Sprintf("set replication peer %s to ship %s (%s)", PeerID, source, strings.Join(families, ", "))
 		}
-		peer.Tables, peer.AllTables = wanted, false
+		peer.Tables = wanted
+		peer.AllTables = false
 		err = f.hbase.UpdateReplicationPeer(ctx, *peer)
 	}
 

@@ -163,6 +163,7 @@ func (r *receiver) readFrame(ctx context.Context, conn net.Conn, in *bufio.Reade
 		return nil, nil, fmt.Errorf("%w: a call of %d bytes", wire.ErrMalformed, size)
 	}
 
+	// Until there is room the call stays in the socket, which slows its sender.
 	waiting, cancel := context.WithTimeout(ctx, r.limits.admitFor)
 	defer cancel()
 

@@ -172,8 +172,8 @@ func TestUnreadableRowHoldsBackNoOther(t *testing.T) {
 	w.check(dial(t, node, usualHello).replicate("users a b c d e f g"))
 	eventually(t, "the other rows are synced", func() bool {
 		node.unpark(t.Context())
-		parkedBatches, _ := w.feed.parkedBatches(t.Context())
-		return len(synced.list()) == 6 && len(parkedBatches) == 1 && parkedBatches[0].reason == "corrupt block"
+		parked, _ := w.feed.parkedBatches(t.Context())
+		return len(synced.list()) == 6 && len(parked) == 1 && parked[0].reason == "corrupt block"
 	})
 }
 

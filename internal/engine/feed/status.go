@@ -77,6 +77,7 @@ func (f *Feed) measure(ctx context.Context) {
 	if len(followed(f.catalog.Last())) == 0 || f.loadNote(ctx, progressKey, &last) != nil || time.Since(last.Through).Abs() < heartbeat {
 		return
 	}
+
 	started := time.Now()
 	lag, err := f.catchUp(ctx, nil)
 	if err == nil && f.loadNote(ctx, progressKey, &last) == nil && (last.Through.Before(started) || last.Through.After(time.Now())) {
@@ -149,11 +150,12 @@ func (f *Feed) Status(ctx context.Context) (s Status, err error) {
 func (f *Feed) explainLag(ctx context.Context, s Status) error {
 	ctx, cancel := context.WithTimeout(ctx, askMasterFor)
 	defer cancel()
+
 	reason := "HBase is holding edits: there is a backlog, or it cannot reach the nodes' feed addresses"
 	if _, err := f.liveQueues(ctx); err != nil {
 		reason = err.Error()
-	} else if parkedBatches, _ := f.parkedBatches(ctx); len(parkedBatches) > 0 {
-		reason = "some rows wait to be indexed: " + parkedBatches[0].reason
+	} else if parked, _ := f.parkedBatches(ctx); len(parked) > 0 {
+		reason = "some rows wait to be indexed: " + parked[0].reason
 	}
 	return fmt.Errorf("the feed is %v behind: %s", s.Lag.Round(time.Second), reason)
 }
