@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/hibase-db/hibase/builder"
-	"github.com/hibase-db/hibase/internal/engine"
+	"github.com/hibase-db/hibase/internal/base/display"
 )
 
 // BuildOptions says how to run a build. The zero value builds all that remains.
@@ -38,7 +38,7 @@ type BuildProgress struct {
 func buildProgress(index string, p builder.Progress) BuildProgress {
 	return BuildProgress{
 		Index: index, Splits: p.Splits, SplitsDone: p.SplitsDone, Rows: p.Rows, Fraction: p.Fraction,
-		Unreadable: p.Unreadable, UnreadableKeys: engine.ShowKeys(p.UnreadableKeys), Ready: p.Ready,
+		Unreadable: p.Unreadable, UnreadableKeys: display.RowKeys(p.UnreadableKeys), Ready: p.Ready,
 	}
 }
 
@@ -48,7 +48,7 @@ func (db *DB) PlanBuild(ctx context.Context, index string) ([]string, error) {
 	if err := db.usable(); err != nil {
 		return nil, err
 	}
-	return db.engine.PlanBuild(ctx, index)
+	return db.engine.Definitions.PlanBuild(ctx, index)
 }
 
 // Build builds an index made with CREATE INDEX ... ASYNC, or resumes a build that

@@ -11,6 +11,15 @@
 // transactions. Other programs' writes to an attached table arrive after a short
 // lag, which [WithFresh] waits out.
 //
-// This package and sqldriver are the API. The other packages outside internal/ are
-// parts of the engine.
+// # Compatibility
+//
+// This package and sqldriver are the API, and all that a program needs. The other
+// packages outside internal/ (index, query, valuetable, builder, hotcache and ring)
+// are parts of the engine, and many of their functions take internal types.
+//
+// A program that uses any of these packages keeps compiling and working with later
+// releases: nothing exported is removed or changed, no method is added to an exported
+// interface, and a comparable struct stays comparable. Structs may gain fields, so
+// name the fields in literals. Nothing under internal/ is promised, but for the
+// methods of [Value] and [Type].
 package hibase

@@ -5,18 +5,11 @@ import (
 	"net"
 
 	"github.com/hibase-db/hibase/internal/engine/feed"
-	"github.com/hibase-db/hibase/internal/store/hbase"
 )
-
-func (db *DB) openFeed(client *hbase.Client) {
-	db.feed = feed.New(client, db.engine.Catalog, db.zooKeeper(0), db.options.HBaseParent)
-	db.engine.Feed = db.feed
-	db.onClose(db.feed.Close)
-}
 
 func (n *Node) receiveFeed(ctx context.Context, o NodeOptions) error {
 	host, _, _ := net.SplitHostPort(o.Advertise) // none leaves the machine's name
-	receiver, err := n.db.feed.StartNode(ctx, feed.NodeConfig{
+	receiver, err := n.db.engine.Feed.StartNode(ctx, feed.NodeConfig{
 		Syncer: n.db.engine.Writer, Listen: o.FeedListen, Host: host, Allow: o.FeedAllow, Log: n.db.options.Logger,
 	})
 	if err == nil {
@@ -26,11 +19,11 @@ func (n *Node) receiveFeed(ctx context.Context, o NodeOptions) error {
 }
 
 func (db *DB) addFeed(ctx context.Context, s *Status) {
-	if db.feed == nil {
+	if db.engine.Feed == nil {
 		return
 	}
 
-	status, err := db.feed.Status(ctx)
+	status, err := db.engine.Feed.Status(ctx)
 	s.Warnings = append(s.Warnings, status.Warnings...)
 	switch {
 	case err != nil:

@@ -16,6 +16,7 @@ import (
 	"github.com/hibase-db/hibase/internal/cache/membership"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/engine"
+	"github.com/hibase-db/hibase/internal/engine/assemble"
 	"github.com/hibase-db/hibase/internal/sql"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/store/pebblestore"
@@ -114,9 +115,9 @@ func crashDuring(t *testing.T, files store.Store, write string) {
 	ctx, die := context.WithCancel(t.Context())
 	defer die()
 
-	e, err := engine.Open(ctx, engine.Config{Store: dyingStore{files, ctx, die}, Alone: true, Registry: membership.NewMemory()})
+	e, err := assemble.Open(ctx, engine.Config{Store: dyingStore{files, ctx, die}, Alone: true, Registry: membership.NewMemory()})
 	must(t, err)
-	defer e.Close()
+	defer func() { must(t, e.Close()) }()
 
 	statement, _, err := sql.Parse(write)
 	must(t, err)

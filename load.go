@@ -5,7 +5,7 @@ import (
 
 	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/data/schema"
-	"github.com/hibase-db/hibase/internal/engine"
+	bulk "github.com/hibase-db/hibase/internal/engine/load"
 )
 
 // Load describes rows to import.
@@ -45,7 +45,7 @@ func (db *DB) Load(ctx context.Context, load Load) (LoadResult, error) {
 		return LoadResult{}, fault.Invalidf("a load needs Rows")
 	}
 
-	job := engine.Load{Table: load.Table, Key: load.Key, Rows: load.Rows, Reject: load.Reject, Progress: load.Progress}
+	job := bulk.Job{Table: load.Table, Key: load.Key, Rows: load.Rows, Reject: load.Reject, Progress: load.Progress}
 	for _, c := range load.Columns {
 		job.Columns = append(job.Columns, schema.Column{Name: c.Name, Type: c.Type})
 	}

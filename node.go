@@ -17,8 +17,8 @@ import (
 	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/cache/diskcache"
 	"github.com/hibase-db/hibase/internal/cache/node"
-	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/cache/setstore"
+	"github.com/hibase-db/hibase/internal/engine/assemble"
 )
 
 const (
@@ -69,7 +69,7 @@ type NodeOptions struct {
 type Node struct {
 	db   *DB
 	name string
-	node *node.Node
+	node *assemble.Node
 	once sync.Once
 	// stops undo StartNode, and run last to first.
 	stops []func()
@@ -100,25 +100,27 @@ func (db *DB) StartNode(ctx context.Context, options NodeOptions) (*Node, error)
 
 func (n *Node) start(ctx context.Context, o NodeOptions) error {
 	db := n.db
+	cluster := db.options.cluster()
 	listener, err := n.listen(o)
 	if err != nil {
 		return err
 	}
-
 	n.stops = append(n.stops, func() { _ = listener.Close() })
-	registry, err := db.openRegistry(ctx, cmp.Or(o.SessionTimeout, defaultSessionTimeout))
+
+	// The node has a session of its own, whose end takes it off the ring.
+	registry, err := cluster.OpenRegistry(ctx, cmp.Or(o.SessionTimeout, defaultSessionTimeout))
 	if err != nil {
 		return err
 	}
-
 	n.stops = append(n.stops, registry.Close)
+
 	size := cmp.Or(o.CacheSize, defaultNodeCacheSize)
 	config := node.Config{
 		Name: n.name, Weight: cmp.Or(o.Weight, float64(size)/defaultNodeCacheSize),
-		Policy: hotcache.Config{Policy: o.Policy, Capacity: size, Alpha: o.Alpha, Period: o.Period},
-		Store:  db.engine.Store, Registry: registry, Indexes: db.engine.Maintainer(), KeepHeat: true, Logger: db.options.Logger,
+		Policy:   hotcache.Config{Policy: o.Policy, Capacity: size, Alpha: o.Alpha, Period: o.Period},
+		Registry: registry, KeepHeat: true,
 		OpenSetStore: func(ctx context.Context, incarnation uint64) (setstore.Store, error) {
-			return setstore.OwnRedis(ctx, db.redisAccess(), o.Redis, incarnation)
+			return setstore.OwnRedis(ctx, cluster.Redis, o.Redis, incarnation)
 		},
 	}
 
@@ -128,14 +130,13 @@ func (n *Node) start(ctx context.Context, o NodeOptions) error {
 		}
 		n.stops = append(n.stops, func() { _ = config.Disk.Close() }) // it holds nothing worth keeping
 	}
-	if n.node, err = node.Start(ctx, config); err != nil {
+
+	if n.node, err = db.engine.StartNode(ctx, config); err != nil {
 		return err
 	}
+	n.stops = append(n.stops, n.node.Close)
 
-	// The RPC outlives the node's leaving, which waits for readers' goodbyes.
-	n.stops = append(n.stops, inBackground(func(ctx context.Context) { noderpc.Serve(ctx, listener, n.node, db.options.Token) }), n.node.Close)
-	db.engine.Maintainer().Node = n.name
-	n.stops = append(n.stops, inBackground(db.engine.Maintainer().Run))
+	n.node.Serve(listener, db.options.Token)
 	return n.receiveFeed(ctx, o)
 }
 

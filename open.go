@@ -9,16 +9,14 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/hibase-db/hibase/builder"
+	"github.com/hibase-db/hibase/index"
 	"github.com/hibase-db/hibase/internal/base/fault"
-	"github.com/hibase-db/hibase/internal/cache/cacheclient"
-	"github.com/hibase-db/hibase/internal/cache/membership"
 	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/internal/engine"
-	"github.com/hibase-db/hibase/internal/engine/feed"
+	"github.com/hibase-db/hibase/internal/engine/assemble"
 	"github.com/hibase-db/hibase/internal/store/hbase"
 	"github.com/hibase-db/hibase/internal/store/zookeeper"
 )
@@ -27,6 +25,10 @@ var (
 	// ErrInvalid is in every error that a statement or its data caused, as opposed
 	// to a service. Trying again will not help.
 	ErrInvalid = fault.ErrInvalid
+	// ErrUnknownOutcome is in the error of a write that may have happened, or may yet:
+	// entirely or not at all for each row. Read the rows before trying it again, unless
+	// doing it twice is harmless.
+	ErrUnknownOutcome = index.ErrUnknownOutcome
 	// ErrClosed is returned by calls on a closed [DB].
 	ErrClosed = errors.New("the database is closed")
 )
@@ -34,9 +36,7 @@ var (
 // DB is an open database. It is safe for concurrent use, and a program needs one.
 type DB struct {
 	options Options
-	engine  *engine.Engine
-	// feed is nil for an embedded store.
-	feed *feed.Feed
+	engine  *assemble.Database
 
 	closed atomic.Bool
 	mu     sync.Mutex
@@ -56,16 +56,12 @@ func Open(ctx context.Context, options Options) (*DB, error) {
 
 	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
 	options.HBaseParent = path.Join("/", cmp.Or(options.HBaseParent, "/hbase"))
-	db := &DB{options: options}
-	open := db.openCluster
-	if options.Dir != "" {
-		open = db.openEmbedded
-	}
-	if err := open(ctx); err != nil {
-		return nil, errors.Join(err, db.Close())
-	}
 
-	return db, nil
+	opened, err := options.open(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return &DB{options: options, engine: opened, closers: []func() error{opened.Close}}, nil
 }
 
 // Close stops the DB's nodes, gives back its leases and frees what it holds. A
@@ -104,61 +100,25 @@ func (db *DB) usable() error {
 	return nil
 }
 
-// startEngine completes a configuration from the options.
-func (db *DB) startEngine(ctx context.Context, config engine.Config) (err error) {
-	o := db.options
-	config.LocalBytes = max(cmp.Or(o.LocalCache, defaultCacheSize), 0)
-	config.NoCache, config.NoIndex, config.Fresh, config.SortMemory, config.Logger = o.NoCache, o.NoIndex, o.Fresh, o.SortMemory, o.Logger
+func (o Options) open(ctx context.Context) (*assemble.Database, error) {
+	config := engine.Config{
+		LocalBytes: max(cmp.Or(o.LocalCache, defaultCacheSize), 0),
+		NoCache:    o.NoCache, NoIndex: o.NoIndex, Fresh: o.Fresh, SortMemory: o.SortMemory, Logger: o.Logger,
+	}
 	if o.OnBuild != nil {
 		config.OnBuild = func(index string, p builder.Progress) { o.OnBuild(buildProgress(index, p)) }
 	}
-	if db.engine, err = engine.Open(ctx, config); err == nil {
-		db.onClose(db.engine.Close)
+
+	if o.Dir != "" {
+		return assemble.OpenEmbedded(ctx, o.Dir, cmp.Or(o.CacheSize, defaultCacheSize), config)
 	}
-
-	return err
+	return assemble.OpenCluster(ctx, o.cluster(), config)
 }
 
-func (db *DB) openCluster(ctx context.Context) error {
-	client, err := hbase.Open(ctx, hbase.Config{ZooKeeper: db.zooKeeper(0), Parent: db.options.HBaseParent})
-	if err != nil {
-		return err
+func (o Options) cluster() assemble.Cluster {
+	return assemble.Cluster{
+		HBase: hbase.Config{ZooKeeper: zookeeper.Config{Hosts: o.ZooKeeper, Digest: o.ZooKeeperDigest}, Parent: o.HBaseParent},
+		Redis: setstore.RedisAccess{Password: o.RedisPassword, TLS: o.RedisTLS},
+		Nodes: noderpc.Access{Token: o.Token, TLS: o.NodeTLS},
 	}
-
-	db.closers = append(db.closers, client.Close)
-	registry, err := db.openRegistry(ctx, 0)
-	if err != nil {
-		return err
-	}
-
-	db.onClose(registry.Close)
-	if err := db.startEngine(ctx, engine.Config{Store: client, Registry: registry, Connect: db.connect}); err != nil {
-		return err
-	}
-	db.openFeed(client)
-	return nil
-}
-
-func (db *DB) zooKeeper(sessionTimeout time.Duration) zookeeper.Config {
-	return zookeeper.Config{Hosts: db.options.ZooKeeper, Digest: db.options.ZooKeeperDigest, SessionTimeout: sessionTimeout}
-}
-
-// znode returns the path of one of HiBase's own znodes for this HBase.
-func (db *DB) znode(name string) string { return path.Join("/hibase", db.options.HBaseParent, name) }
-
-func (db *DB) openRegistry(ctx context.Context, sessionTimeout time.Duration) (*membership.ZooKeeper, error) {
-	return membership.OpenZooKeeper(ctx, db.zooKeeper(sessionTimeout), db.znode("nodes"))
-}
-
-func (db *DB) redisAccess() setstore.RedisAccess {
-	return setstore.RedisAccess{Password: db.options.RedisPassword, TLS: db.options.RedisTLS}
-}
-
-func (db *DB) connect(member membership.Member) cacheclient.Connection {
-	node := noderpc.NewClient(member.Name, noderpc.Access{Token: db.options.Token, TLS: db.options.NodeTLS})
-	redis := setstore.ReadRedis(db.redisAccess(), member.Redis, member.RedisRun, member.Incarnation)
-	return cacheclient.Connection{Node: node, SetStore: redis, Close: func() {
-		node.Close()
-		redis.Close()
-	}}
 }

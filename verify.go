@@ -3,7 +3,7 @@ package hibase
 import (
 	"context"
 
-	"github.com/hibase-db/hibase/internal/engine"
+	"github.com/hibase-db/hibase/internal/base/display"
 )
 
 // VerifyReport is what [DB.Verify] found.
@@ -35,7 +35,7 @@ func (db *DB) Verify(ctx context.Context, table string, repair bool) (VerifyRepo
 	v, err := db.engine.Verify(ctx, table, repair)
 	return VerifyReport{
 		Rows: v.Rows, Entries: v.Entries, Sets: v.Sets, Pending: v.Pending,
-		Unreadable: v.Unreadable, UnreadableKeys: engine.ShowKeys(v.UnreadableKeys),
+		Unreadable: v.Unreadable, UnreadableKeys: display.RowKeys(v.UnreadableKeys),
 		Differences: v.Differences, Examples: v.Examples, Repaired: repair && err == nil && v.Differences > 0 && v.Unmendable == 0,
 	}, err
 }

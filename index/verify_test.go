@@ -13,6 +13,7 @@ import (
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/sets"
 	"github.com/hibase-db/hibase/internal/engine"
+	"github.com/hibase-db/hibase/internal/engine/verify"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/testkit/sim"
 )
@@ -224,7 +225,7 @@ func TestVerifyPassesOverAnIndexDroppedMeanwhile(t *testing.T) {
 		admin.Do(createTable, createIndex)
 		scan := s.Trap(sim.StallBefore, verifier.Touching("t", "Scan"))
 		verified := make(chan error, 1)
-		var found engine.Verified
+		var found verify.Report
 		go func() {
 			var err error
 			found, err = verifier.Engine.Verify(s.Context(), "t", false)

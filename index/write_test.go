@@ -186,7 +186,7 @@ func TestLateStepFiveUndoesNothing(t *testing.T) {
 
 				// Without their background work, days pass at no cost.
 				rival.Stop()
-				writer.Engine.Close()
+				_ = writer.Engine.Close()
 				time.Sleep(test.pause)
 				s.Data.Compact()
 				late.Release()

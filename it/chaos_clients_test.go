@@ -20,12 +20,10 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/hibase-db/hibase"
-	"github.com/hibase-db/hibase/internal/cache/cacheclient"
-	"github.com/hibase-db/hibase/internal/cache/membership"
-	"github.com/hibase-db/hibase/internal/cache/noderpc"
-	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/internal/engine"
+	"github.com/hibase-db/hibase/internal/engine/assemble"
 	"github.com/hibase-db/hibase/internal/sql"
+	"github.com/hibase-db/hibase/internal/store/hbase"
 	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
 
@@ -170,28 +168,14 @@ func (c apiClient) expectSound(t testing.TB, table string) hibase.VerifyReport {
 }
 
 // engineClient only writes. It also shows tests the catalog and the ring.
-type engineClient struct{ *engine.Engine }
+type engineClient struct{ *assemble.Database }
 
 func openEngine(t testing.TB, clockError time.Duration) engineClient {
 	t.Helper()
-	registry, err := membership.OpenZooKeeper(t.Context(), testcluster.HBaseConfig().ZooKeeper, "/hibase/hbase/nodes")
+	cluster := assemble.Cluster{HBase: hbase.Config{ZooKeeper: testcluster.HBaseConfig().ZooKeeper, Parent: "/hbase"}}
+	e, err := assemble.OpenCluster(t.Context(), cluster, engine.Config{Clock: func() time.Time { return time.Now().Add(clockError) }})
 	succeed(t, err)
-	t.Cleanup(registry.Close)
-	e, err := engine.Open(t.Context(), engine.Config{
-		Store: testcluster.HBase(t), Registry: registry,
-		Clock: func() time.Time { return time.Now().Add(clockError) },
-		Connect: func(m membership.Member) cacheclient.Connection {
-			node := noderpc.NewClient(m.Name, noderpc.Access{})
-			sets := setstore.ReadRedis(setstore.RedisAccess{}, m.Redis, m.RedisRun, m.Incarnation)
-			return cacheclient.Connection{Node: node, SetStore: sets, Close: func() {
-				node.Close()
-				sets.Close()
-			}}
-		},
-	})
-
-	succeed(t, err)
-	t.Cleanup(e.Close)
+	t.Cleanup(func() { succeed(t, e.Close()) })
 	return engineClient{e}
 }
 

@@ -18,7 +18,13 @@ var clockKey = []byte("clock")
 
 const clockTrustedFor = time.Minute
 
-type storeClock struct{ last atomic.Pointer[clockReading] }
+// StoreClock tells the time by which the store expires cells.
+type StoreClock struct {
+	Store store.Store
+	// Local says that the store runs in this process, and so on its clock.
+	Local bool
+	last  atomic.Pointer[clockReading]
+}
 
 // clockReading says that the store's clock showed at most millis when it was asked.
 type clockReading struct {
@@ -26,30 +32,30 @@ type clockReading struct {
 	asked  time.Time
 }
 
-// storeTime errs on the late side, so that an entry is doubted before its row expires.
-func (e *Engine) storeTime(ctx context.Context) (int64, error) {
-	if e.Alone {
+// Now errs on the late side, so that an entry is doubted before its row expires.
+func (c *StoreClock) Now(ctx context.Context) (int64, error) {
+	if c.Local {
 		return time.Now().UnixMilli(), nil
 	}
 
-	reading := e.clock.last.Load()
+	reading := c.last.Load()
 	if reading == nil || !lease.Holds(time.Now(), reading.asked.Add(clockTrustedFor)) {
 		var err error
-		if reading, err = e.readClock(ctx); err != nil {
+		if reading, err = c.read(ctx); err != nil {
 			return 0, fmt.Errorf("reading the store's clock: %w", err)
 		}
-		e.clock.last.Store(reading)
+		c.last.Store(reading)
 	}
 	return reading.millis + time.Since(reading.asked).Milliseconds(), nil
 }
 
-func (e *Engine) readClock(ctx context.Context) (*clockReading, error) {
+func (c *StoreClock) read(ctx context.Context) (*clockReading, error) {
 	const attempts = 3
 	put := schema.Put(catalog.Table, clockKey, []byte{0}, store.ServerTime)
 	put.Lazy = true
 	for attempt := 1; ; attempt++ {
 		asked := time.Now()
-		_, err := e.Store.Mutate(ctx, []store.Mutation{put})
+		_, err := c.Store.Mutate(ctx, []store.Mutation{put})
 		if err != nil && attempt < attempts {
 			continue
 		}
@@ -57,7 +63,7 @@ func (e *Engine) readClock(ctx context.Context) (*clockReading, error) {
 			return nil, err
 		}
 
-		rows, err := e.Store.Get(ctx, catalog.Table, [][]byte{clockKey}, nil)
+		rows, err := c.Store.Get(ctx, catalog.Table, [][]byte{clockKey}, nil)
 		switch {
 		case err != nil:
 			return nil, err

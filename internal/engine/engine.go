@@ -7,18 +7,16 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/hibase-db/hibase/builder"
 	"github.com/hibase-db/hibase/index"
-	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/cacheclient"
 	"github.com/hibase-db/hibase/internal/cache/membership"
 	"github.com/hibase-db/hibase/internal/data/catalog"
-	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
+	"github.com/hibase-db/hibase/internal/engine/ddl"
+	"github.com/hibase-db/hibase/internal/engine/setreader"
 	"github.com/hibase-db/hibase/internal/sql"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/query"
@@ -39,101 +37,22 @@ type Config struct {
 	Fresh      bool
 	SortMemory int64
 	// Clock suggests versions, and may be wrong. The default is time.Now.
-	Clock func() time.Time
-	// Feed is nil for a store that no other program writes.
-	Feed   Feed
+	Clock  func() time.Time
 	Logger *slog.Logger
 	// OnBuild, if set, follows the builds that CREATE INDEX runs.
 	OnBuild func(index string, progress builder.Progress)
 }
 
-// Engine is safe for concurrent use.
+// Engine runs statements, and is safe for concurrent use. Package assemble makes one.
 type Engine struct {
 	Config
-	Catalog *catalog.Catalog
-	Writer  *index.Writer
-	Cache   *cacheclient.Client
-
-	layouts    *valuetable.Layouts
-	clock      storeClock
-	maintainer *Maintainer
-	// unbilled counts rows that planning has read, for the next index read's stats.
-	unbilled atomic.Int64
-	stop     context.CancelFunc
-	workers  sync.WaitGroup
-}
-
-// Open reads the catalog, which it creates in a store that has none.
-func Open(ctx context.Context, config Config) (*Engine, error) {
-	if config.Clock == nil {
-		config.Clock = time.Now
-	}
-	if config.Logger == nil {
-		config.Logger = slog.New(slog.DiscardHandler)
-	}
-
-	tables, err := catalog.Open(ctx, config.Store, config.Alone)
-	if err != nil {
-		return nil, err
-	}
-
-	e := &Engine{Config: config, Catalog: tables, layouts: valuetable.NewLayouts(config.Store)}
-	e.Cache = cacheclient.New(cacheclient.Config{Registry: config.Registry, Connect: config.Connect, LocalBytes: config.LocalBytes})
-	e.Writer = index.NewWriter(index.Config{
-		Store: config.Store, Catalog: tables, Layouts: e.layouts, Cache: e.Cache,
-		Clock: config.Clock, StoreClock: e.storeTime, OneLog: config.Alone,
-	})
-
-	e.maintainer = newMaintainer(e)
-	background, stop := context.WithCancel(context.Background())
-	e.stop = stop
-	e.workers.Go(func() { e.followLayouts(background) })
-	if config.Alone {
-		// Whoever was making these has died.
-		if err := e.sweep(ctx, func(catalog.Unpublished) bool { return true }); err != nil {
-			e.Close()
-			return nil, err
-		}
-	}
-
-	return e, nil
-}
-
-// Close sends the last heat reports and gives back the leases.
-func (e *Engine) Close() {
-	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
-	defer cancel()
-	e.stop()
-	e.workers.Wait()
-	e.Cache.Close()
-	e.Writer.Close(ctx)
-	e.Catalog.Close()
-}
-
-// followLayouts reads a layout while it is still the shadow, so that no hot query
-// has to, and frees those of dropped indexes.
-func (e *Engine) followLayouts(ctx context.Context) {
-	seen := e.Catalog.Last()
-	for wait.Sleep(ctx, catalog.Renewal) == nil {
-		snapshot := e.Catalog.Last()
-		if snapshot == seen {
-			continue
-		}
-
-		seen = snapshot
-		e.layouts.Forget(func(id uint64) bool {
-			_, ix := snapshot.IndexByID(id)
-			return ix == nil && id <= snapshot.LastID
-		})
-
-		for _, t := range snapshot.Tables {
-			for _, ix := range t.Indexes {
-				if ix.State == schema.Ready && ix.Shadow.Generation > ix.Layout.Generation {
-					_, _, _ = e.layouts.Get(ctx, ix, ix.Shadow) // else the first query reads it
-				}
-			}
-		}
-	}
+	Catalog     *catalog.Catalog
+	Layouts     *valuetable.Layouts
+	Writer      *index.Writer
+	Cache       *cacheclient.Client
+	Sets        *setreader.Reader
+	Definitions *ddl.Definitions
+	StoreClock  *StoreClock
 }
 
 // Result is a statement's answer.
@@ -167,17 +86,17 @@ func (e *Engine) Run(ctx context.Context, statement sql.Statement, params []valu
 	case *sql.Explain:
 		return e.explain(ctx, s, params)
 	case *sql.CreateTable:
-		err = e.createTable(ctx, s)
+		err = e.Definitions.CreateTable(ctx, s)
 	case *sql.DropTable:
-		result.Notices, err = e.dropTable(ctx, s)
+		result.Notices, err = e.Definitions.DropTable(ctx, s)
 	case *sql.CreateIndex:
-		result.Notices, err = e.createIndex(ctx, s)
+		result.Notices, err = e.Definitions.CreateIndex(ctx, s)
 	case *sql.DropIndex:
-		err = e.dropIndex(ctx, s)
+		err = e.Definitions.DropIndex(ctx, s)
 	case *sql.Attach:
-		result.Notices, err = e.attach(ctx, s)
+		result.Notices, err = e.Definitions.Attach(ctx, s)
 	case *sql.Detach:
-		result.Notices, err = e.detach(ctx, s)
+		result.Notices, err = e.Definitions.Detach(ctx, s)
 	case *sql.ShowTables:
 		return e.showTables(ctx)
 	case *sql.ShowIndexes:
@@ -189,32 +108,4 @@ func (e *Engine) Run(ctx context.Context, statement sql.Statement, params []valu
 	}
 
 	return result, err
-}
-
-// table finds a table, even one that another process has only just made.
-func (e *Engine) table(ctx context.Context, name string) (*schema.Table, error) {
-	snapshot, err := e.Catalog.Current(ctx)
-	if err != nil {
-		return nil, err
-	}
-	if t := snapshot.Named(name); t != nil {
-		return t, nil
-	}
-	return e.latestTable(ctx, name)
-}
-
-func (e *Engine) latestTable(ctx context.Context, name string) (*schema.Table, error) {
-	snapshot, err := e.Catalog.Refresh(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return snapshot.Table(name)
-}
-
-func (e *Engine) latestIndex(ctx context.Context, name string) (*schema.Table, *schema.Index, error) {
-	snapshot, err := e.Catalog.Refresh(ctx)
-	if err != nil {
-		return nil, nil, err
-	}
-	return snapshot.Index(name)
 }

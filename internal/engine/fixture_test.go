@@ -3,9 +3,7 @@ package engine_test
 import (
 	"context"
 	"fmt"
-	"log/slog"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -21,6 +19,8 @@ import (
 	"github.com/hibase-db/hibase/internal/data/sets"
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/engine"
+	"github.com/hibase-db/hibase/internal/engine/assemble"
+	"github.com/hibase-db/hibase/internal/engine/load"
 	"github.com/hibase-db/hibase/internal/sql"
 	"github.com/hibase-db/hibase/internal/store/memstore"
 	"github.com/hibase-db/hibase/query"
@@ -29,14 +29,14 @@ import (
 // fixture is an engine and its nodes on a store in memory, without faults.
 type fixture struct {
 	*testing.T
-	*engine.Engine
+	*assemble.Database
 	members map[string]*member
 }
 
-// member counts the requests that clients send to one node and its shelf.
+// member counts the requests that clients send to one node and its set store.
 type member struct {
-	*node.Node
-	shelf         *setstore.Memory
+	*assemble.Node
+	setStore      *setstore.Memory
 	gets, fetches atomic.Int64
 }
 
@@ -47,7 +47,7 @@ func (m *member) Fetch(ctx context.Context, ids []string) (noderpc.Fetched, erro
 
 func (m *member) Get(ctx context.Context, ids []string) ([]sets.Packed, error) {
 	m.gets.Add(1)
-	return m.shelf.Get(ctx, ids)
+	return m.setStore.Get(ctx, ids)
 }
 
 func (m *member) Close() {}
@@ -56,7 +56,7 @@ func withNodes(t *testing.T, nodes int, test func(f *fixture)) {
 	synctest.Test(t, func(t *testing.T) {
 		f := &fixture{T: t, members: map[string]*member{}}
 		var err error
-		f.Engine, err = engine.Open(t.Context(), engine.Config{
+		f.Database, err = assemble.Open(t.Context(), engine.Config{
 			Store: memstore.New(), Registry: membership.NewMemory(),
 			Connect: func(m membership.Member) cacheclient.Connection {
 				return cacheclient.Connection{Node: f.members[m.Name], SetStore: f.members[m.Name], Close: func() {}}
@@ -64,15 +64,14 @@ func withNodes(t *testing.T, nodes int, test func(f *fixture)) {
 		})
 
 		f.check(err)
-		defer f.Close()
+		defer func() { f.check(f.Close()) }()
 
 		for i := range nodes {
-			m := &member{shelf: &setstore.Memory{}}
+			m := &member{setStore: &setstore.Memory{}}
 			name := fmt.Sprint("node-", i)
-			m.Node, err = node.Start(t.Context(), node.Config{
-				Name: name, Weight: 1, Policy: hotcache.Config{Capacity: 64 << 20}, Store: f.Store, Registry: f.Registry,
-				Indexes: f.Maintainer(), Logger: slog.New(slog.DiscardHandler),
-				OpenSetStore: func(context.Context, uint64) (setstore.Store, error) { return m.shelf, nil },
+			m.Node, err = f.StartNode(t.Context(), node.Config{
+				Name: name, Weight: 1, Policy: hotcache.Config{Capacity: 64 << 20},
+				OpenSetStore: func(context.Context, uint64) (setstore.Store, error) { return m.setStore, nil },
 			})
 
 			f.check(err)
@@ -80,11 +79,6 @@ func withNodes(t *testing.T, nodes int, test func(f *fixture)) {
 			defer m.Node.Close()
 		}
 
-		ctx, stop := context.WithCancel(t.Context())
-		var chores sync.WaitGroup
-		chores.Go(func() { f.Maintainer().Run(ctx) })
-		defer chores.Wait()
-		defer stop()
 		time.Sleep(time.Second)
 		test(f)
 	})
@@ -147,8 +141,8 @@ func (f *fixture) refuses(text, cause string) {
 }
 
 // numbers describes a load of rows (id, v) for ids from first up to end.
-func numbers(table string, first, end int64, v func(id int64) int64) engine.Load {
-	return engine.Load{
+func numbers(table string, first, end int64, v func(id int64) int64) load.Job {
+	return load.Job{
 		Table: table, Key: []string{"id"},
 		Columns: []schema.Column{{Name: "id", Type: value.Integer}, {Name: "v", Type: value.Integer}},
 		Rows: func(yield func([][]value.Value, []int64) error) error {
@@ -163,9 +157,9 @@ func numbers(table string, first, end int64, v func(id int64) int64) engine.Load
 
 func same(id int64) int64 { return id }
 
-func (f *fixture) load(load engine.Load) engine.Loaded {
+func (f *fixture) load(job load.Job) load.Result {
 	f.Helper()
-	loaded, err := f.Load(f.Context(), load)
+	loaded, err := f.Load(f.Context(), job)
 	f.check(err)
 	return loaded
 }

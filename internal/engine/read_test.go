@@ -27,7 +27,7 @@ func TestOneRequestPerOwnerAndLevel(t *testing.T) {
 					fetches := m.fetches.Swap(0)
 					asked += int(gets)
 					if gets > 1 || fetches != gets*wantFetches {
-						f.Errorf("%d nodes, round %d: %s got %d reads of its shelf and %d fetches", nodes, round, name, gets, fetches)
+						f.Errorf("%d nodes, round %d: %s got %d reads of its set store and %d fetches", nodes, round, name, gets, fetches)
 					}
 				}
 
@@ -98,7 +98,7 @@ func TestSetsOfADeadNodeComeFromTheStoreInOrder(t *testing.T) {
 			down = append([]string{fmt.Sprint(v)}, down...)
 		}
 
-		f.check(f.members["node-1"].shelf.Lease(f.Context(), time.Time{}))
+		f.check(f.members["node-1"].setStore.Lease(f.Context(), time.Time{}))
 		f.expect("SELECT v FROM t WHERE v BETWEEN 5 AND 294 ORDER BY v", strings.Join(up, " "))
 		stats := f.expect("SELECT v FROM t WHERE v BETWEEN 5 AND 294 ORDER BY v DESC", strings.Join(down, " "))
 		if stats.CacheHits == 0 || stats.CacheHits == stats.Sets {

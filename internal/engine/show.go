@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/hibase-db/hibase/builder"
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/sql"
@@ -79,11 +80,7 @@ func (e *Engine) showTables(ctx context.Context) (Result, error) {
 
 	answer := &fixedRows{}
 	for _, t := range tables {
-		kind := "created"
-		if t.Attached != nil {
-			kind = "attached"
-		}
-		answer.addText(t.Name, strings.Join(t.Names(t.Key), ", "), kind, t.Source)
+		answer.addText(t.Name, strings.Join(t.Names(t.Key), ", "), e.Definitions.Lifecycle(t).Kind(), t.Source)
 	}
 	return Result{Columns: []string{"table", "key", "kind", "stored_as"}, Cursor: answer}, nil
 }
@@ -92,7 +89,7 @@ func (e *Engine) showIndexes(ctx context.Context, s *sql.ShowIndexes) (Result, e
 	tables, err := e.Tables(ctx)
 	if err == nil && s.Table != "" {
 		tables = make([]*schema.Table, 1)
-		tables[0], err = e.table(ctx, s.Table)
+		tables[0], err = e.Catalog.FindTable(ctx, s.Table)
 	}
 	if err != nil {
 		return Result{}, err
@@ -115,7 +112,7 @@ func (e *Engine) showIndexes(ctx context.Context, s *sql.ShowIndexes) (Result, e
 }
 
 func (e *Engine) showColumns(ctx context.Context, s *sql.ShowColumns) (Result, error) {
-	t, err := e.latestTable(ctx, s.Table)
+	t, err := e.Catalog.LatestTable(ctx, s.Table)
 	if err != nil {
 		return Result{}, err
 	}
@@ -124,7 +121,7 @@ func (e *Engine) showColumns(ctx context.Context, s *sql.ShowColumns) (Result, e
 	for i, c := range t.Columns {
 		place := "row key"
 		if !t.InKey(i) {
-			place = strings.Join(ShowKeys([][]byte{c.Family, c.Qualifier}), ":")
+			place = strings.Join(display.RowKeys([][]byte{c.Family, c.Qualifier}), ":")
 		}
 		answer.addText(c.Name, c.Type.String())
 		answer.values = append(answer.values, value.NewBool(t.InKey(i)), value.NewBool(!c.NotNull && !t.InKey(i)))

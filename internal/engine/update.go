@@ -8,6 +8,7 @@ import (
 	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
+	"github.com/hibase-db/hibase/internal/engine/rowbatch"
 	"github.com/hibase-db/hibase/internal/sql"
 	"github.com/hibase-db/hibase/query"
 )
@@ -45,11 +46,11 @@ func (e *Engine) update(ctx context.Context, s *sql.Update, params []value.Value
 		if t.InKey(column) {
 			return 0, fault.Invalidf("column %q is in the primary key of %s, which UPDATE cannot change; DELETE the row and INSERT another", names[i], t.Name)
 		}
-		if values[column], err = convert(t, column, s.Set[i].Value.Resolve(params)); err != nil {
+		if values[column], err = rowbatch.Convert(t, column, s.Set[i].Value.Resolve(params)); err != nil {
 			return 0, err
 		}
 		indexed := slices.ContainsFunc(t.Indexes, func(ix *schema.Index) bool { return ix.Covers(t, column) })
-		r.mayNotFit = r.mayNotFit || t.Attached != nil || (values[column].Type().Bytewise() && (indexed || len(values[column].Text()) > batchBytes))
+		r.mayNotFit = r.mayNotFit || t.Attached != nil || (values[column].Type().Bytewise() && (indexed || len(values[column].Text()) > rowbatch.MostBytes))
 	}
 
 	return e.rewrite(ctx, r)
@@ -79,7 +80,7 @@ func (e *Engine) rewrite(ctx context.Context, r rewrite) (affected int64, err er
 		return r.change(old), true, nil
 	}
 
-	size := max(batchBytes/max(rowSize(r.change(r.table.NewRow())), 1), 1)
+	size := max(rowbatch.MostBytes/max(rowbatch.Size(r.change(r.table.NewRow())), 1), 1)
 	eachBatch := func(visit func(keys [][]byte) error) error {
 		return query.Keys(ctx, (*source)(e), r.table, r.where, r.params, e.queryOptions(), &query.Stats{}, func(keys [][]byte) error {
 			for batch := range slices.Chunk(keys, size) {
@@ -111,12 +112,12 @@ func (e *Engine) rewrite(ctx context.Context, r rewrite) (affected int64, err er
 			err = write(only)
 		}
 		if !errors.Is(err, errManyBatches) {
-			return affected, partly(err, affected)
+			return affected, rowbatch.Partly(err, affected)
 		}
 		if err := eachBatch(func(keys [][]byte) error { return e.Writer.Check(ctx, r.table, keys, edit) }); err != nil {
 			return 0, err
 		}
 	}
 	err = eachBatch(write)
-	return affected, partly(err, affected)
+	return affected, rowbatch.Partly(err, affected)
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/hibase-db/hibase"
 	"github.com/hibase-db/hibase/internal/base/suggest"
+	"github.com/hibase-db/hibase/internal/engine/assemble"
 )
 
 // MinRows is the smallest table that has an answer of every shape.
@@ -44,6 +45,8 @@ type run struct {
 	// prefix begins the name of every table that the run makes.
 	prefix string
 	table  records
+	// internals is nil for an embedded store.
+	internals *assemble.Database
 }
 
 type part struct {
@@ -84,6 +87,13 @@ func Run(ctx context.Context, config Config) (err error) {
 	if err := r.introduce(ctx); err != nil {
 		return err
 	}
+	if !r.embedded() {
+		if r.internals, err = openInternals(ctx, r.Options); err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, r.internals.Close()) }()
+	}
+
 	if err := r.load(ctx, r.table); err != nil {
 		return err
 	}

@@ -15,7 +15,6 @@ import (
 	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/sets"
-	"github.com/hibase-db/hibase/internal/engine"
 	"github.com/hibase-db/hibase/ring"
 )
 
@@ -52,9 +51,9 @@ func (r *run) floors(ctx context.Context) error {
 }
 
 // setsOf lists the sets that each of a shape's queries touches.
-func (r *run) setsOf(ctx context.Context, db *hibase.DB, s shape) (all [][]string, err error) {
+func (r *run) setsOf(ctx context.Context, s shape) (all [][]string, err error) {
 	for _, condition := range s.conditions() {
-		ids, err := engine.Behind(db).Sets(ctx, r.table.index(), condition)
+		ids, err := r.internals.ListSets(ctx, r.table.index(), condition)
 		if err != nil {
 			return nil, err
 		}
@@ -69,17 +68,17 @@ func (r *run) againstBareRedis(ctx context.Context, db *hibase.DB, s shape) ([]t
 		return nil, err
 	}
 
-	table, index, err := describe(ctx, db, r.table)
+	table, index, err := r.describe(ctx, r.table)
 	if err != nil {
 		return nil, err
 	}
 
-	touched, err := r.setsOf(ctx, db, s)
+	touched, err := r.setsOf(ctx, s)
 	if err != nil {
 		return nil, err
 	}
 
-	view := engine.Behind(db).Registry.Last()
+	view := r.internals.Registry.Last()
 	clients := make([]*goredis.Client, len(view.Members))
 	for i, member := range view.Members {
 		clients[i] = goredis.NewClient(&goredis.Options{Addr: member.Redis, Password: r.Options.RedisPassword, TLSConfig: r.Options.RedisTLS, Protocol: 2, DisableIdentity: true})
@@ -123,7 +122,7 @@ func (r *run) againstOneByOne(ctx context.Context, db *hibase.DB, s shape) ([]ti
 		return nil, err
 	}
 
-	touched, err := r.setsOf(ctx, db, s)
+	touched, err := r.setsOf(ctx, s)
 	if err != nil {
 		return nil, err
 	}
@@ -133,7 +132,7 @@ func (r *run) againstOneByOne(ctx context.Context, db *hibase.DB, s shape) ([]ti
 			ids := touched[n%len(touched)]
 			hits := 0
 			for chunk := range slices.Chunk(ids, size(ids)) {
-				hits += engine.Behind(db).Cache.Read(ctx, chunk, make([]sets.Packed, len(chunk))).Hits
+				hits += r.internals.Cache.Read(ctx, chunk, make([]sets.Packed, len(chunk))).Hits
 			}
 			return hits == len(ids), ctx.Err()
 		}

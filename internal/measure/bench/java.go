@@ -25,7 +25,7 @@ func (r *run) timeJava(ctx context.Context, shapes []shape, scanned shape, times
 	var table *schema.Table
 	var index *schema.Index
 	err := r.with(ctx, cold, func(db *hibase.DB) (err error) {
-		table, index, err = describe(ctx, db, r.table)
+		table, index, err = r.describe(ctx, r.table)
 		return err
 	})
 	if err != nil {

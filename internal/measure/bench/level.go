@@ -8,7 +8,6 @@ import (
 
 	"github.com/hibase-db/hibase"
 	"github.com/hibase-db/hibase/internal/data/schema"
-	"github.com/hibase-db/hibase/internal/engine"
 	"github.com/hibase-db/hibase/internal/store/hbase"
 )
 
@@ -106,8 +105,8 @@ func asking(ctx context.Context, db *hibase.DB, l level, t records, s shape) (wa
 	return w, nil
 }
 
-func describe(ctx context.Context, db *hibase.DB, t records) (*schema.Table, *schema.Index, error) {
-	snapshot, err := engine.Behind(db).Catalog.Refresh(ctx)
+func (r *run) describe(ctx context.Context, t records) (*schema.Table, *schema.Index, error) {
+	snapshot, err := r.internals.Catalog.Refresh(ctx)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -116,9 +115,13 @@ func describe(ctx context.Context, db *hibase.DB, t records) (*schema.Table, *sc
 
 // flush has HBase serve a table from its files and block cache, as it does all but
 // the newest data.
-func (r *run) flush(ctx context.Context, db *hibase.DB, t records) error {
-	client, isHBase := engine.Behind(db).Store.(*hbase.Client)
-	table, index, err := describe(ctx, db, t)
+func (r *run) flush(ctx context.Context, t records) error {
+	if r.embedded() {
+		return nil
+	}
+
+	client, isHBase := r.internals.Store.(*hbase.Client)
+	table, index, err := r.describe(ctx, t)
 	if err != nil || !isHBase {
 		return err
 	}

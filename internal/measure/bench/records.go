@@ -78,7 +78,7 @@ func (r *run) load(ctx context.Context, t records) error {
 
 		r.say("\n%s: imported in %s, indexed in %s. Peak memory so far: %s.", display.Count(t.rows, "record"),
 			display.Duration(loaded.Sub(start)), display.Duration(time.Since(loaded)), peakMemory())
-		return r.flush(ctx, db, t)
+		return r.flush(ctx, t)
 	})
 }
 

@@ -12,7 +12,6 @@ import (
 	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
-	"github.com/hibase-db/hibase/internal/engine"
 	"github.com/hibase-db/hibase/internal/store"
 )
 
@@ -20,9 +19,9 @@ import (
 // table and an index kept by hand, which promise nothing.
 func (r *run) writes(ctx context.Context) error {
 	return r.with(ctx, local, func(db *hibase.DB) error {
-		w := &writer{records: r.table, store: engine.Behind(db).Store, next: r.Rows}
+		w := &writer{records: r.table, store: r.internals.Store, next: r.Rows}
 		var err error
-		if w.table, w.index, err = describe(ctx, db, r.table); err != nil {
+		if w.table, w.index, err = r.describe(ctx, r.table); err != nil {
 			return err
 		}
 
@@ -60,7 +59,7 @@ func (r *run) scratchTable(ctx context.Context, db *hibase.DB, number int) (stri
 	if _, err := db.Exec(ctx, "CREATE TABLE "+name+" (id BLOB PRIMARY KEY)"); err != nil {
 		return "", err
 	}
-	t, err := engine.Behind(db).Catalog.Last().Table(name)
+	t, err := r.internals.Catalog.LatestTable(ctx, name)
 	if err != nil {
 		return "", err
 	}

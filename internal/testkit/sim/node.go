@@ -13,25 +13,12 @@ import (
 // RedisOf returns the name of a node's Redis.
 func RedisOf(node string) string { return node + "-redis" }
 
-// RunNode starts a cache node in the process, with a disk level of diskBytes if
-// that is not zero. It fills in all that the config says of the world.
+// RunNode starts a bare cache node in the process, with no engine behind it.
 func (p *Process) RunNode(config node.Config, diskBytes int64) (*node.Node, error) {
-	redis := p.world.Redis(RedisOf(p.Name))
-	config.Name = p.Name
-	config.Store = p.Store()
-	config.Logger = p.logger()
-	config.OpenSetStore = func(ctx context.Context, incarnation uint64) (setstore.Store, error) {
-		return p.ownSetStore(ctx, redis, incarnation)
-	}
 	if config.Registry == nil {
 		config.Registry = p.Registry()
 	}
-	if diskBytes > 0 {
-		config.Disk = diskcache.New(&disk{Process: p, data: make([]byte, diskBytes)}, diskBytes)
-		p.OnExit(func() { _ = config.Disk.Close() })
-	}
-
-	n, err := node.Start(p.life, config)
+	n, err := node.Start(p.life, p.completeNode(config, diskBytes))
 	if err != nil {
 		return nil, err
 	}
@@ -39,6 +26,24 @@ func (p *Process) RunNode(config node.Config, diskBytes int64) (*node.Node, erro
 	p.listen(n)
 	p.OnExit(n.Close)
 	return n, nil
+}
+
+// completeNode gives a node the process's name, store and Redis, and a disk level of
+// diskBytes if that is not zero.
+func (p *Process) completeNode(config node.Config, diskBytes int64) node.Config {
+	redis := p.world.Redis(RedisOf(p.Name))
+	config.Name = p.Name
+	config.Store = p.Store()
+	config.Logger = p.logger()
+	config.OpenSetStore = func(ctx context.Context, incarnation uint64) (setstore.Store, error) {
+		return p.ownSetStore(ctx, redis, incarnation)
+	}
+
+	if diskBytes > 0 {
+		config.Disk = diskcache.New(&disk{Process: p, data: make([]byte, diskBytes)}, diskBytes)
+		p.OnExit(func() { _ = config.Disk.Close() })
+	}
+	return config
 }
 
 // logger writes to the world's log.

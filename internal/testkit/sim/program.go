@@ -3,11 +3,11 @@ package sim
 import (
 	"context"
 	"slices"
-	"sync"
 
 	"github.com/hibase-db/hibase/internal/cache/node"
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/engine"
+	"github.com/hibase-db/hibase/internal/engine/assemble"
 	"github.com/hibase-db/hibase/internal/sql"
 	"github.com/hibase-db/hibase/query"
 )
@@ -15,7 +15,7 @@ import (
 // Program is a process with an engine: a client, or with Node, a server.
 type Program struct {
 	*Process
-	Engine *engine.Engine
+	Engine *assemble.Database
 	Node   *node.Node
 }
 
@@ -27,12 +27,12 @@ func (w *World) StartClient(name string, config engine.Config) (*Program, error)
 	config.Registry = p.Registry()
 	config.Connect = p.Connect
 	config.Logger = p.logger()
-	e, err := engine.Open(p.life, config)
+	e, err := assemble.Open(p.life, config)
 	if err != nil {
 		p.Kill()
 		return nil, err
 	}
-	p.OnExit(e.Close)
+	p.OnExit(func() { _ = e.Close() }) // only a store of its own could fail to close
 	return &Program{Process: p, Engine: e}, nil
 }
 
@@ -43,22 +43,15 @@ func (w *World) StartServer(name string, config engine.Config, cache node.Config
 		return nil, err
 	}
 
-	maintainer := p.Engine.Maintainer()
-	maintainer.Node = name
-	cache.Indexes = maintainer
-	cache.Registry = p.Engine.Registry
-	if p.Node, err = p.RunNode(cache, diskBytes); err != nil {
+	started, err := p.Engine.StartNode(p.life, p.completeNode(cache, diskBytes))
+	if err != nil {
 		p.Kill()
 		return nil, err
 	}
 
-	ctx, stop := context.WithCancel(p.life)
-	var chores sync.WaitGroup
-	chores.Go(func() { maintainer.Run(ctx) })
-	p.OnExit(func() {
-		stop()
-		chores.Wait()
-	})
+	p.Node = started.Node
+	p.listen(p.Node)
+	p.OnExit(started.Close)
 	return p, nil
 }
 

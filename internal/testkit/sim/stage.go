@@ -14,6 +14,7 @@ import (
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/engine"
+	"github.com/hibase-db/hibase/internal/engine/verify"
 	"github.com/hibase-db/hibase/internal/store"
 )
 
@@ -105,7 +106,7 @@ func (a Actor) Expect(statement, want string) (answer Answer) {
 }
 
 // ExpectSound ends the test if verify finds a difference in table t.
-func (a Actor) ExpectSound() engine.Verified {
+func (a Actor) ExpectSound() verify.Report {
 	a.stage.Helper()
 	found, err := a.Engine.Verify(a.life, "t", false)
 	if err != nil || found.Differences > 0 {

@@ -1,4 +1,4 @@
-package engine
+package load
 
 import (
 	"bytes"
@@ -11,16 +11,12 @@ import (
 	"github.com/hibase-db/hibase/internal/data/keycodec"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
+	"github.com/hibase-db/hibase/internal/engine/ddl"
 	"github.com/hibase-db/hibase/internal/store"
 )
 
 // rowID is the key of a table that was loaded without one.
 const rowID = "row_id"
-
-// importMark rows remember which numbers a load without a key took, so that the
-// same rows get the same numbers again and other rows get new ones. The key ends
-// in a hash of the rows; the value is the number before the first, and the last.
-const importMark catalog.Kind = 'M'
 
 // fingerprint tells the rows of one load from another's.
 type fingerprint struct {
@@ -40,21 +36,21 @@ func (f *fingerprint) add(columns []int, rows [][]value.Value) {
 	}
 }
 
-func (l *loader) markKey(content *fingerprint) []byte {
-	return content.hash.Sum(importMark.Prefix(l.table.ID))
+func (r *run) markKey(content *fingerprint) []byte {
+	return content.hash.Sum(ddl.ImportMark.Prefix(r.table.ID))
 }
 
-func (l *loader) mark(ctx context.Context, content *fingerprint, base int64) error {
-	span := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, uint64(base)), uint64(base+l.count))
-	_, err := l.Store.Mutate(ctx, []store.Mutation{schema.Put(catalog.Table, l.markKey(content), span, 1)})
+func (r *run) mark(ctx context.Context, content *fingerprint, base int64) error {
+	span := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, uint64(base)), uint64(base+r.count))
+	_, err := r.Store.Mutate(ctx, []store.Mutation{schema.Put(catalog.Table, r.markKey(content), span, 1)})
 	return err
 }
 
 // chooseBase finds where the numbers of a load into an existing table start.
-func (l *loader) chooseBase(ctx context.Context) error {
+func (r *run) chooseBase(ctx context.Context) error {
 	content := newFingerprint()
-	err := l.pass(ctx, func(a *arrival) error {
-		content.add(l.columns, a.rows)
+	err := r.pass(ctx, func(input *inputBatch) error {
+		content.add(r.columns, input.Values)
 		return nil
 	})
 	if err != nil {
@@ -63,11 +59,11 @@ func (l *loader) chooseBase(ctx context.Context) error {
 
 	highest := int64(0)
 	known := false
-	err = catalog.Each(ctx, l.Store, importMark.Prefix(l.table.ID), func(row store.Row) error {
+	err = catalog.Each(ctx, r.Store, ddl.ImportMark.Prefix(r.table.ID), func(row store.Row) error {
 		if span := row.Cells[0].Value; len(span) == 16 {
 			highest = max(highest, int64(binary.BigEndian.Uint64(span[8:])))
-			if bytes.Equal(row.Key, l.markKey(content)) {
-				l.base = int64(binary.BigEndian.Uint64(span))
+			if bytes.Equal(row.Key, r.markKey(content)) {
+				r.base = int64(binary.BigEndian.Uint64(span))
 				known = true
 			}
 		}
@@ -78,16 +74,16 @@ func (l *loader) chooseBase(ctx context.Context) error {
 		return err
 	}
 
-	err = store.EachBatch(ctx, l.Store, l.table.Source, store.Scan{Reverse: true, Limit: 1}, func(rows []store.Row) error {
-		last := l.table.NewRow()
-		l.table.DecodeKey(rows[0].Key, last)
-		highest = max(highest, last[l.table.Key[0]].Int())
+	err = store.EachBatch(ctx, r.Store, r.table.Source, store.Scan{Reverse: true, Limit: 1}, func(rows []store.Row) error {
+		last := r.table.NewRow()
+		r.table.DecodeKey(rows[0].Key, last)
+		highest = max(highest, last[r.table.Key[0]].Int())
 		return nil
 	})
 
-	l.base = highest
+	r.base = highest
 	if err != nil {
 		return err
 	}
-	return l.mark(ctx, content, l.base)
+	return r.mark(ctx, content, r.base)
 }

@@ -1,4 +1,4 @@
-package engine
+package setreader
 
 import (
 	"bytes"
@@ -15,12 +15,12 @@ import (
 // A read of more than this goes to the index table, and leaves the cache alone.
 const (
 	mostSets  = 4096
-	mostBytes = 16 << 20
+	MostBytes = 16 << 20
 )
 
 // lister finds the sets that a read touches.
 type lister struct {
-	*Engine
+	*Reader
 	read  query.IndexRead
 	stats *query.Stats
 	// ofPages says that the ranges are of listings, and the sets are their pages.
@@ -31,14 +31,14 @@ type lister struct {
 
 // list appends the first sets that the ranges touch, in the order of the read, and
 // reports whether those are all. It stops at most sets, or once size has passed
-// mostBytes.
+// MostBytes.
 func (l *lister) list(ctx context.Context, ids []string, ranges []store.Range, most int) (_ []string, whole bool, err error) {
 	ix := l.read.Index
 	if !ix.Granularity.Auto() && !l.ofPages {
 		return l.listBuckets(ctx, ids, ranges, most)
 	}
 
-	layout, rows, err := l.layouts.Get(ctx, ix, ix.Layout)
+	layout, rows, err := l.Layouts.Get(ctx, ix, ix.Layout)
 	l.stats.StoreRows += rows
 	if err != nil {
 		return nil, false, err
@@ -52,13 +52,13 @@ func (l *lister) list(ctx context.Context, ids []string, ranges []store.Range, m
 			if i == previous {
 				continue
 			}
-			if len(ids) == most || l.size > mostBytes {
+			if len(ids) == most || l.size > MostBytes {
 				return ids, false, nil
 			}
 
 			ids = append(ids, layout.ID(i))
 			previous = i
-			l.size = l.size + layout.Bytes(i, i+1)
+			l.size += layout.Bytes(i, i+1)
 		}
 	}
 
@@ -82,7 +82,7 @@ func (l *lister) listBuckets(ctx context.Context, ids []string, ranges []store.R
 		if len(ids) > 0 && ids[len(ids)-1] == id {
 			return true
 		}
-		if len(ids) == most || l.size > mostBytes {
+		if len(ids) == most || l.size > MostBytes {
 			return false
 		}
 
@@ -100,6 +100,7 @@ func (l *lister) listBuckets(ctx context.Context, ids []string, ranges []store.R
 		return ids, true, nil
 	}
 
+	// Which buckets exist is listed in pages, which are read as sets themselves.
 	read := l.read
 	read.Ranges = listingRanges(buckets, ranges)
 	if read.Expect > 0 {
@@ -107,7 +108,7 @@ func (l *lister) listBuckets(ctx context.Context, ids []string, ranges []store.R
 	}
 
 	var stats query.Stats
-	listings := newEntries(ctx, l.Engine, read, &stats)
+	listings := newEntries(ctx, l.Reader, read, &stats)
 	listings.ofPages = true
 	defer func() {
 		listings.Close()
@@ -170,8 +171,8 @@ func spanned(layout *valuetable.Layout, ranges []store.Range) (count int, size i
 	for _, r := range ranges {
 		first, end := layout.Span(r)
 		first = max(first, counted)
-		count = count + end - first
-		size = size + layout.Bytes(first, end)
+		count += end - first
+		size += layout.Bytes(first, end)
 		counted = end
 	}
 	return count, size

@@ -1,4 +1,4 @@
-package engine
+package ddl
 
 import (
 	"context"
@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/hibase-db/hibase/builder"
+	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/base/suggest"
 	"github.com/hibase-db/hibase/internal/data/catalog"
@@ -78,8 +79,9 @@ func checkIndexName(s *catalog.Snapshot, name string) error {
 	return fault.Invalidf("index %q %w, on %s", ix.Name, errExists, t.Name)
 }
 
-func (e *Engine) createIndex(ctx context.Context, s *sql.CreateIndex) (notices []string, err error) {
-	err = e.addIndex(ctx, s)
+// CreateIndex runs CREATE INDEX, and returns its notices.
+func (d *Definitions) CreateIndex(ctx context.Context, s *sql.CreateIndex) (notices []string, err error) {
+	err = d.addIndex(ctx, s)
 	added := err == nil
 	if !added && (!s.IfNotExists || !errors.Is(err, errExists)) {
 		return nil, err
@@ -93,28 +95,28 @@ func (e *Engine) createIndex(ctx context.Context, s *sql.CreateIndex) (notices [
 	}
 
 	var options builder.Options
-	if e.OnBuild != nil {
-		options.Progress = func(p builder.Progress) { e.OnBuild(s.Name, p) }
+	if d.OnBuild != nil {
+		options.Progress = func(p builder.Progress) { d.OnBuild(s.Name, p) }
 	}
 
-	progress, err := e.Build(ctx, s.Name, options)
+	progress, err := d.Build(ctx, s.Name, options)
 	switch {
 	case added && errors.Is(err, fault.ErrInvalid):
 		// The rows do not fit this index, so resuming would not help.
-		return nil, errors.Join(err, e.dropIndex(ctx, &sql.DropIndex{Name: s.Name, IfExists: true}))
+		return nil, errors.Join(err, d.DropIndex(ctx, &sql.DropIndex{Name: s.Name, IfExists: true}))
 	case err != nil:
 		return nil, fmt.Errorf("index %s is unfinished (hibase-cli build resumes it, DROP INDEX removes it): %w", s.Name, err)
 	case added && progress.Unreadable > 0:
 		notices = []string{fmt.Sprintf("cells that their encoding cannot read, indexed as NULL: %d, in rows such as %s",
-			progress.Unreadable, strings.Join(ShowKeys(progress.UnreadableKeys), ", "))}
+			progress.Unreadable, strings.Join(display.RowKeys(progress.UnreadableKeys), ", "))}
 	}
 
 	return notices, nil
 }
 
 // addIndex puts an index in the catalog, to be built.
-func (e *Engine) addIndex(ctx context.Context, s *sql.CreateIndex) error {
-	t, err := e.latestTable(ctx, s.Table)
+func (d *Definitions) addIndex(ctx context.Context, s *sql.CreateIndex) error {
+	t, err := d.Catalog.LatestTable(ctx, s.Table)
 	if err != nil {
 		return err
 	}
@@ -123,27 +125,23 @@ func (e *Engine) addIndex(ctx context.Context, s *sql.CreateIndex) error {
 	if err != nil {
 		return fault.Invalid(err)
 	}
-	if err := checkIndexName(e.Catalog.Last(), s.Name); err != nil {
-		return err
-	}
-	if err := e.restoreFeed(ctx, t); err != nil {
+	if err := checkIndexName(d.Catalog.Last(), s.Name); err != nil {
 		return err
 	}
 
-	splits, err := builder.Presplit(ctx, e.Store, t, ix)
+	spec, err := d.Lifecycle(t).prepareIndex(ctx, t, ix)
 	if err != nil {
 		return err
 	}
 
-	spec := schema.Spec("", splits)
-	spec.Conditional = t.Attached != nil
-	unpublished, err := e.reserve(ctx, s.Name, false, spec)
+	unpublished, err := d.reserve(ctx, s.Name, false, spec)
 	if err != nil {
 		return err
 	}
 
+	// Writers keep the index from here on, and readers leave it until it is built.
 	ix.ID, ix.Source = unpublished.ID, unpublished.Source
-	_, err = e.Catalog.Change(ctx, func(snapshot *catalog.Snapshot) error {
+	_, err = d.Catalog.Change(ctx, func(snapshot *catalog.Snapshot) error {
 		latest := snapshot.TableByID(t.ID)
 		if latest == nil {
 			return fault.Invalidf("table %s has been dropped", t.Name)
@@ -154,34 +152,34 @@ func (e *Engine) addIndex(ctx context.Context, s *sql.CreateIndex) error {
 		latest.Indexes = append(latest.Indexes, ix)
 		return claim(snapshot, ix.ID)
 	})
-
 	if err != nil {
-		e.abandon(ctx, ix.ID)
+		d.abandon(ctx, ix.ID)
 	}
 	return err
 }
 
 // Build builds, resumes or finishes an index.
-func (e *Engine) Build(ctx context.Context, name string, options builder.Options) (builder.Progress, error) {
-	t, ix, err := e.latestIndex(ctx, name)
+func (d *Definitions) Build(ctx context.Context, name string, options builder.Options) (builder.Progress, error) {
+	t, ix, err := d.Catalog.LatestIndex(ctx, name)
 	if err != nil {
 		return builder.Progress{}, err
 	}
-	return builder.Build{Writer: e.Writer, Table: t, Index: ix}.Run(ctx, options)
+	return builder.Build{Writer: d.Writer, Table: t, Index: ix}.Run(ctx, options)
 }
 
 // PlanBuild returns a line for each split of an index's build.
-func (e *Engine) PlanBuild(ctx context.Context, name string) ([]string, error) {
-	t, ix, err := e.latestIndex(ctx, name)
+func (d *Definitions) PlanBuild(ctx context.Context, name string) ([]string, error) {
+	t, ix, err := d.Catalog.LatestIndex(ctx, name)
 	if err != nil {
 		return nil, err
 	}
-	return builder.Build{Writer: e.Writer, Table: t, Index: ix}.Plan(ctx)
+	return builder.Build{Writer: d.Writer, Table: t, Index: ix}.Plan(ctx)
 }
 
-func (e *Engine) dropIndex(ctx context.Context, s *sql.DropIndex) error {
+// DropIndex runs DROP INDEX.
+func (d *Definitions) DropIndex(ctx context.Context, s *sql.DropIndex) error {
 	var id uint64
-	_, err := e.Catalog.Change(ctx, func(snapshot *catalog.Snapshot) error {
+	_, err := d.Catalog.Change(ctx, func(snapshot *catalog.Snapshot) error {
 		_, ix, err := snapshot.Index(s.Name)
 		if err == nil {
 			id = ix.ID
@@ -196,55 +194,34 @@ func (e *Engine) dropIndex(ctx context.Context, s *sql.DropIndex) error {
 	case err != nil:
 		return err
 	}
-	return e.finishDrop(ctx, id)
+	return d.FinishDrop(ctx, id)
 }
 
-// finishDrop stops an index's writers only after its readers have stopped.
-func (e *Engine) finishDrop(ctx context.Context, id uint64) error {
-	if err := e.Catalog.WaitOutLease(ctx); err != nil {
+// FinishDrop removes an index that is marked as dropping.
+func (d *Definitions) FinishDrop(ctx context.Context, id uint64) error {
+	// Readers stop first: an index that nobody maintains answers wrongly.
+	if err := d.Catalog.WaitOutLease(ctx); err != nil {
 		return err
 	}
 
-	var doomed []catalog.Unpublished
-	_, err := e.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
-		t, ix := s.IndexByID(id)
-		doomed = nil
-		if ix != nil {
+	// Writers stop next. The record lets a node finish after a crash.
+	var dropped []catalog.Unpublished
+	_, err := d.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
+		dropped = nil // Change may retry
+		if t, ix := s.IndexByID(id); ix != nil {
 			t.Indexes = slices.DeleteFunc(t.Indexes, func(other *schema.Index) bool { return other == ix })
-			doomed = []catalog.Unpublished{{ID: id, Source: ix.Source}}
-			s.Unpublished = append(s.Unpublished, doomed...)
+			dropped = []catalog.Unpublished{{ID: id, Source: ix.Source}}
+			s.Unpublished = append(s.Unpublished, dropped...)
 		}
 		return nil
 	})
-
-	if err == nil {
-		err = e.Catalog.WaitForRenewal(ctx) // a writer that has not heard tries again
-	}
 	if err != nil {
 		return err
 	}
-	return e.erase(ctx, doomed)
-}
 
-// ShowKeys writes row keys as HBase's shell does.
-func ShowKeys(keys [][]byte) []string {
-	const longest = 200
-	var shown []string
-	for _, key := range keys {
-		var text []byte
-		for _, b := range key[:min(len(key), longest)] {
-			if b < ' ' || b > '~' || b == '\\' {
-				text = fmt.Appendf(text, `\x%02X`, b)
-			} else {
-				text = append(text, b)
-			}
-		}
-
-		if len(key) > longest {
-			text = append(text, "..."...)
-		}
-		shown = append(shown, string(text))
+	// A short wait suffices: a writer that finds the table gone retries.
+	if err := d.Catalog.WaitForRenewal(ctx); err != nil {
+		return err
 	}
-
-	return shown
+	return d.erase(ctx, dropped)
 }

@@ -1,4 +1,4 @@
-package engine
+package chores
 
 import (
 	"context"
@@ -8,33 +8,34 @@ import (
 
 	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/data/sets"
+	"github.com/hibase-db/hibase/internal/engine/setreader"
 	"github.com/hibase-db/hibase/valuetable"
 )
 
 const (
-	// mostFilled bounds the blocks that wait to be judged.
+	// mostFilled bounds the blocks that wait for their size to be checked.
 	mostFilled = 16 << 20
-	// checkSizesEvery lets a burst of fills end in one redrawing.
+	// checkSizesEvery lets a burst of fills end in one repartitioning.
 	checkSizesEvery = 50 * time.Millisecond
-	// fewestMerges makes a redrawing worth every process reading the layout again.
+	// fewestMerges makes a new layout worth every process reading the layout again.
 	fewestMerges = 4
-	// measureAgainAfter spares the store a small set that redrawing could not merge.
+	// measureAgainAfter spares the store a small set that could not be merged.
 	measureAgainAfter = time.Minute
 )
 
 // Filled implements node.Indexes.
-func (k *Maintainer) Filled(id string, block sets.Packed) {
+func (m *Maintainer) Filled(id string, block sets.Packed) {
 	if _, born, _ := sets.Parse(id); born == 0 {
 		return // a bucket, whose boundaries the user chose
 	}
 
-	k.mu.Lock()
-	defer k.mu.Unlock()
+	m.mu.Lock()
+	defer m.mu.Unlock()
 
-	if k.filledBytes < mostFilled {
-		k.filled[id] = block
-		k.filledBytes = k.filledBytes + len(id) + len(block)
-		wait.Signal(k.wake)
+	if m.filledBytes < mostFilled {
+		m.filled[id] = block
+		m.filledBytes += len(id) + len(block)
+		wait.Signal(m.wake)
 	}
 }
 
@@ -44,44 +45,44 @@ type misfits struct {
 }
 
 // repartition splits and merges the sets that queries ask for, as they grow and shrink.
-func (k *Maintainer) repartition(ctx context.Context) {
+func (m *Maintainer) repartition(ctx context.Context) {
 	waiting := map[uint64]misfits{}
 	measured := map[string]time.Time{}
-	for wait.For(ctx, k.wake) == nil && wait.Sleep(ctx, checkSizesEvery) == nil {
-		k.mu.Lock()
-		filled := k.filled
-		k.filled = map[string]sets.Packed{}
-		k.filledBytes = 0
-		k.mu.Unlock()
+	for wait.For(ctx, m.wake) == nil && wait.Sleep(ctx, checkSizesEvery) == nil {
+		m.mu.Lock()
+		filled := m.filled
+		m.filled = map[string]sets.Packed{}
+		m.filledBytes = 0
+		m.mu.Unlock()
 
 		maps.DeleteFunc(measured, func(_ string, when time.Time) bool { return time.Since(when) > measureAgainAfter })
 		for id, block := range filled {
 			// A pending block is smaller than its set, and will be read again.
 			_, recent := measured[id]
-			k.checkSize(ctx, waiting, id, block, !recent && !block.Pending())
+			m.checkSize(ctx, waiting, id, block, !recent && !block.Pending())
 		}
 
 		for _, index := range slices.Sorted(maps.Keys(waiting)) {
-			m := waiting[index]
-			if len(m.large) == 0 && len(m.small) < fewestMerges {
+			sizes := waiting[index]
+			if len(sizes.large) == 0 && len(sizes.small) < fewestMerges {
 				continue
 			}
 
 			delete(waiting, index)
-			ids := slices.AppendSeq(slices.Collect(maps.Keys(m.large)), maps.Keys(m.small))
-			redrawing := valuetable.Redrawing{Layouts: k.engine.layouts, Catalog: k.engine.Catalog}
-			redrawing.BeforeUse = func(ctx context.Context, next *valuetable.Layout) { k.prefill(ctx, next, ids) }
+			ids := slices.AppendSeq(slices.Collect(maps.Keys(sizes.large)), maps.Keys(sizes.small))
+			redrawing := valuetable.Redrawing{Layouts: m.Layouts, Catalog: m.Catalog}
+			redrawing.BeforeUse = func(ctx context.Context, next *valuetable.Layout) { m.prefill(ctx, next, ids) }
 			err := redrawing.Redraw(ctx, index, ids)
-			k.warn(ctx, "sets not redrawn", err)
-			for id := range m.small {
+			m.warn(ctx, "sets not redrawn", err)
+			for id := range sizes.small {
 				measured[id] = time.Now()
 			}
 		}
 	}
 }
 
-func (k *Maintainer) checkSize(ctx context.Context, waiting map[uint64]misfits, id string, block sets.Packed, mayMerge bool) {
-	_, ix := k.engine.Catalog.Last().IndexByID(sets.Index(id))
+func (m *Maintainer) checkSize(ctx context.Context, waiting map[uint64]misfits, id string, block sets.Packed, mayMerge bool) {
+	_, ix := m.Catalog.Last().IndexByID(sets.Index(id))
 	if ix == nil {
 		return
 	}
@@ -92,7 +93,7 @@ func (k *Maintainer) checkSize(ctx context.Context, waiting map[uint64]misfits, 
 		ref = ix.Shadow
 	}
 
-	layout, _, err := k.engine.layouts.Get(ctx, ix, ref)
+	layout, _, err := m.Layouts.Get(ctx, ix, ref)
 	if err != nil {
 		return
 	}
@@ -103,35 +104,35 @@ func (k *Maintainer) checkSize(ctx context.Context, waiting map[uint64]misfits, 
 	}
 
 	fit := layout.Judge(ix, i, block)
-	// A set that was as small when it was drawn has been merged as far as it can be.
+	// A set that was as small when its boundaries were chosen has been merged as far as it can be.
 	if fit == valuetable.Fits || (fit == valuetable.TooSmall && (!mayMerge || int64(len(block)) > layout.Bytes(i, i+1)/2)) {
 		return
 	}
 
-	m, known := waiting[ix.ID]
+	sizes, known := waiting[ix.ID]
 	if !known {
-		m = misfits{map[string]bool{}, map[string]bool{}}
-		waiting[ix.ID] = m
+		sizes = misfits{map[string]bool{}, map[string]bool{}}
+		waiting[ix.ID] = sizes
 	}
 	if fit == valuetable.TooLarge {
-		m.large[id] = true
+		sizes.large[id] = true
 		return
 	}
 
 	for neighbour := max(i-1, 0); neighbour < min(i+2, layout.Len()); neighbour++ {
-		m.small[layout.ID(neighbour)] = true
+		sizes.small[layout.ID(neighbour)] = true
 	}
 }
 
 // prefill caches what replaces sets that queries have just asked for, so that a
-// hot query stays hot through a redrawing.
-func (k *Maintainer) prefill(ctx context.Context, next *valuetable.Layout, replaced []string) {
+// hot query stays hot through a change of layout.
+func (m *Maintainer) prefill(ctx context.Context, next *valuetable.Layout, replaced []string) {
 	var ids []string
 	var size int64
 	for _, old := range replaced {
 		first, end := next.Span(sets.Range(old))
 		size += next.Bytes(first, end)
-		if size > mostBytes {
+		if size > setreader.MostBytes {
 			break
 		}
 
@@ -143,7 +144,7 @@ func (k *Maintainer) prefill(ctx context.Context, next *valuetable.Layout, repla
 	}
 
 	slices.Sort(ids)
-	for batch := range slices.Chunk(slices.Compact(ids), warmBatch) {
-		k.engine.Cache.Read(ctx, batch, make([]sets.Packed, len(batch)))
+	for batch := range slices.Chunk(slices.Compact(ids), setreader.FillBatch) {
+		m.Cache.Read(ctx, batch, make([]sets.Packed, len(batch)))
 	}
 }

@@ -1,4 +1,4 @@
-package engine
+package load
 
 import (
 	"bytes"
@@ -12,6 +12,8 @@ import (
 
 	"github.com/hibase-db/hibase/index"
 	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/engine/ddl"
+	"github.com/hibase-db/hibase/internal/engine/rowbatch"
 	"github.com/hibase-db/hibase/internal/store"
 )
 
@@ -20,18 +22,18 @@ const loadsInFlight = 3
 
 // create loads a table that nobody can see yet, so its writes need no conditions,
 // and a failure leaves nothing.
-func (l *loader) create(ctx context.Context) error {
-	err := l.makeTable(ctx, l.table, func() error { return l.fillNew(ctx) })
+func (r *run) create(ctx context.Context) error {
+	err := r.Definitions.MakeTable(ctx, r.table, func() error { return r.fillNew(ctx) })
 	if err != nil {
-		l.Loaded = Loaded{}
+		r.Result = Result{}
 		return fmt.Errorf("%w; nothing was imported", err)
 	}
-	l.Created = true
+	r.Created = true
 	return nil
 }
 
-func (l *loader) fillNew(ctx context.Context) error {
-	version := schema.NewVersion(max(l.Clock().UnixMilli(), 2), true, 1)
+func (r *run) fillNew(ctx context.Context) error {
+	version := schema.NewVersion(max(r.Clock().UnixMilli(), 2), true, 1)
 	writes, writing := errgroup.WithContext(ctx)
 	writes.SetLimit(loadsInFlight)
 	var batch []store.Mutation
@@ -44,47 +46,49 @@ func (l *loader) fillNew(ctx context.Context) error {
 		size = 0
 		writes.Go(func() error {
 			slices.SortFunc(full, func(a, b store.Mutation) int { return bytes.Compare(a.Key, b.Key) })
-			_, err := l.Store.Mutate(writing, full)
+			_, err := r.Store.Mutate(writing, full)
 			return err
 		})
 	}
 
-	err := l.pass(writing, func(a *arrival) error {
-		for i, row := range a.rows {
-			put, err := index.FirstWrite(l.table, a.keys[i], row, version)
+	err := r.pass(writing, func(input *inputBatch) error {
+		for i, row := range input.Values {
+			put, err := index.FirstWrite(r.table, input.Keys[i], row, version)
 			if err != nil {
-				if err := l.refuse(a, a.places[i], err); err != nil {
+				if err := r.refuse(input, input.places[i], err); err != nil {
 					return err
 				}
 				continue
 			}
 
-			put.Lazy = l.Alone // publishing the table makes it durable
-			l.Loaded.Rows++
+			put.Lazy = r.Alone // publishing the table makes it durable
+			r.Result.Rows++
 			batch = append(batch, put)
-			size += rowSize(row)
-			if size >= batchBytes/2 {
+			size += rowbatch.Size(row)
+			if size >= rowbatch.MostBytes/2 {
 				send()
 			}
 		}
 
-		if l.numbered {
-			content.add(l.columns, a.rows)
+		if r.numbered {
+			content.add(r.columns, input.Values)
 		}
 
-		l.report()
-		if time.Since(prolonged) < abandonedAfter/24 {
+		r.report()
+
+		// A long load must not be taken for an abandoned one.
+		if time.Since(prolonged) < ddl.AbandonedAfter/24 {
 			return nil
 		}
 		prolonged = time.Now()
-		return l.prolong(ctx, l.table.ID)
+		return r.Definitions.Prolong(ctx, r.table.ID)
 	})
 
 	if err == nil && len(batch) > 0 {
 		send()
 	}
-	if err = cmp.Or(writes.Wait(), err); err != nil || !l.numbered {
+	if err = cmp.Or(writes.Wait(), err); err != nil || !r.numbered {
 		return err
 	}
-	return l.mark(ctx, content, 0)
+	return r.mark(ctx, content, 0)
 }
