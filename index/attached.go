@@ -45,7 +45,7 @@ func (b *write) attemptAttached(ctx context.Context, t *schema.Table) error {
 	b.tasks = nil
 	var outcomes []store.Outcome
 	if len(mutations) > 0 {
-		if outcomes, err = b.Store.Mutate(ctx, mutations); err != nil {
+		if outcomes, err = b.Store.Mutate(ctx, mutations); slices.Contains(outcomes, store.Unknown) {
 			err = fmt.Errorf("%w: %s", ErrUnknownOutcome, err.Error())
 		}
 		// A tombstone would hide this client's next put in the same millisecond.

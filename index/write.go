@@ -225,7 +225,7 @@ func (b *write) resolve(ctx context.Context, t *schema.Table, at *stamp, changes
 	}
 
 	var rows []store.Row
-	for try := 0; try < attempts && rows == nil && wait.Sleep(ctx, wait.Backoff(try, longestPause)) == nil; try++ {
+	for try := 0; try < attempts && len(keys) > 0 && rows == nil && wait.Sleep(ctx, wait.Backoff(try, longestPause)) == nil; try++ {
 		if fenced, _ := b.raise(ctx, t, keys, at.number); fenced {
 			rows, _ = b.Store.Get(ctx, t.Source, keys, []store.Column{schema.VersionColumn})
 		}
@@ -242,6 +242,9 @@ func (b *write) resolve(ctx context.Context, t *schema.Table, at *stamp, changes
 
 	if slices.Contains(outcomes, store.Unknown) {
 		return fmt.Errorf("%w: %s", ErrUnknownOutcome, cause.Error()) // not wrapped: no cause may lead to a retry
+	}
+	if slices.Contains(outcomes, store.Refused) {
+		return cause
 	}
 	return nil
 }

@@ -133,7 +133,7 @@ func TestHBaseConditionalBatches(t *testing.T) {
 		bad := []store.Mutation{h.putIf(hbaseKey(1), 3, "two", "3"), h.putIf(hbaseKey(2), 3, "two", "3"), h.putIf(hbaseKey(3), 3, "two", "3")}
 		bad[1].Puts[0].Family = []byte("missing")
 		got, err := client.Mutate(t.Context(), bad)
-		if !errors.Is(err, store.ErrNoFamily) || !slices.Equal(got, []store.Outcome{store.Applied, store.Unknown, store.Applied}) {
+		if !errors.Is(err, store.ErrNoFamily) || !slices.Equal(got, []store.Outcome{store.Applied, store.Refused, store.Applied}) {
 			t.Errorf("with endpoint %v, a bad family gave %v, %v", endpoint, got, err)
 		}
 	}

@@ -121,7 +121,7 @@ func (l *hbaseLoad) counters() func(int64) error {
 		}
 
 		outcomes, err := l.client.Mutate(l.Context(), batch)
-		if (err != nil) != slices.Contains(outcomes, store.Unknown) {
+		if (err != nil) != (slices.Contains(outcomes, store.Unknown) || slices.Contains(outcomes, store.Refused)) {
 			return fmt.Errorf("outcomes %v disagree with the error %v", outcomes, err) //nolint:errorlint // It may be nil.
 		}
 
@@ -133,7 +133,7 @@ func (l *hbaseLoad) counters() func(int64) error {
 				acknowledged[i] = next
 			case outcome == store.Unknown:
 				doubtful[i] = next
-			case doubtful[i] != next:
+			case outcome == store.Rejected && doubtful[i] != next:
 				return fmt.Errorf("counter %d was refused the value %d", i, next)
 			}
 		}

@@ -53,8 +53,8 @@ type Store interface {
 	Scan(ctx context.Context, table string, scan Scan) Scanner
 	// Mutate applies each mutation atomically, in no particular order, with one
 	// round trip per server. It always returns one outcome per mutation, and an
-	// error exactly when some outcome is Unknown. Only mutations without a
-	// condition and without ServerTime are resent after a lost reply.
+	// error exactly when some outcome is Unknown or Refused. Only mutations
+	// without a condition and without ServerTime are resent after a lost reply.
 	Mutate(ctx context.Context, mutations []Mutation) ([]Outcome, error)
 
 	Close() error
@@ -129,10 +129,24 @@ type Scan struct {
 	FirstBatch int
 	// Bulk marks a long read that should spare the store's block cache.
 	Bulk bool
+
+	// Filter leaves out the rows for which some AnyOf does not hold, before Limit
+	// counts them. An AnyOf that tests a column outside Columns is passed over.
+	// A filter only saves work: the caller checks the rows that come.
+	Filter []AnyOf
+	// Filtered, if set, is raised within Next by the number of rows that the
+	// store examined and Filter left out.
+	Filtered *int64
+	// KeysOnly allows a row to come with only one of its cells, and that without
+	// its value. It has no effect beside a Filter.
+	KeysOnly bool
+	// Unordered allows rows to come in any order, so that regions can be read side
+	// by side. With a Limit, any of the rows may come.
+	Unordered bool
 }
 
-// Scanner yields each row once, whole and in order, whatever happens to the
-// regions meanwhile. It is no snapshot.
+// Scanner yields each row once, whole and in the order asked for, whatever
+// happens to the regions meanwhile. It is no snapshot.
 type Scanner interface {
 	// Next returns the next batch of at most a few MiB, or no rows at the end.
 	// The Row and Cell slices are reused by the following call; the bytes that
@@ -148,6 +162,14 @@ type Mutation struct {
 	Puts    []Cell
 	Deletes []Tombstone
 	If      *Condition
+	// IfAll is the other form of condition, and excludes If: all its tests must
+	// hold at the moment of the write. It costs HBase more than If.
+	//
+	// HBase cannot test a row without cells in this way. So when every test is
+	// Absent, the row is lent an empty cell in the first test's family for the
+	// moment of the write. That cell is neither logged nor replicated, but a
+	// reader of the whole family may see it.
+	IfAll []CellTest
 	// Lazy allows the store to acknowledge before the change is durable.
 	Lazy bool
 }
@@ -174,4 +196,7 @@ const (
 	Applied
 	// Rejected means that its condition did not hold and nothing was changed.
 	Rejected
+	// Refused means that it failed, and surely has not been and will not be
+	// applied: its table is read-only, say, or it was never sent.
+	Refused
 )

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -72,21 +73,32 @@ var faults = map[string]fault{
 	"NoSuchColumnFamilyException": unapplied,
 	"UnknownProtocolException":    unapplied,
 	"RequestTooBigException":      unapplied,
-	"AccessDeniedException":       0,
-	"ConstraintException":         0,
+	"AccessDeniedException":       unapplied,
+	"ConstraintException":         unapplied,
 	"DoNotRetryIOException":       0,
-	"FailedSanityCheckException":  0,
+	"FailedSanityCheckException":  unapplied,
 	"IllegalArgumentException":    0,
 	"NamespaceExistException":     0,
 	"NamespaceNotFoundException":  0,
-	"QuotaExceededException":      0,
-	"RowTooBigException":          0,
-	"SpaceLimitingException":      0,
+	"QuotaExceededException":      unapplied,
+	"RowTooBigException":          unapplied,
+	"SpaceLimitingException":      unapplied,
 	"TableExistsException":        0,
 	"TableNotDisabledException":   0,
 	"TableNotEnabledException":    0,
-	"TableNotFoundException":      0,
-	"WrongRowIOException":         0,
+	"TableNotFoundException":      unapplied,
+	"WrongRowIOException":         unapplied,
+}
+
+// refusals are the words by which a general exception shows that it was thrown
+// before any change.
+var refusals = []string{"region is read only", "exceeds limit of", "in standby state"}
+
+// mayEndAStage reports whether a server can throw err between the stages in which
+// it applies a batch of plain mutations. All of them then get it, applied or not.
+func mayEndAStage(err error) bool {
+	return thrown(err, "RegionTooBusyException") || thrown(err, "NotServingRegionException") ||
+		thrown(err, "AccessDeniedException") || thrown(err, "ConstraintException")
 }
 
 // serverError is an exception and the server that threw it.
@@ -98,9 +110,12 @@ type serverError struct {
 
 func newServerError(address string, e *wire.Exception) *serverError {
 	f, known := faults[e.Name()]
+	says := func(words string) bool { return strings.Contains(strings.ToLower(e.Error()), words) }
 	switch {
-	case f == 0 && strings.Contains(strings.ToLower(e.Error()), "row out of range"):
+	case f&retryable == 0 && says("row out of range"):
 		f = faults["WrongRegionException"]
+	case slices.ContainsFunc(refusals, says):
+		f = unapplied
 	case !known && !e.DoNotRetry:
 		f = retryable | moved
 	}
@@ -147,7 +162,21 @@ type passingError struct{ error }
 
 func (e *passingError) Unwrap() error { return e.error }
 
+// reclassified is an error whose circumstances say more than its kind.
+type reclassified struct {
+	error
+	fault fault
+}
+
+func (e *reclassified) Unwrap() error { return e.error }
+
+func surelyUnapplied(err error) error { return &reclassified{err, faultOf(err) | unapplied} }
+func perhapsApplied(err error) error  { return &reclassified{err, faultOf(err) &^ unapplied} }
+
 func faultOf(err error) fault {
+	if e, ok := errors.AsType[*reclassified](err); ok {
+		return e.fault
+	}
 	if _, ok := errors.AsType[*passingError](err); ok {
 		return retryable | unapplied
 	}

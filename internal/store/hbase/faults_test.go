@@ -18,7 +18,7 @@ import (
 func expectMutate(t *testing.T, c *Client, want store.Outcome, mutations ...store.Mutation) {
 	t.Helper()
 	outcomes, err := c.Mutate(t.Context(), mutations)
-	if !slices.Equal(outcomes, slices.Repeat([]store.Outcome{want}, len(mutations))) || (err != nil) != (want == store.Unknown) {
+	if !slices.Equal(outcomes, slices.Repeat([]store.Outcome{want}, len(mutations))) || (err != nil) != (want == store.Unknown || want == store.Refused) {
 		t.Fatalf("Mutate = %v, %v; want outcome %v", outcomes, err, want)
 	}
 }
@@ -269,7 +269,7 @@ func TestBadInputIsNotSent(t *testing.T) {
 	server := scripted(t, processed)
 	c := clientOf(t, server)
 	for _, m := range []store.Mutation{put("k", -1), put("", 1), put(strings.Repeat("k", store.MaxKeySize+1), 1)} {
-		expectMutate(t, c, store.Unknown, m)
+		expectMutate(t, c, store.Refused, m)
 	}
 
 	_, err := c.Get(t.Context(), "t", [][]byte{nil}, nil)

@@ -1,7 +1,6 @@
 package hbase
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -42,18 +41,34 @@ func (c *Client) MutateWith(ctx context.Context, mutations []store.Mutation, opt
 		m := &mutations[i]
 		size, err := checkMutation(m)
 		if err != nil {
+			w.outcomes[i] = store.Refused
 			refusal = cmp.Or(refusal, err)
 			continue
 		}
-		actions = append(actions, action{index: i, table: m.Table, key: m.Key, size: size, once: m.If != nil || serverStamped(m)})
+		actions = append(actions, action{index: i, table: m.Table, key: m.Key, size: size, once: m.Conditional() || serverStamped(m)})
 	}
-	err := c.scatter(ctx, actions, w.send)
+
+	// A mutation counts as refused until an attempt leaves room for doubt.
+	for _, a := range actions {
+		w.outcomes[a.index] = store.Refused
+	}
+	err := c.scatter(ctx, actions, func(ctx context.Context, actions []action) {
+		w.send(ctx, actions)
+		for _, a := range actions {
+			if a.err != nil && faultOf(a.err)&unapplied == 0 {
+				w.outcomes[a.index] = store.Unknown
+			}
+		}
+	})
 	return w.outcomes, cmp.Or(refusal, err)
 }
 
+// cellTestSize is about what a filter takes besides its qualifier and value.
+const cellTestSize = 128
+
 // checkMutation refuses what HBase would mishandle, and returns the size.
 func checkMutation(m *store.Mutation) (size int, err error) {
-	if err := checkKey(m.Key); err != nil {
+	if err := cmp.Or(checkKey(m.Key), m.CheckCondition()); err != nil {
 		return 0, err
 	}
 
@@ -81,6 +96,9 @@ func checkMutation(m *store.Mutation) (size int, err error) {
 	if m.If != nil {
 		size += len(m.Key) + len(m.If.Qualifier) + len(m.If.Value)
 	}
+	for _, test := range m.IfAll {
+		size += cellTestSize + len(test.Qualifier) + len(test.Value)
+	}
 	return size, err
 }
 
@@ -100,6 +118,7 @@ const (
 	plain       shape = iota // puts or deletes
 	mixed                    // both, which HBase takes as two mutations
 	conditional              // any of these with a condition
+	anchored                 // a condition that needs an anchor
 	empty                    // neither; an empty Delete would remove the row
 )
 
@@ -107,7 +126,9 @@ func (w *writer) shape(a *action) shape {
 	switch m := &w.mutations[a.index]; {
 	case len(m.Puts) == 0 && len(m.Deletes) == 0:
 		return empty
-	case m.If != nil:
+	case needsAnchor(m):
+		return anchored
+	case m.Conditional():
 		return conditional
 	case len(m.Puts) > 0 && len(m.Deletes) > 0:
 		return mixed
@@ -138,7 +159,7 @@ func (w *writer) send(ctx context.Context, actions []action) {
 		slices.SortStableFunc(inRegion, func(a, b action) int { return cmp.Compare(w.shape(&a), w.shape(&b)) })
 		for _, group := range runs(inRegion, func(a, b *action) bool { return w.shape(a) == w.shape(b) }) {
 			switch s := w.shape(&group[0]); {
-			case s == empty, s == conditional && w.suitsEndpoint(group):
+			case s == empty, s == anchored, s == conditional && w.suitsEndpoint(group):
 				apart = append(apart, group)
 			case s == conditional:
 				multi = slices.AppendSeq(multi, slices.Chunk(group, 1))
@@ -158,6 +179,8 @@ func (w *writer) send(ctx context.Context, actions []action) {
 			w.sendMulti(ctx, multi)
 		case w.shape(&group[0]) == empty:
 			w.evaluate(ctx, group)
+		case w.shape(&group[0]) == anchored:
+			w.sendAnchored(ctx, group)
 		case !w.sendToEndpoint(ctx, group):
 			w.sendMulti(ctx, slices.Collect(slices.Chunk(group, 1)))
 		}
@@ -171,6 +194,9 @@ func (w *writer) sendOne(ctx context.Context, one []action) {
 	case w.shape(a) == empty:
 		w.evaluate(ctx, one)
 		return
+	case w.shape(a) == anchored:
+		w.sendAnchored(ctx, one)
+		return
 	case len(m.Puts) > 0 && len(m.Deletes) > 0:
 		w.sendMulti(ctx, [][]action{one})
 		return
@@ -179,7 +205,7 @@ func (w *writer) sendOne(ctx context.Context, one []action) {
 	e := newEncoder()
 	e.region(a.region)
 	e.Message(2, func() { e.mutation(m, soleKind(m), w.options, inBlock) })
-	if m.If != nil {
+	if m.Conditional() {
 		e.Message(3, func() { e.condition(m) })
 	}
 
@@ -187,7 +213,7 @@ func (w *writer) sendOne(ctx context.Context, one []action) {
 	request.once = a.once
 	body, err := e.sendTo(ctx, a.region, request)
 	var d wire.Decoder
-	applied := m.If == nil || d.Uint(body.Message, 2) != 0
+	applied := !m.Conditional() || d.Uint(body.Message, 2) != 0
 	if a.err = cmp.Or(err, d.Err); a.err == nil {
 		w.recordOutcome(one, applied)
 	}
@@ -197,18 +223,27 @@ func (w *writer) sendOne(ctx context.Context, one []action) {
 func (w *writer) evaluate(ctx context.Context, actions []action) {
 	for i := range actions {
 		a := &actions[i]
-		holds := true
-		if c := w.mutations[a.index].If; c != nil {
-			column := store.Column{Family: c.Family, Qualifier: c.Qualifier}
-			var row store.Row
-			if row, a.err = getRow(ctx, a.region, a.key, []store.Column{column}); a.err != nil {
-				fail(actions[i:], a.err)
+		m := &w.mutations[a.index]
+
+		var row store.Row
+		if m.Conditional() {
+			if row, a.err = getRow(ctx, a.region, a.key, testedColumns(m)); a.err != nil {
+				fail(actions[i:], surelyUnapplied(a.err))
 				return
 			}
-			holds = bytes.Equal(columnValue(row, column), c.Value)
 		}
-		w.recordOutcome(actions[i:i+1], holds)
+		w.recordOutcome(actions[i:i+1], m.Holds(row))
 	}
+}
+
+func testedColumns(m *store.Mutation) (columns []store.Column) {
+	if m.If != nil {
+		columns = append(columns, store.Column{Family: m.If.Family, Qualifier: m.If.Qualifier})
+	}
+	for _, test := range m.IfAll {
+		columns = append(columns, store.Column{Family: test.Family, Qualifier: test.Qualifier})
+	}
+	return columns
 }
 
 // sendMulti sends each group, of one region and shape, as a RegionAction. A
@@ -279,8 +314,8 @@ func (w *writer) decodeMulti(response []byte, groups [][]action) {
 
 		for i := range group {
 			// Plain mutations are applied in stages, and all get the last one's error.
-			if a := &group[i]; a.once && thrown(a.err, "RegionTooBusyException") {
-				a.err = &networkError{address: a.region.server.address, err: errors.New("the region is too busy"), sent: true}
+			if a := &group[i]; len(group) > 1 && mayEndAStage(a.err) {
+				a.err = perhapsApplied(a.err)
 			}
 		}
 	})

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/pb"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
@@ -44,7 +45,7 @@ func (e *encoder) mutation(m *store.Mutation, kind mutationKind, options WriteOp
 	e.Bytes(1, m.Key)
 	e.Uint(2, uint64(kind))
 	switch {
-	case m.If != nil:
+	case m.Conditional():
 	case options.SkipWAL:
 		e.Uint(6, skipWAL)
 	case m.Lazy:
@@ -117,15 +118,20 @@ func (e *encoder) deletes(m *store.Mutation, place placement) {
 
 // condition writes the fields of a Condition.
 func (e *encoder) condition(m *store.Mutation) {
-	const equal = 2
-	e.Bytes(1, m.Key)
-	e.Bytes(2, m.If.Family)
-	e.Bytes(3, m.If.Qualifier)
-	e.Uint(4, equal)
-	e.Message(5, func() {
-		e.String(1, "org.apache.hadoop.hbase.filter.BinaryComparator")
-		e.Message(2, func() {
-			e.Message(1, func() { e.Bytes(1, m.If.Value) })
-		})
-	})
+	e.Bytes(pb.ConditionRow, m.Key)
+
+	// HBase's plain form reads one column, and takes an empty value for an absent one.
+	plain := m.If
+	if tests := m.IfAll; len(tests) == 1 && tests[0].Op == store.Equal && len(tests[0].Value) > 0 {
+		plain = &store.Condition{Family: tests[0].Family, Qualifier: tests[0].Qualifier, Value: tests[0].Value}
+	}
+	if plain == nil {
+		e.conditionFilter(pb.ConditionFilter, m.IfAll)
+		return
+	}
+
+	e.Bytes(pb.ConditionFamily, plain.Family)
+	e.Bytes(pb.ConditionQualifier, plain.Qualifier)
+	e.Uint(pb.ConditionCompareType, pb.Equal)
+	e.comparator(pb.ConditionComparator, plain.Value)
 }

@@ -73,7 +73,7 @@ func newPool(e endpoint, user string, timeout time.Duration) *pool {
 // do makes one attempt at a call.
 func (p *pool) do(ctx context.Context, request call) (wire.Body, error) {
 	if size := len(request.Message) + len(request.Cells); size > wire.MaxFrameSize {
-		return wire.Body{}, fmt.Errorf("a request of %d bytes is over HBase's limit of %d", size, wire.MaxFrameSize)
+		return wire.Body{}, surelyUnapplied(fmt.Errorf("a request of %d bytes is over HBase's limit of %d", size, wire.MaxFrameSize))
 	}
 	if request.Timeout == 0 {
 		request.Timeout = p.timeout

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/pb"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
@@ -25,6 +26,8 @@ type regionScan struct {
 	id, call uint64
 	// unfinished is a row whose other cells may follow.
 	unfinished store.Row
+	// filtered counts the rows that a filter left out, until the scanner takes them.
+	filtered int64
 }
 
 // fetch fills b with whole rows, at most limit unless that is zero. The server
@@ -43,6 +46,9 @@ func (s *regionScan) fetch(ctx context.Context, scan *store.Scan, limit int, b *
 	e.Uint(6, s.call)
 	e.Bool(7, true) // Heartbeats, which keep a slow scan alive, need partial rows.
 	e.Bool(8, true)
+	if len(scan.Filter) > 0 {
+		e.Bool(pb.ScanRequestTrackMetrics, true)
+	}
 	if limit > 0 {
 		e.Uint(11, uint64(min(limit, math.MaxInt32)))
 	}
@@ -62,15 +68,14 @@ func (s *regionScan) encodeScan(e *encoder, scan *store.Scan) {
 	if scan.Reverse {
 		from, to = to, from
 		e.Bool(15, true)
+		e.Bool(pb.ScanLoadFamiliesOnDemand, false) // a server's default, which it refuses in reverse
 	}
 
 	e.Bytes(3, from)
 	e.Bytes(4, to)
 	e.Bool(21, !scan.Reverse || len(from) == 0)
 	e.Bool(22, scan.Reverse && len(to) > 0)
-	if len(s.ranges) > 1 {
-		e.Message(5, func() { e.rangeFilter(s.ranges, scan.Reverse) })
-	}
+	e.scanFilter(scan, s.ranges)
 
 	e.Uint(10, maxBatchBytes)
 	if scan.Bulk {
@@ -78,26 +83,6 @@ func (s *regionScan) encodeScan(e *encoder, scan *store.Scan) {
 	} else {
 		e.Uint(23, positionRead)
 	}
-}
-
-func (e *encoder) rangeFilter(ranges []store.Range, reverse bool) {
-	e.String(1, "org.apache.hadoop.hbase.filter.MultiRowRangeFilter")
-	e.Message(2, func() {
-		for _, r := range ranges {
-			// Reversed, the filter takes an open end for the lowest and loses ranges.
-			toLastKey := reverse && len(r.Stop) == 0
-			if toLastKey {
-				r.Stop = bytes.Repeat([]byte{0xff}, store.MaxKeySize)
-			}
-
-			e.Message(1, func() {
-				e.Bytes(1, r.Start)
-				e.Bool(2, true)
-				e.Bytes(3, r.Stop)
-				e.Bool(4, toLastKey)
-			})
-		}
-	})
 }
 
 func (s *regionScan) decode(body wire.Body, b *batch) (finished bool, err error) {
@@ -133,6 +118,8 @@ func (s *regionScan) decode(body wire.Body, b *batch) (finished bool, err error)
 			lastIsPartial = f.Uint != 0
 		case 8:
 			moreInRegion = f.Uint != 0
+		case pb.ScanResponseMetrics:
+			s.filtered += rowsFiltered(&d, f.Bytes)
 		}
 	}
 
@@ -143,6 +130,15 @@ func (s *regionScan) decode(body wire.Body, b *batch) (finished bool, err error)
 		b.rows = b.rows[:last]
 	}
 	return !moreInRegion || (!more && len(b.rows) == 0), d.Err
+}
+
+func rowsFiltered(d *wire.Decoder, metrics []byte) int64 {
+	for metric := range d.Each(metrics, pb.ScanMetricsMetric) {
+		if string(d.Bytes(metric, pb.PairName)) == "ROWS_FILTERED" {
+			return int64(d.Uint(metric, pb.PairValue))
+		}
+	}
+	return 0
 }
 
 // addPiece takes cells of one row, which may continue the last row.

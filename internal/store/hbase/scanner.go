@@ -38,6 +38,8 @@ type scanner struct {
 	// and up along with it.
 	scan    store.Scan
 	current regionScan
+	// filtered counts the rows left out that Next has yet to report.
+	filtered int64
 
 	lent *batch
 	// ahead is set while a goroutine prefetches; that one then owns the above.
@@ -55,6 +57,8 @@ type fetched struct {
 func (c *Client) Scan(ctx context.Context, table string, scan store.Scan) store.Scanner {
 	scan.Ranges = normalize(scan.Ranges)
 	scan.Columns = slices.Clone(scan.Columns)
+	scan.KeysOnly = scan.KeysOnly && len(scan.Filter) == 0
+	scan.Filter = scan.UsableFilter()
 	copyBytes(&scan)
 	scan.Limit = max(scan.Limit, 0)
 	scan.FirstBatch = max(scan.FirstBatch, 0)
@@ -137,6 +141,11 @@ func (s *scanner) Next() ([]store.Row, error) {
 		next = s.fetch()
 	}
 
+	if s.scan.Filtered != nil {
+		*s.scan.Filtered += s.filtered
+	}
+	s.filtered = 0
+
 	s.lent, s.err = next.batch, next.err
 	if s.lent == nil {
 		return nil, s.err
@@ -198,6 +207,9 @@ func (s *scanner) step(b *batch) error {
 		}
 		return err
 	}
+
+	s.filtered += s.current.filtered
+	s.current.filtered = 0
 
 	switch r := s.current.region; {
 	case finished && s.scan.Reverse:

@@ -190,10 +190,10 @@ func (s *Store) apply(ctx context.Context, m *store.Mutation) (store.Outcome, er
 
 	t, err := s.table(ctx, m.Table)
 	if err != nil {
-		return store.Unknown, err
+		return store.Refused, err
 	}
 	if err := t.CheckMutation(m); err != nil {
-		return store.Unknown, err
+		return store.Refused, err
 	}
 
 	_, row, _ := t.rows.Get(m.Key)
@@ -218,22 +218,33 @@ func (s *Store) Close() error { return nil }
 
 // Scan implements store.Store.
 func (s *Store) Scan(ctx context.Context, name string, scan store.Scan) store.Scanner {
-	return &scanner{Cursor: packed.NewCursor(scan), ctx: ctx, store: s, name: name, reverse: scan.Reverse}
+	return &scanner{Cursor: packed.NewCursor(scan), ctx: ctx, store: s, name: name, reverse: scan.Reverse, unordered: scan.Unordered}
 }
 
 type scanner struct {
 	*packed.Cursor
-	ctx     context.Context
-	store   *Store
-	name    string
-	reverse bool
+	ctx       context.Context
+	store     *Store
+	name      string
+	reverse   bool
+	unordered bool
 }
 
 func (s *scanner) Next() ([]store.Row, error) {
-	if s.Done() {
-		return nil, nil
+	for !s.Done() {
+		rows, err := s.nextBatch()
+		if s.unordered {
+			slices.Reverse(rows) // so that a caller who needs order after all fails its tests
+		}
+		if len(rows) > 0 || err != nil {
+			return rows, err
+		}
 	}
+	return nil, nil
+}
 
+// nextBatch returns no rows if a filter left out all that it examined.
+func (s *scanner) nextBatch() ([]store.Row, error) {
 	s.store.mu.RLock()
 	defer s.store.mu.RUnlock()
 

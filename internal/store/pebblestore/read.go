@@ -100,10 +100,16 @@ type scanner struct {
 }
 
 func (s *scanner) Next() ([]store.Row, error) {
-	if s.Done() {
-		return nil, nil
+	for !s.Done() {
+		if rows, err := s.nextBatch(); len(rows) > 0 || err != nil {
+			return rows, err
+		}
 	}
+	return nil, nil
+}
 
+// nextBatch returns no rows if a filter left out all that it examined.
+func (s *scanner) nextBatch() ([]store.Row, error) {
 	s.store.mu.RLock()
 	defer s.store.mu.RUnlock()
 

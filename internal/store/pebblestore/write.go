@@ -39,12 +39,14 @@ func (s *Store) Mutate(ctx context.Context, mutations []store.Mutation) ([]store
 	defer s.mu.RUnlock()
 
 	outcomes := make([]store.Outcome, len(mutations))
-	changes, refusal := s.check(ctx, mutations)
+	changes, refusal := s.check(ctx, mutations, outcomes)
 	if len(changes) == 0 {
 		return outcomes, refusal
 	}
 	if err := s.write(changes, mutations, outcomes); err != nil {
-		clear(outcomes)
+		for _, c := range changes {
+			outcomes[c.index] = store.Unknown
+		}
 		return outcomes, err
 	}
 
@@ -52,7 +54,7 @@ func (s *Store) Mutate(ctx context.Context, mutations []store.Mutation) ([]store
 }
 
 // check returns the sound mutations sorted by key, and the first refusal.
-func (s *Store) check(ctx context.Context, mutations []store.Mutation) (changes []change, refusal error) {
+func (s *Store) check(ctx context.Context, mutations []store.Mutation, outcomes []store.Outcome) (changes []change, refusal error) {
 	size := 0
 	for i := range mutations {
 		size += prefixSize + len(mutations[i].Key)
@@ -71,6 +73,7 @@ func (s *Store) check(ctx context.Context, mutations []store.Mutation) (changes 
 			err = t.CheckMutation(m)
 		}
 		if err != nil {
+			outcomes[i] = store.Refused
 			refusal = cmp.Or(refusal, err)
 			continue
 		}
@@ -88,7 +91,7 @@ func (s *Store) write(changes []change, mutations []store.Mutation, outcomes []s
 	conditional, durable := false, false
 	for i, c := range changes {
 		keys[i] = c.key
-		conditional = conditional || mutations[c.index].If != nil
+		conditional = conditional || mutations[c.index].Conditional()
 		durable = durable || conditional || !mutations[c.index].Lazy
 	}
 

@@ -66,6 +66,8 @@ var cases = []struct {
 	{"FamilyTombstones", testFamilyTombstones},
 	{"Conditions", testConditions},
 	{"ConditionsInOneBatch", testConditionsInOneBatch},
+	{"ConditionsOnSeveralCells", testConditionsOnSeveralCells},
+	{"ConditionsOnAnAbsentRow", testConditionsOnAnAbsentRow},
 	{"ConcurrentIncrements", testConcurrentIncrements},
 	{"AtomicRows", testAtomicRows},
 	{"Columns", testColumns},
@@ -75,6 +77,8 @@ var cases = []struct {
 	{"LongKeys", testLongKeys},
 	{"Ranges", testRanges},
 	{"LongScans", testLongScans},
+	{"Filters", testFilters},
+	{"ScanHints", testScanHints},
 	{"BatchAcrossTables", testBatchAcrossTables},
 	{"Errors", testErrors},
 	{"DropTable", testDropTable},
@@ -150,7 +154,7 @@ func (f *fixture) remove(key string, c store.Column, timestamp int64) store.Muta
 func (f *fixture) mutate(mutations ...store.Mutation) []store.Outcome {
 	f.Helper()
 	outcomes, err := f.store.Mutate(f.Context(), mutations)
-	if err != nil || len(outcomes) != len(mutations) || slices.Contains(outcomes, store.Unknown) {
+	if err != nil || len(outcomes) != len(mutations) || slices.Contains(outcomes, store.Unknown) || slices.Contains(outcomes, store.Refused) {
 		f.Fatalf("Mutate of %d = %v, %v", len(mutations), outcomes, err)
 	}
 	return outcomes

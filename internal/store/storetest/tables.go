@@ -68,7 +68,7 @@ func (f *fixture) expectRefused(what string, bad store.Mutation, want error) {
 	key := "errors/" + what
 	outcomes, err := f.store.Mutate(f.Context(), []store.Mutation{bad, f.put(key, cell("a", "q", 1, "v"))})
 	f.expectError(what, err, want)
-	if len(outcomes) != 2 || outcomes[0] != store.Unknown || outcomes[1] == store.Rejected {
+	if len(outcomes) != 2 || outcomes[0] != store.Refused || outcomes[1] == store.Rejected {
 		f.Fatalf("%s: outcomes %v", what, outcomes)
 	}
 	if outcomes[1] == store.Applied {
@@ -113,7 +113,7 @@ func testErrors(f *fixture) {
 	f.expectUnreadable(cancelled, f.table, nil, context.Canceled)
 	outcomes, err := f.store.Mutate(cancelled, []store.Mutation{f.put("cancelled", good)})
 	f.expectError("Mutate", err, context.Canceled)
-	if !slices.Equal(outcomes, []store.Outcome{store.Unknown}) {
+	if !slices.Equal(outcomes, []store.Outcome{store.Refused}) {
 		f.Errorf("a cancelled Mutate gave %v", outcomes)
 	}
 }

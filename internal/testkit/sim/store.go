@@ -108,7 +108,7 @@ func (s remoteStore) mutateOn(ctx context.Context, d *dice, weather Weather, all
 			// A lazy write is acknowledged before it is logged, and dies with its server.
 			outcome := store.Applied
 			var failure error
-			if !forgotten || !m.Lazy || m.If != nil {
+			if !forgotten || !m.Lazy || m.Conditional() {
 				outcome, failure = s.world.apply(m, author)
 			}
 
@@ -134,7 +134,7 @@ func (s remoteStore) mutateOn(ctx context.Context, d *dice, weather Weather, all
 }
 
 func mayBeResent(m store.Mutation) bool {
-	return m.If == nil &&
+	return !m.Conditional() &&
 		!slices.ContainsFunc(m.Puts, func(c store.Cell) bool { return c.Timestamp == store.ServerTime }) &&
 		!slices.ContainsFunc(m.Deletes, func(t store.Tombstone) bool { return t.Timestamp == store.ServerTime })
 }
@@ -160,6 +160,7 @@ func cloneEach[T any](items []T, clone func(T) T) []T {
 func cloneMutation(m store.Mutation) store.Mutation {
 	m.Key = bytes.Clone(m.Key)
 	m.Deletes = slices.Clone(m.Deletes)
+	m.IfAll = store.CloneTests(m.IfAll)
 	m.Puts = cloneEach(m.Puts, func(c store.Cell) store.Cell {
 		c.Value = bytes.Clone(c.Value)
 		return c
@@ -191,10 +192,14 @@ func (s remoteStore) Scan(ctx context.Context, table string, scan store.Scan) st
 	scan.Ranges = cloneEach(scan.Ranges, func(r store.Range) store.Range {
 		return store.Range{Start: bytes.Clone(r.Start), Stop: bytes.Clone(r.Stop)}
 	})
-	return &remoteScanner{
-		ctx: ctx, call: s.call("Scan", table), scanner: s.world.Data.Scan(served, table, scan),
+
+	remote := &remoteScanner{
+		ctx: ctx, call: s.call("Scan", table), report: scan.Filtered,
 		whole: s.world.diceNow(s.Name + taskOf(ctx) + table).chance(0.5),
 	}
+	scan.Filtered = &remote.filtered
+	remote.scanner = s.world.Data.Scan(served, table, scan)
+	return remote
 }
 
 type remoteScanner struct {
@@ -204,6 +209,9 @@ type remoteScanner struct {
 	whole   bool
 	ended   bool
 	err     error
+	// filtered is the server's count, which reaches report only with a reply.
+	filtered int64
+	report   *int64
 }
 
 func (s *remoteScanner) Next() (rows []store.Row, err error) {
@@ -227,6 +235,11 @@ func (s *remoteScanner) Next() (rows []store.Row, err error) {
 	if s.err != nil {
 		return nil, s.err
 	}
+
+	if s.report != nil {
+		*s.report += s.filtered
+	}
+	s.filtered = 0
 	return rows, nil
 }
 

@@ -17,11 +17,14 @@ type Cursor struct {
 	rows   []store.Row
 	cells  []store.Cell
 	room   int
-	size   int
+	size   int    // of the rows examined for this batch
+	last   []byte // the key of the last of them
 }
 
 // NewCursor copies what it needs of scan.
 func NewCursor(scan store.Scan) *Cursor {
+	scan.KeysOnly = scan.KeysOnly && len(scan.Filter) == 0
+	scan.Filter = scan.UsableFilter()
 	scan.Ranges = slices.Clone(scan.Ranges)
 	scan.Columns = slices.Clone(scan.Columns)
 	for i, r := range scan.Ranges {
@@ -53,7 +56,8 @@ func (c *Cursor) Done() bool { return len(c.scan.Ranges) == 0 }
 // Close ends the scan.
 func (c *Cursor) Close() { c.scan.Ranges = nil }
 
-// Next reads a batch of at most maxRows rows.
+// Next reads a batch of at most maxRows rows. It examines a bounded number of
+// bytes, so under a filter a batch may be empty before the scan is Done.
 func (c *Cursor) Next(t *Table, maxRows int, now int64, walk Walk) ([]store.Row, error) {
 	err := t.CheckColumns(c.scan.Columns)
 	c.rows = c.rows[:0]
@@ -83,7 +87,7 @@ func (c *Cursor) Next(t *Table, maxRows int, now int64, walk Walk) ([]store.Row,
 	}
 
 	c.passed += len(c.rows)
-	if c.passed == c.scan.Limit {
+	if c.scan.Limit > 0 && c.passed == c.scan.Limit {
 		c.Close()
 	}
 	return c.rows, nil
@@ -94,11 +98,36 @@ func (c *Cursor) full() bool { return len(c.rows) >= c.room || c.size >= maxBatc
 func (c *Cursor) add(t *Table, key, row []byte, now int64) (err error) {
 	first := len(c.cells)
 	c.cells, err = t.AppendCells(c.cells, row, c.scan.Columns, now)
-	if end := len(c.cells); end > first {
-		c.rows = append(c.rows, store.Row{Key: key, Cells: c.cells[first:end:end]})
-		c.size += len(key) + len(row)
+	if len(c.cells) == first {
+		return err
 	}
+
+	c.size += len(key) + len(row)
+	c.last = key
+	if !c.passes(store.Row{Cells: c.cells[first:]}) {
+		c.cells = c.cells[:first]
+		if c.scan.Filtered != nil {
+			*c.scan.Filtered++
+		}
+		return err
+	}
+
+	// HBase sends no more than this, and no caller may come to rely on more.
+	if c.scan.KeysOnly {
+		c.cells = c.cells[:first+1]
+		c.cells[first].Value = nil
+	}
+	c.rows = append(c.rows, store.Row{Key: key, Cells: slices.Clip(c.cells[first:])})
 	return err
+}
+
+func (c *Cursor) passes(row store.Row) bool {
+	for _, tests := range c.scan.Filter {
+		if !tests.Holds(row) {
+			return false
+		}
+	}
+	return true
 }
 
 // advance cuts what has been read off the current range.
@@ -107,8 +136,8 @@ func (c *Cursor) advance() {
 	case !c.full():
 		c.scan.Ranges = c.scan.Ranges[1:]
 	case c.scan.Reverse:
-		c.scan.Ranges[0].Stop = c.rows[len(c.rows)-1].Key
+		c.scan.Ranges[0].Stop = c.last
 	default:
-		c.scan.Ranges[0].Start = store.After(c.rows[len(c.rows)-1].Key)
+		c.scan.Ranges[0].Start = store.After(c.last)
 	}
 }

@@ -92,8 +92,14 @@ func (t *Table) CheckMutation(m *store.Mutation) error {
 			return err
 		}
 	}
+
+	for i := range m.IfAll {
+		if err := t.checkFamily(m.IfAll[i].Family); err != nil {
+			return err
+		}
+	}
 	if m.If != nil {
-		return t.checkFamily(m.If.Family)
+		return cmp.Or(m.CheckCondition(), t.checkFamily(m.If.Family))
 	}
 	return nil
 }
@@ -109,7 +115,7 @@ func (t *Table) checkChange(family []byte, timestamp int64) error {
 func (t *Table) AppendCells(dst []store.Cell, row []byte, columns []store.Column, now int64) ([]store.Cell, error) {
 	d := decoder{rest: row}
 	for d.next() {
-		if t.visible(&d.entry, now) && selected(&d.Cell, columns) {
+		if t.visible(&d.entry, now) && store.Selects(columns, d.Family, d.Qualifier) {
 			dst = append(dst, d.Cell)
 		}
 	}
@@ -118,16 +124,6 @@ func (t *Table) AppendCells(dst []store.Cell, row []byte, columns []store.Column
 
 func (t *Table) visible(e *entry, now int64) bool {
 	return e.kind == put && (!t.expires || now <= t.keepUntil(e.kind, e.Family, e.Timestamp))
-}
-
-func selected(cell *store.Cell, columns []store.Column) bool {
-	for i := range columns {
-		c := &columns[i]
-		if (c.WholeFamily || bytes.Equal(c.Qualifier, cell.Qualifier)) && bytes.Equal(c.Family, cell.Family) {
-			return true
-		}
-	}
-	return len(columns) == 0
 }
 
 // Apply returns a new row with the mutation applied, or row itself if the
@@ -140,6 +136,13 @@ func (t *Table) Apply(b *Builder, row []byte, m *store.Mutation, now int64) ([]b
 	if m.If != nil && !bytes.Equal(t.tested(b.entries, m.If, now), m.If.Value) {
 		return row, store.Rejected, nil
 	}
+	if len(m.IfAll) > 0 {
+		cells, _ := t.AppendCells(nil, row, nil, now) // AddRow has read it without error
+		if !m.Holds(store.Row{Cells: cells}) {
+			return row, store.Rejected, nil
+		}
+	}
+
 	b.AddMutation(m, now)
 	return b.AppendTo(make([]byte, 0, len(row))), store.Applied, nil
 }
