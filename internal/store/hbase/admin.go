@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/pb"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
@@ -58,14 +59,14 @@ func (c *Client) eachRegion(ctx context.Context, table string, work func(*region
 	}
 }
 
-// administer sends a request that is a region and perhaps a flag in field 2.
+// administer sends a request that is a region and perhaps a flag.
 func (c *Client) administer(ctx context.Context, r *region, name string, flag bool) ([]byte, error) {
 	e := newEncoder()
 	request := method(name)
 	request.Timeout = max(c.retryFor, c.callTimeout)
 	e.region(r)
 	if flag {
-		e.Bool(2, true)
+		e.Bool(pb.AdminRequestFlag, true)
 	}
 
 	body, err := e.send(ctx, c.pool(adminService, r.server.address), request)
@@ -100,7 +101,7 @@ func (c *Client) MajorCompact(ctx context.Context, table string) error {
 func (c *Client) awaitCompaction(ctx context.Context, r *region) error {
 	return c.pollUntil(ctx, "the compaction", longestOperation, func() (bool, error) {
 		response, err := c.administer(ctx, r, "GetRegionInfo", true)
-		return new(wire.Decoder).Uint(response, 2) == 0, err
+		return new(wire.Decoder).Uint(response, pb.RegionInfoResponseCompactionState) == 0, err
 	})
 }
 
@@ -123,9 +124,9 @@ func (c *Client) Split(ctx context.Context, table string, key []byte) error {
 		return err
 	}
 
-	return c.runProcedure(ctx, "SplitRegion", 3, func(b *wire.Builder) {
-		b.Bytes(1, regions[i].info)
-		b.Bytes(2, key)
+	return c.runProcedure(ctx, "SplitRegion", pb.SplitRegionNonceGroup, func(b *wire.Builder) {
+		b.Bytes(pb.SplitRegionInfo, regions[i].info)
+		b.Bytes(pb.SplitRegionRow, key)
 	})
 }
 
@@ -139,7 +140,7 @@ func (c *Client) Merge(ctx context.Context, table string, key []byte) error {
 		return errors.New("the first region has none before it to merge with")
 	}
 
-	return c.runProcedure(ctx, "MergeTableRegions", 4, func(b *wire.Builder) {
+	return c.runProcedure(ctx, "MergeTableRegions", pb.MergeRegionsNonceGroup, func(b *wire.Builder) {
 		encodeShortName(b, regions[i-1])
 		encodeShortName(b, regions[i])
 	})
@@ -169,10 +170,10 @@ func (c *Client) Move(ctx context.Context, table string, key []byte, to Server) 
 func (c *Client) askToMove(ctx context.Context, r *region, to Server) error {
 	_, err := c.askMaster(ctx, "MoveRegion", func(b *wire.Builder) {
 		encodeShortName(b, r)
-		b.Message(2, func() {
-			b.String(1, to.Host)
-			b.Uint(2, uint64(to.Port))
-			b.Uint(3, to.StartCode)
+		b.Message(pb.MoveRegionDestination, func() {
+			b.String(pb.ServerNameHost, to.Host)
+			b.Uint(pb.ServerNamePort, uint64(to.Port))
+			b.Uint(pb.ServerNameStartCode, to.StartCode)
 		})
 	})
 
@@ -184,10 +185,9 @@ func (c *Client) askToMove(ctx context.Context, r *region, to Server) error {
 
 // encodeShortName names a region by the hash at the end of its full name.
 func encodeShortName(b *wire.Builder, r *region) {
-	const byEncodedName = 2
 	name := bytes.TrimSuffix(r.name, []byte("."))
-	b.Message(1, func() {
-		b.Uint(1, byEncodedName)
-		b.Bytes(2, name[bytes.LastIndexByte(name, '.')+1:])
+	b.Message(pb.RequestRegion, func() {
+		b.Uint(pb.RegionSpecifierType, pb.ByEncodedName)
+		b.Bytes(pb.RegionSpecifierValue, name[bytes.LastIndexByte(name, '.')+1:])
 	})
 }

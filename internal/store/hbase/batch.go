@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/hibase-db/hibase/internal/store/hbase/pb"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
@@ -180,12 +181,11 @@ func (e *encoder) sendTo(ctx context.Context, r *region, request call) (wire.Bod
 	return body, r.note(err)
 }
 
-// region writes a region's name, which is field 1 wherever it appears.
+// region names the region that a request, or a RegionAction, is about.
 func (e *encoder) region(r *region) {
-	const byFullName = 1
-	e.Message(1, func() {
-		e.Uint(1, byFullName)
-		e.Bytes(2, r.name)
+	e.Message(pb.RequestRegion, func() {
+		e.Uint(pb.RegionSpecifierType, pb.ByRegionName)
+		e.Bytes(pb.RegionSpecifierValue, r.name)
 	})
 }
 
@@ -197,13 +197,13 @@ func eachRegionResult(d *wire.Decoder, response []byte, groups [][]action, visit
 	}
 
 	next := 0
-	for result := range d.Each(response, 1) {
+	for result := range d.Each(response, pb.MultiResponseRegionActionResult) {
 		if next == len(groups) {
 			d.Err = wire.ErrMalformed
 			return
 		}
 
-		if exception, failed := d.Find(result, 2); failed {
+		if exception, failed := d.Find(result, pb.RegionActionResultException); failed {
 			fail(groups[next], groups[next][0].region.refused(d.Exception(exception.Bytes)))
 		} else {
 			visit(next, result)
@@ -217,7 +217,7 @@ func eachRegionResult(d *wire.Decoder, response []byte, groups [][]action, visit
 func eachActionResult(d *wire.Decoder, regionResult []byte, group []action, visit func(a *action, result []byte) error) {
 	var lastException []byte
 	var lastErr error
-	for message := range d.Each(regionResult, 1) {
+	for message := range d.Each(regionResult, pb.RegionActionResultEach) {
 		var (
 			position          uint64
 			result, exception []byte
@@ -225,11 +225,11 @@ func eachActionResult(d *wire.Decoder, regionResult []byte, group []action, visi
 
 		for f := range d.Fields(message) {
 			switch f.Num {
-			case 1:
+			case pb.ResultOrExceptionIndex:
 				position = f.Uint
-			case 2:
+			case pb.ResultOrExceptionResult:
 				result = f.Bytes
-			case 3:
+			case pb.ResultOrExceptionException:
 				exception = f.Bytes
 			}
 		}

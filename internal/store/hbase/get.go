@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/pb"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
@@ -55,9 +56,9 @@ func checkKey(key []byte) error {
 func getRow(ctx context.Context, r *region, key []byte, columns []store.Column) (store.Row, error) {
 	e := newEncoder()
 	e.region(r)
-	e.Message(2, func() {
-		e.Bytes(1, key)
-		e.columns(2, columns)
+	e.Message(pb.GetRequestGet, func() {
+		e.Bytes(pb.GetRow, key)
+		e.columns(pb.GetColumn, columns)
 	})
 
 	body, err := e.sendTo(ctx, r, method("Get"))
@@ -65,22 +66,22 @@ func getRow(ctx context.Context, r *region, key []byte, columns []store.Column) 
 		return store.Row{}, err
 	}
 	results := resultReader{block: body.Cells, rowsLeft: 1}
-	return results.row(results.Bytes(body.Message, 1))
+	return results.row(results.Bytes(body.Message, pb.GetResponseResult))
 }
 
 func getRows(ctx context.Context, actions []action, columns []store.Column, rows []store.Row) {
 	var selection encoder
-	selection.columns(2, columns)
+	selection.columns(pb.GetColumn, columns)
 	groups := runs(actions, sameRegion)
 	e := newEncoder()
 	for _, group := range groups {
-		e.Message(1, func() {
+		e.Message(pb.MultiRequestRegionAction, func() {
 			e.region(group[0].region)
 			for i := range group {
-				e.Message(3, func() {
-					e.Uint(1, uint64(i))
-					e.Message(3, func() {
-						e.Bytes(1, group[i].key)
+				e.Message(pb.RegionActionAction, func() {
+					e.Uint(pb.ActionIndex, uint64(i))
+					e.Message(pb.ActionGet, func() {
+						e.Bytes(pb.GetRow, group[i].key)
 						e.Buf = append(e.Buf, selection.Buf...)
 					})
 				})
@@ -123,13 +124,13 @@ func (e *encoder) columns(num protowire.Number, columns []store.Column) {
 		}
 
 		e.Message(num, func() {
-			e.Bytes(1, family)
+			e.Bytes(pb.ColumnFamily, family)
 			if slices.ContainsFunc(columns[i:], func(c store.Column) bool { return c.WholeFamily && inFamily(c) }) {
 				return
 			}
 			for _, c := range columns[i:] {
 				if inFamily(c) {
-					e.Bytes(2, c.Qualifier)
+					e.Bytes(pb.ColumnQualifier, c.Qualifier)
 				}
 			}
 		})
@@ -149,10 +150,10 @@ func (r *resultReader) row(result []byte) (row store.Row, err error) {
 	cells := r.spare
 	for f := range r.Fields(result) {
 		switch f.Num {
-		case 1:
+		case pb.ResultCell:
 			cells = append(cells, store.Cell{})
 			row.Key = r.Cell(f.Bytes, &cells[len(cells)-1])
-		case 2:
+		case pb.ResultCellCount:
 			if f.Uint == 0 {
 				continue
 			}

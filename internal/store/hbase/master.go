@@ -8,6 +8,7 @@ import (
 
 	"google.golang.org/protobuf/encoding/protowire"
 
+	"github.com/hibase-db/hibase/internal/store/hbase/pb"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
@@ -59,7 +60,7 @@ func (c *Client) runProcedure(ctx context.Context, name string, nonce protowire.
 	}
 
 	var d wire.Decoder
-	id, started := d.Find(response, 1)
+	id, started := d.Find(response, pb.ProcedureID)
 	if !started {
 		return d.Err
 	}
@@ -67,28 +68,26 @@ func (c *Client) runProcedure(ctx context.Context, name string, nonce protowire.
 }
 
 func (c *Client) procedureDone(ctx context.Context, name string, id uint64) (bool, error) {
-	const running, finished = 1, 2
-	response, err := c.askMaster(ctx, "getProcedureResult", func(b *wire.Builder) { b.Uint(1, id) })
+	response, err := c.askMaster(ctx, "getProcedureResult", func(b *wire.Builder) { b.Uint(pb.ProcedureID, id) })
 	if err != nil {
 		return false, err
 	}
 
 	var d wire.Decoder
-	if failure, failed := d.Find(response, 5); failed {
-		return true, &serverError{address: "the master", exception: d.Exception(d.Bytes(failure.Bytes, 2))}
+	if failure, failed := d.Find(response, pb.ProcedureResultException); failed {
+		return true, &serverError{address: "the master", exception: d.Exception(d.Bytes(failure.Bytes, pb.ForeignExceptionGeneric))}
 	}
 
-	state := d.Uint(response, 1)
-	if d.Err == nil && state != running && state != finished {
+	state := d.Uint(response, pb.ProcedureResultState)
+	if d.Err == nil && state != pb.ProcedureRunning && state != pb.ProcedureFinished {
 		return false, fmt.Errorf("the master has lost track of %s (procedure %d)", name, id)
 	}
-	return state == finished, d.Err
+	return state == pb.ProcedureFinished, d.Err
 }
 
 // Servers lists the region servers that the master takes for alive.
 func (c *Client) Servers(ctx context.Context) ([]Server, error) {
-	const serverNames = 10
-	response, err := c.askMaster(ctx, "GetClusterStatus", func(b *wire.Builder) { b.Uint(1, serverNames) })
+	response, err := c.askMaster(ctx, "GetClusterStatus", func(b *wire.Builder) { b.Uint(pb.ClusterStatusRequestOption, pb.OptionServerNames) })
 	if err != nil {
 		return nil, err
 	}
@@ -98,7 +97,7 @@ func (c *Client) Servers(ctx context.Context) ([]Server, error) {
 		servers []Server
 	)
 
-	for message := range d.Each(d.Bytes(response, 1), 11) {
+	for message := range d.Each(d.Bytes(response, pb.ClusterStatusResponseStatus), pb.ClusterStatusServerName) {
 		servers = append(servers, decodeServer(&d, message))
 	}
 	return servers, d.Err

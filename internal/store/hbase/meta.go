@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/pb"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
@@ -52,7 +53,7 @@ func existingTableName(table string) (tableName, error) {
 }
 
 func decodeTableName(d *wire.Decoder, message []byte) tableName {
-	return tableName{d.String(message, 1), d.String(message, 2)}
+	return tableName{d.String(message, pb.TableNameNamespace), d.String(message, pb.TableNameQualifier)}
 }
 
 func (n tableName) String() string {
@@ -64,8 +65,8 @@ func (n tableName) String() string {
 
 func (n tableName) encode() []byte {
 	return wire.Build(func(b *wire.Builder) {
-		b.String(1, n.namespace)
-		b.String(2, n.qualifier)
+		b.String(pb.TableNameNamespace, n.namespace)
+		b.String(pb.TableNameQualifier, n.qualifier)
 	})
 }
 
@@ -140,13 +141,13 @@ func (c *Client) decodeRegion(row store.Row) (*region, error) {
 	info, ok := bytes.CutPrefix(columnValue(row, regionInfoColumn), []byte("PBUF"))
 	state := string(columnValue(row, stateColumn))
 	var d wire.Decoder
-	if split := d.Uint(info, 6) != 0; !ok || split || state == "SPLIT" {
+	if split := d.Uint(info, pb.RegionInfoSplit) != 0; !ok || split || state == "SPLIT" {
 		return nil, d.Err
 	}
 
 	r := &region{
-		Range: store.Range{Start: d.Bytes(info, 3), Stop: d.Bytes(info, 4)},
-		name:  row.Key, id: d.Uint(info, 1), info: info, open: state == "OPEN",
+		Range: store.Range{Start: d.Bytes(info, pb.RegionInfoStartKey), Stop: d.Bytes(info, pb.RegionInfoEndKey)},
+		name:  row.Key, id: d.Uint(info, pb.RegionInfoID), info: info, open: state == "OPEN",
 	}
 
 	// HBase writes an IPv6 host without brackets.
@@ -174,8 +175,7 @@ func (c *Client) markDisabled(ctx context.Context, meta *region, name tableName,
 }
 
 func (c *Client) disabled(ctx context.Context, meta *region, table string) (bool, error) {
-	const disabledState = 1
 	row, err := getRow(ctx, meta, []byte(table), []store.Column{tableStateColumn})
 	var d wire.Decoder
-	return d.Uint(columnValue(row, tableStateColumn), 1) == disabledState, err
+	return d.Uint(columnValue(row, tableStateColumn), pb.TableStateState) == pb.TableDisabled, err
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/pb"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
@@ -204,22 +205,22 @@ func (w *writer) sendOne(ctx context.Context, one []action) {
 
 	e := newEncoder()
 	e.region(a.region)
-	e.Message(2, func() { e.mutation(m, soleKind(m), w.options, inBlock) })
+	e.Message(pb.MutateRequestMutation, func() { e.mutation(m, soleKind(m), w.options, inBlock) })
 	if m.Conditional() {
-		e.Message(3, func() { e.condition(m) })
+		e.Message(pb.MutateRequestCondition, func() { e.condition(m) })
 	}
 
 	request := method("Mutate")
 	request.once = a.once
 	body, err := e.sendTo(ctx, a.region, request)
 	var d wire.Decoder
-	applied := !m.Conditional() || d.Uint(body.Message, 2) != 0
+	applied := !m.Conditional() || d.Uint(body.Message, pb.MutateResponseProcessed) != 0
 	if a.err = cmp.Or(err, d.Err); a.err == nil {
 		w.recordOutcome(one, applied)
 	}
 }
 
-// evaluate settles mutations that change nothing.
+// evaluate decides mutations that change nothing, by reading what they test.
 func (w *writer) evaluate(ctx context.Context, actions []action) {
 	for i := range actions {
 		a := &actions[i]
@@ -252,7 +253,7 @@ func (w *writer) sendMulti(ctx context.Context, groups [][]action) {
 	e := newEncoder()
 	request := method("Multi")
 	for _, group := range groups {
-		e.Message(1, func() { w.encodeGroup(e, group) })
+		e.Message(pb.MultiRequestRegionAction, func() { w.encodeGroup(e, group) })
 		request.once = request.once || slices.ContainsFunc(group, func(a action) bool { return a.once })
 	}
 
@@ -270,7 +271,7 @@ func (w *writer) encodeGroup(e *encoder, group []action) {
 	s := w.shape(&group[0])
 	e.region(group[0].region)
 	if s != plain {
-		e.Bool(2, true) // Atomic, so that a mixed group shares one log sync.
+		e.Bool(pb.RegionActionAtomic, true) // Atomic, so that a mixed group shares one log sync.
 	}
 
 	// A server that fails an atomic action may lose its place in the block.
@@ -283,15 +284,15 @@ func (w *writer) encodeGroup(e *encoder, group []action) {
 	for i := range group {
 		m := &w.mutations[group[i].index]
 		for _, kind := range kinds(m) {
-			e.Message(3, func() {
-				e.Uint(1, position)
-				e.Message(2, func() { e.mutation(m, kind, w.options, place) })
+			e.Message(pb.RegionActionAction, func() {
+				e.Uint(pb.ActionIndex, position)
+				e.Message(pb.ActionMutation, func() { e.mutation(m, kind, w.options, place) })
 			})
 			position++
 		}
 
 		if s == conditional {
-			e.Message(4, func() { e.condition(m) })
+			e.Message(pb.RegionActionCondition, func() { e.condition(m) })
 		}
 	}
 }
@@ -322,14 +323,14 @@ func (w *writer) decodeMulti(response []byte, groups [][]action) {
 }
 
 func (w *writer) decodeAtomic(d *wire.Decoder, result []byte, group []action) {
-	for message := range d.Each(result, 1) {
-		if exception, failed := d.Find(message, 3); failed {
+	for message := range d.Each(result, pb.RegionActionResultEach) {
+		if exception, failed := d.Find(message, pb.ResultOrExceptionException); failed {
 			fail(group, group[0].region.refused(d.Exception(exception.Bytes)))
 			return
 		}
 	}
 
-	processed, told := d.Find(result, 3)
+	processed, told := d.Find(result, pb.RegionActionResultProcessed)
 	if unconditional := w.shape(&group[0]) == mixed; d.Err == nil && (told || unconditional) {
 		w.recordOutcome(group, unconditional || processed.Uint != 0)
 	}

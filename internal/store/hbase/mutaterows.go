@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 
+	"github.com/hibase-db/hibase/internal/store/hbase/pb"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
@@ -37,17 +38,17 @@ func (w *writer) sendToEndpoint(ctx context.Context, group []action) bool {
 	request := method("ExecService")
 	request.once = true
 	e.region(r)
-	e.Message(2, func() {
-		e.Bytes(1, group[0].key)
-		e.String(2, "MultiRowMutationService")
-		e.String(3, "MutateRows")
-		e.Message(4, func() {
+	e.Message(pb.ServiceRequestCall, func() {
+		e.Bytes(pb.ServiceCallRow, group[0].key)
+		e.String(pb.ServiceCallService, "MultiRowMutationService")
+		e.String(pb.ServiceCallMethod, "MutateRows")
+		e.Message(pb.ServiceCallRequest, func() {
 			for i := range group {
 				m := &w.mutations[group[i].index]
 				for _, kind := range kinds(m) {
-					e.Message(1, func() { e.mutation(m, kind, w.options, inline) })
+					e.Message(pb.MutateRowsRequestMutation, func() { e.mutation(m, kind, w.options, inline) })
 				}
-				e.Message(5, func() { e.condition(m) })
+				e.Message(pb.MutateRowsRequestCondition, func() { e.condition(m) })
 			}
 		})
 	})
@@ -62,7 +63,8 @@ func (w *writer) sendToEndpoint(ctx context.Context, group []action) bool {
 	}
 
 	var d wire.Decoder
-	switch processed, told := d.Find(d.Bytes(d.Bytes(body.Message, 2), 2), 1); {
+	response := d.Bytes(d.Bytes(body.Message, pb.ServiceResponseValue), pb.PairValue)
+	switch processed, told := d.Find(response, pb.MutateRowsResponseProcessed); {
 	case !told:
 		fail(group, wire.ErrMalformed)
 	case processed.Uint == 0:

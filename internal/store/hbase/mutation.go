@@ -12,8 +12,8 @@ import (
 type mutationKind uint64
 
 const (
-	putKind    mutationKind = 2
-	deleteKind mutationKind = 3
+	putKind    mutationKind = pb.TypePut
+	deleteKind mutationKind = pb.TypeDelete
 )
 
 var bothKinds = []mutationKind{putKind, deleteKind}
@@ -41,15 +41,14 @@ const (
 
 // mutation writes the fields of a MutationProto for m's puts or its deletes.
 func (e *encoder) mutation(m *store.Mutation, kind mutationKind, options WriteOptions, place placement) {
-	const skipWAL, asyncWAL = 1, 2
-	e.Bytes(1, m.Key)
-	e.Uint(2, uint64(kind))
+	e.Bytes(pb.MutationRow, m.Key)
+	e.Uint(pb.MutationType, uint64(kind))
 	switch {
-	case m.Conditional():
+	case m.Conditional(): // no reader may see it before it is durable
 	case options.SkipWAL:
-		e.Uint(6, skipWAL)
+		e.Uint(pb.MutationDurability, pb.SkipWAL)
 	case m.Lazy:
-		e.Uint(6, asyncWAL)
+		e.Uint(pb.MutationDurability, pb.AsyncWAL)
 	}
 
 	if kind == deleteKind {
@@ -57,14 +56,14 @@ func (e *encoder) mutation(m *store.Mutation, kind mutationKind, options WriteOp
 		return
 	}
 	if options.TTL > 0 {
-		e.Pair(5, "_ttl", string(binary.BigEndian.AppendUint64(nil, uint64(max(options.TTL.Milliseconds(), 1)))))
+		e.Pair(pb.MutationAttribute, "_ttl", string(binary.BigEndian.AppendUint64(nil, uint64(max(options.TTL.Milliseconds(), 1)))))
 	}
 	e.puts(m, place)
 }
 
 func (e *encoder) puts(m *store.Mutation, place placement) {
 	if place == inBlock {
-		e.Uint(8, uint64(len(m.Puts)))
+		e.Uint(pb.MutationCellCount, uint64(len(m.Puts)))
 		for i := range m.Puts {
 			e.cells = wire.AppendCell(e.cells, m.Key, wire.Put, &m.Puts[i])
 		}
@@ -73,13 +72,13 @@ func (e *encoder) puts(m *store.Mutation, place placement) {
 
 	for rest := m.Puts; len(rest) > 0; {
 		family := rest[0].Family
-		e.Message(3, func() {
-			e.Bytes(1, family)
+		e.Message(pb.MutationColumnValue, func() {
+			e.Bytes(pb.ColumnValueFamily, family)
 			for ; len(rest) > 0 && string(rest[0].Family) == string(family); rest = rest[1:] {
-				e.Message(2, func() {
-					e.Bytes(1, rest[0].Qualifier)
-					e.Bytes(2, rest[0].Value)
-					e.Uint(3, uint64(rest[0].Timestamp))
+				e.Message(pb.ColumnValueQualifierValue, func() {
+					e.Bytes(pb.QualifierValueQualifier, rest[0].Qualifier)
+					e.Bytes(pb.QualifierValueValue, rest[0].Value)
+					e.Uint(pb.QualifierValueTimestamp, uint64(rest[0].Timestamp))
 				})
 			}
 		})
@@ -87,17 +86,16 @@ func (e *encoder) puts(m *store.Mutation, place placement) {
 }
 
 func (e *encoder) deletes(m *store.Mutation, place placement) {
-	const allVersions, wholeFamily = 1, 2
 	if place == inBlock {
-		e.Uint(8, uint64(len(m.Deletes)))
+		e.Uint(pb.MutationCellCount, uint64(len(m.Deletes)))
 	}
 
 	for _, t := range m.Deletes {
 		cellType := wire.DeleteColumn
-		deleteType := uint64(allVersions)
+		deleteType := uint64(pb.DeleteMultipleVersions)
 		if t.WholeFamily {
 			cellType = wire.DeleteFamily
-			deleteType = wholeFamily
+			deleteType = pb.DeleteFamily
 			t.Qualifier = nil
 		}
 		if place == inBlock {
@@ -105,12 +103,12 @@ func (e *encoder) deletes(m *store.Mutation, place placement) {
 			continue
 		}
 
-		e.Message(3, func() {
-			e.Bytes(1, t.Family)
-			e.Message(2, func() {
-				e.Bytes(1, t.Qualifier)
-				e.Uint(3, uint64(t.Timestamp))
-				e.Uint(4, deleteType)
+		e.Message(pb.MutationColumnValue, func() {
+			e.Bytes(pb.ColumnValueFamily, t.Family)
+			e.Message(pb.ColumnValueQualifierValue, func() {
+				e.Bytes(pb.QualifierValueQualifier, t.Qualifier)
+				e.Uint(pb.QualifierValueTimestamp, uint64(t.Timestamp))
+				e.Uint(pb.QualifierValueDeleteType, deleteType)
 			})
 		})
 	}

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/hibase-db/hibase/internal/store/hbase/pb"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
@@ -37,7 +38,7 @@ func (c *Client) ListReplicationPeers(ctx context.Context) ([]Peer, error) {
 		peers []Peer
 	)
 
-	for message := range d.Each(response, 1) {
+	for message := range d.Each(response, pb.ListPeersResponsePeer) {
 		peers = append(peers, decodePeer(&d, message))
 	}
 	return peers, d.Err
@@ -45,25 +46,26 @@ func (c *Client) ListReplicationPeers(ctx context.Context) ([]Peer, error) {
 
 func decodePeer(d *wire.Decoder, message []byte) Peer {
 	p := Peer{
-		ID: d.String(message, 1), Disabled: d.Uint(d.Bytes(message, 2), 1) != 0,
+		ID:        d.String(message, pb.PeerDescriptionID),
+		Disabled:  d.Uint(d.Bytes(message, pb.PeerDescriptionState), pb.ReplicationStateDisabled) != 0,
 		AllTables: true, Tables: map[string][]string{}, Configuration: map[string]string{},
 	}
 
-	for f := range d.Fields(d.Bytes(message, 3)) {
+	for f := range d.Fields(d.Bytes(message, pb.PeerDescriptionConfig)) {
 		switch f.Num {
-		case 1:
+		case pb.PeerClusterKey:
 			p.ClusterKey = string(f.Bytes)
-		case 4:
-			p.Configuration[d.String(f.Bytes, 1)] = d.String(f.Bytes, 2)
-		case 5:
+		case pb.PeerConfiguration:
+			p.Configuration[d.String(f.Bytes, pb.PairName)] = d.String(f.Bytes, pb.PairValue)
+		case pb.PeerTable:
 			var families []string
-			for family := range d.Each(f.Bytes, 2) {
+			for family := range d.Each(f.Bytes, pb.TableCFFamily) {
 				families = append(families, string(family))
 			}
-			p.Tables[decodeTableName(d, d.Bytes(f.Bytes, 1)).String()] = families
-		case 8:
+			p.Tables[decodeTableName(d, d.Bytes(f.Bytes, pb.TableCFName)).String()] = families
+		case pb.PeerReplicateAll:
 			p.AllTables = f.Uint != 0
-		case 11:
+		case pb.PeerSerial:
 			p.Serial = f.Uint != 0
 		}
 	}
@@ -73,9 +75,9 @@ func decodePeer(d *wire.Decoder, message []byte) Peer {
 
 func (p Peer) encode() ([]byte, error) {
 	var b wire.Builder
-	b.String(1, p.ClusterKey)
+	b.String(pb.PeerClusterKey, p.ClusterKey)
 	for _, key := range slices.Sorted(maps.Keys(p.Configuration)) {
-		b.Pair(4, key, p.Configuration[key])
+		b.Pair(pb.PeerConfiguration, key, p.Configuration[key])
 	}
 
 	for _, table := range slices.Sorted(maps.Keys(p.Tables)) {
@@ -84,16 +86,16 @@ func (p Peer) encode() ([]byte, error) {
 			return nil, err
 		}
 
-		b.Message(5, func() {
-			b.Bytes(1, name.encode())
+		b.Message(pb.PeerTable, func() {
+			b.Bytes(pb.TableCFName, name.encode())
 			for _, family := range p.Tables[table] {
-				b.String(2, family)
+				b.String(pb.TableCFFamily, family)
 			}
 		})
 	}
 
-	b.Bool(8, p.AllTables)
-	b.Bool(11, p.Serial)
+	b.Bool(pb.PeerReplicateAll, p.AllTables)
+	b.Bool(pb.PeerSerial, p.Serial)
 	return b.Buf, nil
 }
 
@@ -104,8 +106,8 @@ func (c *Client) AddReplicationPeer(ctx context.Context, p Peer) error {
 		return err
 	}
 	return c.changePeer(ctx, "AddReplicationPeer", p.ID, func(b *wire.Builder) {
-		b.Bytes(2, config)
-		b.Message(3, func() { b.Bool(1, p.Disabled) })
+		b.Bytes(pb.PeerRequestConfig, config)
+		b.Message(pb.PeerRequestState, func() { b.Bool(pb.ReplicationStateDisabled, p.Disabled) })
 	})
 }
 
@@ -116,7 +118,7 @@ func (c *Client) UpdateReplicationPeer(ctx context.Context, p Peer) error {
 	if err != nil {
 		return err
 	}
-	return c.changePeer(ctx, "UpdateReplicationPeerConfig", p.ID, func(b *wire.Builder) { b.Bytes(2, config) })
+	return c.changePeer(ctx, "UpdateReplicationPeerConfig", p.ID, func(b *wire.Builder) { b.Bytes(pb.PeerRequestConfig, config) })
 }
 
 // RemoveReplicationPeer drops the edits that wait for the peer too.
@@ -126,7 +128,7 @@ func (c *Client) RemoveReplicationPeer(ctx context.Context, id string) error {
 
 func (c *Client) changePeer(ctx context.Context, name, id string, fill func(*wire.Builder)) error {
 	err := c.runProcedure(ctx, name, noNonce, func(b *wire.Builder) {
-		b.String(1, id)
+		b.String(pb.PeerRequestID, id)
 		fill(b)
 	})
 	if err != nil {

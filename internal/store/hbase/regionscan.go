@@ -11,10 +11,7 @@ import (
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
-const (
-	maxBatchBytes = 2 << 20
-	positionRead  = 2
-)
+const maxBatchBytes = 2 << 20
 
 // regionScan is one server-side scanner. After an error it can only be closed.
 type regionScan struct {
@@ -36,21 +33,21 @@ type regionScan struct {
 func (s *regionScan) fetch(ctx context.Context, scan *store.Scan, limit int, b *batch) (finished bool, err error) {
 	e := newEncoder()
 	if s.open {
-		e.Uint(3, s.id)
+		e.Uint(pb.ScanRequestScannerID, s.id)
 	} else {
 		e.region(s.region)
-		e.Message(2, func() { s.encodeScan(e, scan) })
+		e.Message(pb.ScanRequestScan, func() { s.encodeScan(e, scan) })
 	}
 
-	e.Uint(4, math.MaxInt32)
-	e.Uint(6, s.call)
-	e.Bool(7, true) // Heartbeats, which keep a slow scan alive, need partial rows.
-	e.Bool(8, true)
+	e.Uint(pb.ScanRequestNumberOfRows, math.MaxInt32)
+	e.Uint(pb.ScanRequestNextCallSeq, s.call)
+	e.Bool(pb.ScanRequestHandlesPartials, true) // Heartbeats, which keep a slow scan alive, need partial rows.
+	e.Bool(pb.ScanRequestHandlesHeartbeats, true)
 	if len(scan.Filter) > 0 {
 		e.Bool(pb.ScanRequestTrackMetrics, true)
 	}
 	if limit > 0 {
-		e.Uint(11, uint64(min(limit, math.MaxInt32)))
+		e.Uint(pb.ScanRequestLimitOfRows, uint64(min(limit, math.MaxInt32)))
 	}
 
 	s.call++
@@ -62,26 +59,26 @@ func (s *regionScan) fetch(ctx context.Context, scan *store.Scan, limit int, b *
 }
 
 func (s *regionScan) encodeScan(e *encoder, scan *store.Scan) {
-	e.columns(1, scan.Columns)
+	e.columns(pb.ScanColumn, scan.Columns)
 	span := store.Range{Start: s.ranges[0].Start, Stop: s.ranges[len(s.ranges)-1].Stop}.Intersect(s.region.Range)
 	from, to := span.Start, span.Stop
 	if scan.Reverse {
 		from, to = to, from
-		e.Bool(15, true)
+		e.Bool(pb.ScanReversed, true)
 		e.Bool(pb.ScanLoadFamiliesOnDemand, false) // a server's default, which it refuses in reverse
 	}
 
-	e.Bytes(3, from)
-	e.Bytes(4, to)
-	e.Bool(21, !scan.Reverse || len(from) == 0)
-	e.Bool(22, scan.Reverse && len(to) > 0)
+	e.Bytes(pb.ScanStartRow, from)
+	e.Bytes(pb.ScanStopRow, to)
+	e.Bool(pb.ScanIncludeStartRow, !scan.Reverse || len(from) == 0)
+	e.Bool(pb.ScanIncludeStopRow, scan.Reverse && len(to) > 0)
 	e.scanFilter(scan, s.ranges)
 
-	e.Uint(10, maxBatchBytes)
+	e.Uint(pb.ScanMaxResultSize, maxBatchBytes)
 	if scan.Bulk {
-		e.Bool(8, false)
+		e.Bool(pb.ScanCacheBlocks, false)
 	} else {
-		e.Uint(23, positionRead)
+		e.Uint(pb.ScanReadType, pb.PositionalRead)
 	}
 }
 
@@ -104,19 +101,19 @@ func (s *regionScan) decode(body wire.Body, b *batch) (finished bool, err error)
 
 	for f := range d.Fields(body.Message) {
 		switch f.Num {
-		case 1:
+		case pb.ScanResponseCellsPerResult:
 			if err := b.addPiece(&block, f.Uint); err != nil {
 				return false, err
 			}
-		case 2:
+		case pb.ScanResponseScannerID:
 			s.id = f.Uint
-		case 3:
+		case pb.ScanResponseMoreResults:
 			more = f.Uint != 0
-		case 5:
+		case pb.ScanResponseResults:
 			return false, wire.ErrMalformed // Rows come inline only without a codec.
-		case 7:
+		case pb.ScanResponsePartialFlag:
 			lastIsPartial = f.Uint != 0
-		case 8:
+		case pb.ScanResponseMoreResultsInRegion:
 			moreInRegion = f.Uint != 0
 		case pb.ScanResponseMetrics:
 			s.filtered += rowsFiltered(&d, f.Bytes)
@@ -193,7 +190,7 @@ func (s *regionScan) close(ctx context.Context) {
 	defer cancel()
 
 	e := newEncoder()
-	e.Uint(3, s.id)
-	e.Bool(5, true)
+	e.Uint(pb.ScanRequestScannerID, s.id)
+	e.Bool(pb.ScanRequestCloseScanner, true)
 	_, _ = e.sendTo(ctx, s.region, method("Scan")) // Its lease ends it otherwise.
 }

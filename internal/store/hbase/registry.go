@@ -15,6 +15,7 @@ import (
 	"github.com/go-zookeeper/zk"
 	"golang.org/x/sync/singleflight"
 
+	"github.com/hibase-db/hibase/internal/store/hbase/pb"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 	"github.com/hibase-db/hibase/internal/store/zookeeper"
 )
@@ -35,7 +36,11 @@ func (s Server) Address() string { return net.JoinHostPort(s.Host, strconv.Itoa(
 func (s Server) String() string { return fmt.Sprintf("%s,%d,%d", s.Host, s.Port, s.StartCode) }
 
 func decodeServer(d *wire.Decoder, message []byte) Server {
-	return Server{Host: d.String(message, 1), Port: int(uint16(d.Uint(message, 2))), StartCode: d.Uint(message, 3)}
+	return Server{
+		Host:      d.String(message, pb.ServerNameHost),
+		Port:      int(uint16(d.Uint(message, pb.ServerNamePort))),
+		StartCode: d.Uint(message, pb.ServerNameStartCode),
+	}
 }
 
 // registry knows where the master and hbase:meta are.
@@ -68,14 +73,14 @@ func (r *zkRegistry) master(ctx context.Context) (Server, error) {
 func (r *zkRegistry) version(ctx context.Context, server Server) string {
 	var d wire.Decoder
 	info, _ := r.read(ctx, "rs/"+server.String())
-	return d.String(d.Bytes(info, 2), 1)
+	return d.String(d.Bytes(info, pb.RegionServerInfoVersion), pb.VersionInfoVersion)
 }
 
 func (r *zkRegistry) server(ctx context.Context, znode string) (Server, error) {
 	message, err := r.read(ctx, znode)
 	if err == nil {
 		var d wire.Decoder
-		if server := decodeServer(&d, d.Bytes(message, 1)); server.Host != "" {
+		if server := decodeServer(&d, d.Bytes(message, pb.ZnodeServer)); server.Host != "" {
 			r.known.Store(znode, server)
 			return server, nil
 		}

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/pb"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
@@ -31,15 +32,14 @@ func (c *Client) PeersShipping(ctx context.Context, table, family string) ([]str
 		ids []string
 	)
 
-	for peer := range d.Each(response, 1) {
-		const tables, namespaces, all, excludedTables, excludedNamespaces = 5, 6, 8, 9, 10
-		config := d.Bytes(peer, 3)
-		ships := !selects(&d, config, excludedTables, excludedNamespaces, name, family)
-		if flag, given := d.Find(config, all); given && flag.Uint == 0 {
-			ships = selects(&d, config, tables, namespaces, name, family)
+	for peer := range d.Each(response, pb.ListPeersResponsePeer) {
+		config := d.Bytes(peer, pb.PeerDescriptionConfig)
+		ships := !selects(&d, config, pb.PeerExcludedTable, pb.PeerExcludedNamespace, name, family)
+		if flag, given := d.Find(config, pb.PeerReplicateAll); given && flag.Uint == 0 {
+			ships = selects(&d, config, pb.PeerTable, pb.PeerNamespace, name, family)
 		}
 		if ships {
-			ids = append(ids, d.String(peer, 1))
+			ids = append(ids, d.String(peer, pb.PeerDescriptionID))
 		}
 	}
 
@@ -55,8 +55,8 @@ func selects(d *wire.Decoder, config []byte, tables, namespaces protowire.Number
 	}
 
 	for entry := range d.Each(config, tables) {
-		if decodeTableName(d, d.Bytes(entry, 1)) == name {
-			families := slices.Collect(d.Each(entry, 2))
+		if decodeTableName(d, d.Bytes(entry, pb.TableCFName)) == name {
+			families := slices.Collect(d.Each(entry, pb.TableCFFamily))
 			return len(families) == 0 || slices.ContainsFunc(families, func(f []byte) bool { return string(f) == family })
 		}
 	}
@@ -82,7 +82,7 @@ func (c *Client) PutAt(ctx context.Context, address string, put store.Mutation) 
 
 	e := newEncoder()
 	e.region(r)
-	e.Message(2, func() { e.mutation(&put, putKind, WriteOptions{}, inBlock) })
+	e.Message(pb.MutateRequestMutation, func() { e.mutation(&put, putKind, WriteOptions{}, inBlock) })
 	_, err = e.sendTo(ctx, r, method("Mutate"))
 	return err
 }
@@ -113,22 +113,22 @@ func (c *Client) AwaitVisible(ctx context.Context, table string, key, encodedReg
 func readPoint(ctx context.Context, r *region, key []byte) (uint64, error) {
 	e := newEncoder()
 	e.region(r)
-	e.Message(2, func() {
-		e.Bytes(3, key)
-		e.Bytes(4, key)
-		e.Bool(22, true)
-		e.Uint(23, positionRead)
+	e.Message(pb.ScanRequestScan, func() {
+		e.Bytes(pb.ScanStartRow, key)
+		e.Bytes(pb.ScanStopRow, key)
+		e.Bool(pb.ScanIncludeStopRow, true)
+		e.Uint(pb.ScanReadType, pb.PositionalRead)
 	})
 
-	e.Uint(4, 0)
-	e.Bool(5, true)
+	e.Uint(pb.ScanRequestNumberOfRows, 0)
+	e.Bool(pb.ScanRequestCloseScanner, true)
 	body, err := e.sendTo(ctx, r, method("Scan"))
 	if err != nil {
 		return 0, err
 	}
 
 	var d wire.Decoder
-	point, told := d.Find(body.Message, 11)
+	point, told := d.Find(body.Message, pb.ScanResponseReadPoint)
 	if !told {
 		return 0, wire.ErrMalformed
 	}

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/pb"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
@@ -38,17 +39,17 @@ func (c *Client) CreateTable(ctx context.Context, spec store.TableSpec) error {
 
 	servers, _ := c.Servers(ctx) // if the master is away, creating says so
 	create := func() error {
-		return c.runProcedure(ctx, "CreateTable", 3, func(b *wire.Builder) {
-			b.Message(1, func() { encodeSchema(b, name, spec, len(servers) == 1) })
+		return c.runProcedure(ctx, "CreateTable", pb.CreateTableNonceGroup, func(b *wire.Builder) {
+			b.Message(pb.CreateTableSchema, func() { encodeSchema(b, name, spec, len(servers) == 1) })
 			for _, split := range spec.Splits {
-				b.Bytes(2, split)
+				b.Bytes(pb.CreateTableSplitKey, split)
 			}
 		})
 	}
 
 	if err = create(); thrown(err, "NamespaceNotFoundException") {
-		err = c.runProcedure(ctx, "CreateNamespace", 2, func(b *wire.Builder) {
-			b.Message(1, func() { b.String(1, name.namespace) })
+		err = c.runProcedure(ctx, "CreateNamespace", pb.CreateNamespaceNonceGroup, func(b *wire.Builder) {
+			b.Message(pb.CreateNamespaceDescriptor, func() { b.String(pb.NamespaceDescriptorName, name.namespace) })
 		})
 		if err == nil || thrown(err, "NamespaceExistException") {
 			err = create()
@@ -101,26 +102,26 @@ func checkSpec(spec store.TableSpec) error {
 }
 
 func encodeSchema(b *wire.Builder, name tableName, spec store.TableSpec, oneServer bool) {
-	b.Bytes(1, name.encode())
+	b.Bytes(pb.TableSchemaName, name.encode())
 	if oneServer {
 		// By default a young table splits early, to spread over servers. With one
 		// server that only rewrites all its files.
-		b.Pair(2, "SPLIT_POLICY", "org.apache.hadoop.hbase.regionserver.ConstantSizeRegionSplitPolicy")
+		b.Pair(pb.TableSchemaAttribute, "SPLIT_POLICY", "org.apache.hadoop.hbase.regionserver.ConstantSizeRegionSplitPolicy")
 	}
 	if spec.Conditional {
-		b.Pair(2, "coprocessor$1", "|"+endpointClass+"|1073741823|")
+		b.Pair(pb.TableSchemaAttribute, "coprocessor$1", "|"+endpointClass+"|1073741823|")
 	}
 
 	for _, f := range spec.Families {
-		b.Message(3, func() {
-			b.String(1, f.Name)
-			b.Pair(2, "VERSIONS", "1")
-			b.Pair(2, "DATA_BLOCK_ENCODING", blockEncoding)
+		b.Message(pb.TableSchemaFamily, func() {
+			b.String(pb.FamilySchemaName, f.Name)
+			b.Pair(pb.FamilySchemaAttribute, "VERSIONS", "1")
+			b.Pair(pb.FamilySchemaAttribute, "DATA_BLOCK_ENCODING", blockEncoding)
 			if f.TTL > 0 {
-				b.Pair(2, ttlAttribute, strconv.FormatInt(min(roundUp(f.TTL, time.Second), foreverSeconds), 10))
+				b.Pair(pb.FamilySchemaAttribute, ttlAttribute, strconv.FormatInt(min(roundUp(f.TTL, time.Second), foreverSeconds), 10))
 			}
 			if f.KeepTombstones > 0 {
-				b.Pair(3, keepTombstonesKey, strconv.FormatInt(roundUp(f.KeepTombstones, time.Millisecond), 10))
+				b.Pair(pb.FamilySchemaConfiguration, keepTombstonesKey, strconv.FormatInt(roundUp(f.KeepTombstones, time.Millisecond), 10))
 			}
 		})
 	}
@@ -136,9 +137,9 @@ func (c *Client) DropTable(ctx context.Context, table string) error {
 	}
 	defer c.forget(table)
 
-	request := func(b *wire.Builder) { b.Bytes(1, name.encode()) }
-	if err = c.runProcedure(ctx, "DisableTable", 2, request); err == nil || thrown(err, "TableNotEnabledException") {
-		err = c.runProcedure(ctx, "DeleteTable", 2, request)
+	request := func(b *wire.Builder) { b.Bytes(pb.TableRequestName, name.encode()) }
+	if err = c.runProcedure(ctx, "DisableTable", pb.TableRequestNonceGroup, request); err == nil || thrown(err, "TableNotEnabledException") {
+		err = c.runProcedure(ctx, "DeleteTable", pb.TableRequestNonceGroup, request)
 	}
 	return tableError("dropping", name, err)
 }
@@ -155,7 +156,7 @@ func (c *Client) Tables(ctx context.Context) ([]string, error) {
 		tables []string
 	)
 
-	for message := range d.Each(response, 1) {
+	for message := range d.Each(response, pb.TableNamesResponseName) {
 		tables = append(tables, decodeTableName(&d, message).String())
 	}
 	slices.Sort(tables)
@@ -180,22 +181,26 @@ func (c *Client) Describe(ctx context.Context, table string) (store.TableSpec, e
 	}
 
 	var d wire.Decoder
-	for attribute := range d.Each(schema, 2) {
-		spec.Conditional = spec.Conditional || strings.Contains(d.String(attribute, 2), endpointClass)
+	for attribute := range d.Each(schema, pb.TableSchemaAttribute) {
+		spec.Conditional = spec.Conditional || strings.Contains(d.String(attribute, pb.PairValue), endpointClass)
 	}
 
-	for family := range d.Each(schema, 3) {
+	for family := range d.Each(schema, pb.TableSchemaFamily) {
 		spec.Families = append(spec.Families, decodeFamily(&d, family))
 	}
 	return spec, d.Err
 }
 
 func decodeFamily(d *wire.Decoder, message []byte) store.Family {
-	f := store.Family{Name: d.String(message, 1)}
-	if seconds, _ := strconv.ParseInt(pairValue(d, message, 2, ttlAttribute), 10, 64); seconds > 0 && seconds < foreverSeconds {
+	f := store.Family{Name: d.String(message, pb.FamilySchemaName)}
+
+	seconds, _ := strconv.ParseInt(pairValue(d, message, pb.FamilySchemaAttribute, ttlAttribute), 10, 64)
+	if seconds > 0 && seconds < foreverSeconds {
 		f.TTL = time.Duration(seconds) * time.Second
 	}
-	if millis, _ := strconv.ParseInt(pairValue(d, message, 3, keepTombstonesKey), 10, 64); millis > 0 {
+
+	millis, _ := strconv.ParseInt(pairValue(d, message, pb.FamilySchemaConfiguration, keepTombstonesKey), 10, 64)
+	if millis > 0 {
 		f.KeepTombstones = time.Duration(min(millis, math.MaxInt64/int64(time.Millisecond))) * time.Millisecond
 	}
 	return f
@@ -203,8 +208,8 @@ func decodeFamily(d *wire.Decoder, message []byte) store.Family {
 
 func pairValue(d *wire.Decoder, message []byte, num protowire.Number, name string) string {
 	for pair := range d.Each(message, num) {
-		if d.String(pair, 1) == name {
-			return d.String(pair, 2)
+		if d.String(pair, pb.PairName) == name {
+			return d.String(pair, pb.PairValue)
 		}
 	}
 	return ""
@@ -217,9 +222,9 @@ func (c *Client) schema(ctx context.Context, table string) (tableName, []byte, e
 		return name, nil, err
 	}
 
-	response, err := c.askMaster(ctx, "GetTableDescriptors", func(b *wire.Builder) { b.Bytes(1, name.encode()) })
+	response, err := c.askMaster(ctx, "GetTableDescriptors", func(b *wire.Builder) { b.Bytes(pb.TableDescriptorsRequestName, name.encode()) })
 	var d wire.Decoder
-	schema, found := d.Find(response, 1)
+	schema, found := d.Find(response, pb.TableDescriptorsResponseSchema)
 	if err == nil && !found {
 		err = d.Err
 		if err == nil {
@@ -238,8 +243,8 @@ func (c *Client) family(ctx context.Context, table, family string) (tableName, [
 	}
 
 	var d wire.Decoder
-	for message := range d.Each(schema, 3) {
-		if d.String(message, 1) == family {
+	for message := range d.Each(schema, pb.TableSchemaFamily) {
+		if d.String(message, pb.FamilySchemaName) == family {
 			return name, message, d.Err
 		}
 	}
@@ -249,7 +254,7 @@ func (c *Client) family(ctx context.Context, table, family string) (tableName, [
 // FamilyAttribute returns a setting such as VERSIONS, or "" if it is not set.
 func (c *Client) FamilyAttribute(ctx context.Context, table, family, attribute string) (string, error) {
 	_, message, err := c.family(ctx, table, family)
-	return pairValue(new(wire.Decoder), message, 2, attribute), err
+	return pairValue(new(wire.Decoder), message, pb.FamilySchemaAttribute, attribute), err
 }
 
 // SetFamilyAttribute changes one setting and keeps the rest of the descriptor
@@ -257,25 +262,25 @@ func (c *Client) FamilyAttribute(ctx context.Context, table, family, attribute s
 func (c *Client) SetFamilyAttribute(ctx context.Context, table, family, attribute, value string) error {
 	name, message, err := c.family(ctx, table, family)
 	var d wire.Decoder
-	if err != nil || pairValue(&d, message, 2, attribute) == value {
+	if err != nil || pairValue(&d, message, pb.FamilySchemaAttribute, attribute) == value {
 		return err
 	}
 
 	var changed wire.Builder
 	for f := range d.Fields(message) {
-		if f.Num != 2 || d.String(f.Bytes, 1) != attribute {
+		if f.Num != pb.FamilySchemaAttribute || d.String(f.Bytes, pb.PairName) != attribute {
 			changed.Buf = append(changed.Buf, f.Raw...)
 		}
 	}
 
-	changed.Pair(2, attribute, value)
+	changed.Pair(pb.FamilySchemaAttribute, attribute, value)
 	if d.Err != nil {
 		return d.Err
 	}
 
-	return tableError("changing", name, c.runProcedure(ctx, "ModifyColumn", 3, func(b *wire.Builder) {
-		b.Bytes(1, name.encode())
-		b.Bytes(2, changed.Buf)
+	return tableError("changing", name, c.runProcedure(ctx, "ModifyColumn", pb.ModifyColumnNonceGroup, func(b *wire.Builder) {
+		b.Bytes(pb.ModifyColumnTable, name.encode())
+		b.Bytes(pb.ModifyColumnFamily, changed.Buf)
 	}))
 }
 

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/pb"
 )
 
 // CellType tells a put from the kinds of tombstone.
@@ -88,17 +89,17 @@ func (d *Decoder) Cell(message []byte, cell *store.Cell) (row []byte) {
 	*cell = store.Cell{}
 	for f := range d.Fields(message) {
 		switch f.Num {
-		case 1:
+		case pb.CellRow:
 			row = f.Bytes
-		case 2:
+		case pb.CellFamily:
 			cell.Family = f.Bytes
-		case 3:
+		case pb.CellQualifier:
 			cell.Qualifier = f.Bytes
-		case 4:
+		case pb.CellTimestamp:
 			cell.Timestamp = int64(f.Uint)
-		case 6:
+		case pb.CellValue:
 			cell.Value = f.Bytes
-		case 7:
+		case pb.CellTags:
 			cell.TTL = findTTL(f.Bytes)
 		}
 	}

@@ -1,6 +1,10 @@
 package wire
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/hibase-db/hibase/internal/store/hbase/pb"
+)
 
 // Exception is a Java exception that a server reports.
 type Exception struct {
@@ -11,7 +15,7 @@ type Exception struct {
 
 // Exception decodes a message whose first two fields are a class and a trace.
 func (d *Decoder) Exception(message []byte) *Exception {
-	return &Exception{Class: d.String(message, 1), Trace: d.String(message, 2)}
+	return &Exception{Class: d.String(message, pb.ExceptionClass), Trace: d.String(message, pb.ExceptionTrace)}
 }
 
 // Name returns the class without its package.

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/hibase-db/hibase/internal/store/hbase/pb"
 )
 
 const (
@@ -73,18 +75,18 @@ type Hello struct {
 func (h Hello) Append(dst []byte) []byte {
 	b := Builder{Buf: append(append(dst, magic...), simpleAuth, 0, 0, 0, 0)}
 	start := len(b.Buf)
-	b.Message(1, func() { b.String(1, h.User) })
-	b.String(2, h.Service)
-	b.String(3, h.Codec)
+	b.Message(pb.ConnectionHeaderUser, func() { b.String(pb.UserInformationEffectiveUser, h.User) })
+	b.String(pb.ConnectionHeaderService, h.Service)
+	b.String(pb.ConnectionHeaderCodec, h.Codec)
 
 	// The claimed version decides which replies a server dares to send.
-	b.Message(5, func() {
-		b.String(1, "2.5.0")
-		for required := protowire.Number(2); required <= 6; required++ {
+	b.Message(pb.ConnectionHeaderVersion, func() {
+		b.String(pb.VersionInfoVersion, "2.5.0")
+		for required := protowire.Number(pb.VersionInfoURL); required <= pb.VersionInfoChecksum; required++ {
 			b.String(required, "hibase")
 		}
-		b.Uint(7, 2)
-		b.Uint(8, 5)
+		b.Uint(pb.VersionInfoMajor, 2)
+		b.Uint(pb.VersionInfoMinor, 5)
 	})
 	binary.BigEndian.PutUint32(b.Buf[start-4:], uint32(len(b.Buf)-start))
 	return b.Buf
@@ -110,8 +112,10 @@ func ReadHello(r *bufio.Reader) (Hello, error) {
 
 	var d Decoder
 	hello := Hello{
-		User:    d.String(d.Bytes(header, 1), 1),
-		Service: d.String(header, 2), Codec: d.String(header, 3), Compressor: d.String(header, 4),
+		User:       d.String(d.Bytes(header, pb.ConnectionHeaderUser), pb.UserInformationEffectiveUser),
+		Service:    d.String(header, pb.ConnectionHeaderService),
+		Codec:      d.String(header, pb.ConnectionHeaderCodec),
+		Compressor: d.String(header, pb.ConnectionHeaderCompressor),
 	}
 	return hello, d.Err
 }
@@ -136,12 +140,12 @@ type Request struct {
 func (r *Request) AppendHead(dst []byte) []byte {
 	b := Builder{Buf: append(dst, 0, 0, 0, 0)}
 	b.delimit(func() {
-		b.Uint(1, uint64(r.ID))
-		b.String(3, r.Method)
-		b.Bool(4, true)
-		b.cellBlockMeta(5, r.Cells)
-		b.Uint(6, uint64(r.Priority))
-		b.Uint(7, uint64(r.Timeout.Milliseconds()))
+		b.Uint(pb.RequestHeaderCallID, uint64(r.ID))
+		b.String(pb.RequestHeaderMethod, r.Method)
+		b.Bool(pb.RequestHeaderHasParam, true)
+		b.cellBlockMeta(pb.RequestHeaderCellBlockMeta, r.Cells)
+		b.Uint(pb.RequestHeaderPriority, uint64(r.Priority))
+		b.Uint(pb.RequestHeaderTimeout, uint64(r.Timeout.Milliseconds()))
 	})
 
 	head := protowire.AppendVarint(b.Buf, uint64(len(r.Message)))
@@ -151,7 +155,7 @@ func (r *Request) AppendHead(dst []byte) []byte {
 
 func (b *Builder) cellBlockMeta(num protowire.Number, cells []byte) {
 	if len(cells) > 0 {
-		b.Message(num, func() { b.Uint(1, uint64(len(cells))) })
+		b.Message(num, func() { b.Uint(pb.CellBlockMetaLength, uint64(len(cells))) })
 	}
 }
 
@@ -160,16 +164,16 @@ func ParseRequest(frame []byte) (Request, error) {
 	var d Decoder
 	header, rest := d.delimited(frame)
 	r := Request{
-		ID:       uint32(d.Uint(header, 1)),
-		Method:   d.String(header, 3),
-		Priority: uint32(d.Uint(header, 6)),
-		Timeout:  time.Duration(uint32(d.Uint(header, 7))) * time.Millisecond,
+		ID:       uint32(d.Uint(header, pb.RequestHeaderCallID)),
+		Method:   d.String(header, pb.RequestHeaderMethod),
+		Priority: uint32(d.Uint(header, pb.RequestHeaderPriority)),
+		Timeout:  time.Duration(uint32(d.Uint(header, pb.RequestHeaderTimeout))) * time.Millisecond,
 	}
 
-	if d.Uint(header, 4) != 0 {
+	if d.Uint(header, pb.RequestHeaderHasParam) != 0 {
 		r.Message, rest = d.delimited(rest)
 	}
-	r.Cells = d.cellBlock(rest, d.Bytes(header, 5))
+	r.Cells = d.cellBlock(rest, d.Bytes(header, pb.RequestHeaderCellBlockMeta))
 	return r, d.Err
 }
 
@@ -184,16 +188,16 @@ type Response struct {
 func (r *Response) Append(dst []byte) []byte {
 	b := Builder{Buf: append(dst, 0, 0, 0, 0)}
 	b.delimit(func() {
-		b.Uint(1, uint64(r.ID))
+		b.Uint(pb.ResponseHeaderCallID, uint64(r.ID))
 		if r.Exception == nil {
-			b.cellBlockMeta(3, r.Cells)
+			b.cellBlockMeta(pb.ResponseHeaderCellBlockMeta, r.Cells)
 			return
 		}
 
-		b.Message(2, func() {
-			b.String(1, r.Exception.Class)
-			b.String(2, r.Exception.Trace)
-			b.Bool(5, r.Exception.DoNotRetry)
+		b.Message(pb.ResponseHeaderException, func() {
+			b.String(pb.ExceptionClass, r.Exception.Class)
+			b.String(pb.ExceptionTrace, r.Exception.Trace)
+			b.Bool(pb.ExceptionDoNotRetry, r.Exception.DoNotRetry)
 		})
 	})
 
@@ -216,12 +220,12 @@ func ParseResponse(frame []byte) (Response, error) {
 	header, rest := d.delimited(frame)
 	for f := range d.Fields(header) {
 		switch f.Num {
-		case 1:
+		case pb.ResponseHeaderCallID:
 			r.ID = uint32(f.Uint)
-		case 2:
+		case pb.ResponseHeaderException:
 			r.Exception = d.Exception(f.Bytes)
-			r.Exception.DoNotRetry = d.Uint(f.Bytes, 5) != 0
-		case 3:
+			r.Exception.DoNotRetry = d.Uint(f.Bytes, pb.ExceptionDoNotRetry) != 0
+		case pb.ResponseHeaderCellBlockMeta:
 			meta = f.Bytes
 		}
 	}
@@ -243,7 +247,7 @@ func (d *Decoder) delimited(b []byte) (message, rest []byte) {
 }
 
 func (d *Decoder) cellBlock(tail, meta []byte) []byte {
-	if d.Uint(meta, 1) != uint64(len(tail)) {
+	if d.Uint(meta, pb.CellBlockMetaLength) != uint64(len(tail)) {
 		d.Err = ErrMalformed
 		return nil
 	}

@@ -10,6 +10,8 @@ import (
 	"iter"
 
 	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/hibase-db/hibase/internal/store/hbase/pb"
 )
 
 // ErrMalformed is reported for bytes that break the protocol.
@@ -51,8 +53,8 @@ func (b *Builder) String(num protowire.Number, v string) {
 // Pair writes a name and a value, as BytesPair, NameBytes and NameString do.
 func (b *Builder) Pair(num protowire.Number, name, value string) {
 	b.Message(num, func() {
-		b.String(1, name)
-		b.String(2, value)
+		b.String(pb.PairName, name)
+		b.String(pb.PairValue, value)
 	})
 }
 
