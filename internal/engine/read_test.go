@@ -52,7 +52,7 @@ func TestHotQueriesReadNothing(t *testing.T) {
 				"SELECT id FROM t WHERE v > 0 AND id > 900 ORDER BY v LIMIT 1": "901",
 			} {
 				f.expect(text, want)
-				if stats := f.expect(text, want); stats.Index != "" && (stats.StoreRows != 0 || stats.CacheHits != stats.Sets) {
+				if stats := f.expect(text, want); stats.Index != "by_v" || stats.Sets == 0 || stats.StoreRows != 0 || stats.CacheHits != stats.Sets {
 					f.Errorf("granularity %s: the second %s had %+v", granularity, text, stats)
 				}
 			}

@@ -198,6 +198,11 @@ func TestSetsOutOfUseAreDropped(t *testing.T) {
 		n := r.start("n1", roomy, 0)
 		c := r.client("c", 0)
 		c.read(set(1))
+		time.Sleep(10 * time.Second)
+		if cached := n.redis.Sets(); len(cached) != 1 {
+			t.Fatalf("while the set is in use, Redis holds %q", cached)
+		}
+
 		r.mu.Lock()
 		r.unused = true
 		r.mu.Unlock()

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"context"
 	"flag"
 	"io"
 	"os"
@@ -11,6 +12,7 @@ import (
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
+	"time"
 )
 
 var (
@@ -72,45 +74,58 @@ func TestHistories(t *testing.T) {
 	}
 }
 
-// A history is found on any number of cores, and replayed on one.
-func TestSeedsReplay(t *testing.T) {
+// A history is found on any number of cores, and replayed on one. The seeds that do
+// not replay have a crowd of goroutines waking in one nanosecond, as when a node dies
+// under many edits.
+func TestTwoThirdsOfSeedsReplayExactly(t *testing.T) {
 	defer debug.SetGCPercent(debug.SetGCPercent(800))
-	seeds := Seeds(10)
-	same := 0
+
+	seeds := Seeds(24)
+	found := map[uint64]uint64{} // seeds by trace
 	for _, seed := range seeds {
-		found := runHistory(t, seed, nil)
-		cores := runtime.GOMAXPROCS(1)
-		if runHistory(t, seed, nil).Trace == found.Trace {
+		found[runHistory(t, seed, nil).Trace] = seed
+	}
+	if len(found) < len(seeds) {
+		t.Fatal("two seeds have one trace, so it does not tell histories apart")
+	}
+
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	same := 0
+	for trace, seed := range found {
+		if runHistory(t, seed, nil).Trace == trace {
 			same++
 		}
-		runtime.GOMAXPROCS(cores)
 	}
 
 	t.Logf("%d of %d histories made the same calls at the same times twice", same, len(seeds))
-	if same < len(seeds)/4 {
+	if 3*same < 2*len(seeds) {
 		t.Error("too few seeds replay: something new depends on chance, or on the order of a map")
 	}
 }
 
-// In these histories, the faults end in the middle of a burst of mischief.
+// The bursts follow each other so closely that the faults end in the middle of one.
 func TestNoMischiefFollowsTheEndOfTheFaults(t *testing.T) {
-	for _, seed := range []uint64{10504, 16377} {
-		var log lockedLog
-		outcome := runHistory(t, seed, &log)
-		_, calm, ended := strings.Cut(log.text.String(), "the faults end")
-		if !ended || strings.Contains(calm, "mischief:") {
-			t.Errorf("seed %d: the faults never ended, or mischief followed: %q", seed, outcome.Violations)
-		}
+	for seed := range uint64(20) {
+		synctest.Test(t, func(t *testing.T) {
+			h := &history{World: NewWorld(seed)}
+			defer h.Close()
+
+			storm, calm := context.WithTimeout(h.ctx, time.Second)
+			defer calm()
+			h.storm = storm
+			h.clients = h.addMachines(h.dice("clients"), "client", 1)
+			h.mischiefEvery = time.Microsecond
+			h.mischiefs = []mischief{{"look at the clock", func(*history, *dice) {
+				if storm.Err() != nil {
+					t.Errorf("seed %d: mischief followed the end", seed)
+				}
+			}}}
+
+			h.makeMischief(h.dice("mischief"))
+			h.actors.Wait()
+			if h.tally.Mischiefs == 0 {
+				t.Errorf("seed %d: there was no mischief", seed)
+			}
+		})
 	}
-}
-
-type lockedLog struct {
-	mu   sync.Mutex
-	text strings.Builder
-}
-
-func (l *lockedLog) Write(line []byte) (int, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.text.Write(line)
 }
