@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/go-zookeeper/zk"
@@ -204,6 +205,7 @@ type zooSession struct {
 	registry *ZooKeeper
 	conn     *zookeeper.Conn
 	member   Member
+	left     atomic.Bool
 }
 
 func (s *zooSession) data(ack int64) []byte {
@@ -213,9 +215,16 @@ func (s *zooSession) data(ack int64) []byte {
 
 func (s *zooSession) Timeout() time.Duration { return s.conn.SessionTimeout() }
 
-func (s *zooSession) Leave() { s.conn.Close() }
+func (s *zooSession) Leave() {
+	s.left.Store(true)
+	s.conn.Close()
+}
 
 func (s *zooSession) Prove(ctx context.Context) error {
+	if s.left.Load() {
+		return ErrExpired
+	}
+
 	own := s.registry.pathOf(s.member)
 	return s.registry.call(ctx, func() error {
 		if _, err := s.conn.Sync(own); err != nil {

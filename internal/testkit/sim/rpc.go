@@ -2,6 +2,7 @@ package sim
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -49,7 +50,21 @@ func callNode[Request, Reply any](ctx context.Context, n remoteNode, method stri
 	connection, hangUp := context.WithCancel(server.life)
 	defer hangUp()
 	defer context.AfterFunc(n.from.life, hangUp)()
-	return send(ctx, c, func() (Reply, error) { return serve(server.node, connection, request) })
+	return send(ctx, c, func() (none Reply, _ error) {
+		reply, err := serve(server.node, connection, request)
+		if err != nil {
+			return none, overTheWire(err)
+		}
+		return reply, nil
+	})
+}
+
+// overTheWire leaves of an error what the real RPC does: its text.
+func overTheWire(err error) error {
+	if err.Error() == noderpc.ErrNotOwner.Error() {
+		return noderpc.ErrNotOwner
+	}
+	return errors.New(err.Error())
 }
 
 func (n remoteNode) Fetch(ctx context.Context, ids []string) (noderpc.Fetched, error) {

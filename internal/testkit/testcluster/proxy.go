@@ -17,6 +17,9 @@ type Proxy struct {
 	marker []byte
 	// link is locked while the proxy is cut.
 	link sync.RWMutex
+	// open ends when the proxy hangs up on its clients.
+	open   context.Context
+	hangUp context.CancelFunc
 }
 
 // NewProxy forwards to target until the test ends. Cut affects the connections
@@ -30,6 +33,7 @@ func NewProxy(t testing.TB, target, marker string) *Proxy {
 
 	p := &Proxy{Address: listener.Addr().String(), target: target, marker: []byte(marker)}
 	ctx, stop := context.WithCancel(context.Background())
+	p.open, p.hangUp = context.WithCancel(ctx)
 	var running sync.WaitGroup
 	running.Go(func() {
 		for {
@@ -58,9 +62,13 @@ func (p *Proxy) Cut(t testing.TB) (mend func()) {
 	return mend
 }
 
+// HangUpOnClients closes the clients' connections, now and from now on. The target
+// hears no more, and is not told.
+func (p *Proxy) HangUpOnClients() { p.hangUp() }
+
 func (p *Proxy) serve(ctx context.Context, client net.Conn) {
 	defer client.Close()
-	defer context.AfterFunc(ctx, func() { client.Close() })()
+	defer context.AfterFunc(p.open, func() { client.Close() })()
 
 	first := make([]byte, 4096)
 	size, err := client.Read(first)
@@ -73,6 +81,9 @@ func (p *Proxy) serve(ctx context.Context, client net.Conn) {
 		pass = func() {
 			p.link.RLock()
 			defer p.link.RUnlock()
+			if p.open.Err() != nil {
+				<-ctx.Done()
+			}
 		}
 	}
 
