@@ -12,7 +12,6 @@ import (
 	"unsafe"
 
 	"github.com/redis/go-redis/v9"
-	"github.com/redis/go-redis/v9/logging"
 
 	"github.com/hibase-db/hibase/internal/data/sets"
 )
@@ -39,8 +38,6 @@ type Redis struct {
 	prefix       string
 	room         int64
 }
-
-func init() { logging.Disable() } // errors reach the caller; stderr is the program's
 
 // ReadRedis returns a reader of an incarnation's sets, which refuses any other run of
 // the server.
@@ -77,6 +74,7 @@ func newRedis(access RedisAccess, address, run string, incarnation uint64, timeo
 		Protocol: 2, DisableIdentity: true, MaxRetries: -1, DialerRetries: 1, PoolSize: 64,
 		DialTimeout: timeout, ReadTimeout: timeout, WriteTimeout: timeout, PoolTimeout: timeout,
 	}
+	options.Dialer = dialer(options)
 
 	if run != "" {
 		options.OnConnect = func(ctx context.Context, conn *redis.Conn) error {
