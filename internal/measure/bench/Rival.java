@@ -1,5 +1,4 @@
 import java.io.IOException;
-import java.io.PrintWriter;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -21,17 +20,15 @@ import org.apache.hadoop.hbase.filter.SingleColumnValueFilter;
 import org.apache.hadoop.hbase.util.Bytes;
 
 /**
- * Times Apache's client on the benchmark's tables. Each line of input is a job: its kind, the rows
- * that it must find, then keys in hex. Each line of the results is a median and a 99th percentile,
- * in nanoseconds.
+ * Times Apache's client on the benchmark's tables. Each line of input is a round: its nanoseconds,
+ * then a job's kind, the rows that it must find, and keys in hex. Its answer is a median and a 99th
+ * percentile, in nanoseconds.
  */
 public final class Rival {
   private static final byte[] FAMILY = Bytes.toBytes("d");
   private static final byte[] IP = Bytes.toBytes("ip");
   private static final byte[] URL = Bytes.toBytes("url");
   private static final byte[] REFERER = Bytes.toBytes("referer");
-  /** The compiler needs longer to warm up than the timing takes. */
-  private static final int WARM_UP_FACTOR = 3;
 
   private final Table table;
   private final Table index;
@@ -41,24 +38,26 @@ public final class Rival {
     this.index = index;
   }
 
-  /** Takes the quorum, the parent znode, the table, its index, a duration and the results' file. */
+  /** Takes the quorum, the parent znode, the table and its index. */
   public static void main(String[] args) throws IOException {
     Configuration settings = HBaseConfiguration.create();
     settings.set("hbase.zookeeper.quorum", args[0]);
     if (!args[1].isEmpty()) {
       settings.set("zookeeper.znode.parent", args[1]);
     }
-    long nanos = Long.parseLong(args[4]);
+
     try (Connection hbase = ConnectionFactory.createConnection(settings);
-        PrintWriter results = new PrintWriter(args[5]);
-        Scanner jobs = new Scanner(System.in)) {
+        Scanner rounds = new Scanner(System.in)) {
       Rival rival = new Rival(hbase.getTable(TableName.valueOf(args[2])), hbase.getTable(TableName.valueOf(args[3])));
-      while (jobs.hasNextLine()) {
-        String[] job = jobs.nextLine().split(" ");
-        rival.repeat(job, WARM_UP_FACTOR * nanos);
-        long[] took = rival.repeat(job, nanos);
-        results.println(took[took.length / 2] + " " + took[took.length * 99 / 100]);
+      while (rounds.hasNextLine()) {
+        String[] round = rounds.nextLine().split(" ", 2);
+        long[] took = rival.repeat(round[1].split(" "), Long.parseLong(round[0]));
+        System.out.println("= " + took[took.length / 2] + " " + took[took.length * 99 / 100]);
       }
+    } catch (IOException | RuntimeException failure) {
+      // The cause comes last, where the benchmark looks for it.
+      System.err.println(failure);
+      System.exit(1);
     }
   }
 

@@ -1,6 +1,7 @@
 // Package bench is hibase-cli bench. It reports ratios of things that it times in
-// turns, in one run, so that the machine and its moods cancel out. Every timed
-// answer is checked for its number of rows and for the level that gave it.
+// turns, in one run, so that the machine and its moods cancel out. Each is first
+// warmed up until it stops gaining. Every timed answer is checked for its number of
+// rows and for the level that gave it, and package traffic checks each row as well.
 package bench
 
 import (
@@ -16,6 +17,7 @@ import (
 	"github.com/hibase-db/hibase"
 	"github.com/hibase-db/hibase/internal/base/suggest"
 	"github.com/hibase-db/hibase/internal/engine/assemble"
+	"github.com/hibase-db/hibase/internal/measure/traffic"
 )
 
 // MinRows is the smallest table that has an answer of every shape.
@@ -29,13 +31,18 @@ type Config struct {
 	ScaleRows int
 	// Duration is how long each way of doing a thing is timed.
 	Duration time.Duration
-	// Parts names those to run; none means all.
-	Parts []string
+	// WarmUp is the longest that each way warms up, if it keeps gaining.
+	WarmUp time.Duration
+	// Parts names those to run; none means all that suit the store.
+	Parts   []string
+	Traffic Traffic
 	// JavaClasspath, if set, is HBase's, and adds Apache's Java client as a rival.
 	JavaClasspath string
 	// Plot, if set, is the SVG file to draw the reads in.
 	Plot string
-	Out  io.Writer
+	// Markdown prints the tables as the manual has them.
+	Markdown bool
+	Out      io.Writer
 }
 
 // run is one benchmark run.
@@ -52,16 +59,19 @@ type run struct {
 type part struct {
 	name         string
 	needsCluster bool
-	measure      func(*run, context.Context) error
+	// ownTables says that the part does without the table of records.
+	ownTables bool
+	measure   func(*run, context.Context) error
 }
 
 // Writes come after reads, whose answers they would change.
 var parts = []part{
-	{"reads", false, (*run).reads},
-	{"floors", true, (*run).floors},
-	{"scale", true, (*run).scale},
-	{"clients", true, (*run).clients},
-	{"writes", true, (*run).writes},
+	{name: "reads", measure: (*run).reads},
+	{name: "floors", measure: (*run).floors, needsCluster: true},
+	{name: "scale", measure: (*run).scale, needsCluster: true},
+	{name: "clients", measure: (*run).clients, needsCluster: true},
+	{name: "writes", measure: (*run).writes, needsCluster: true},
+	{name: TrafficPart, measure: (*run).traffic, ownTables: true},
 }
 
 // Parts names the parts, in the order in which they run.
@@ -80,7 +90,11 @@ func Run(ctx context.Context, config Config) (err error) {
 		}
 	}
 
-	r := &run{Config: config, report: report{out: config.Out}, prefix: fmt.Sprintf("bench_%08x", rand.Uint32())}
+	if _, err := traffic.Choose(config.Traffic.Workloads); err != nil {
+		return err
+	}
+
+	r := &run{Config: config, report: report{out: config.Out, markdown: config.Markdown}, prefix: fmt.Sprintf("bench_%08x", rand.Uint32())}
 	r.table = records{name: r.prefix, rows: config.Rows}
 	defer func() { err = errors.Join(err, r.dropTables(context.WithoutCancel(ctx))) }()
 
@@ -94,23 +108,34 @@ func Run(ctx context.Context, config Config) (err error) {
 		defer func() { err = errors.Join(err, r.internals.Close()) }()
 	}
 
-	if err := r.load(ctx, r.table); err != nil {
-		return err
-	}
-
-	for _, p := range parts {
-		switch {
-		case len(r.Parts) > 0 && !slices.Contains(r.Parts, p.name):
-		case p.needsCluster && r.embedded():
-			r.say("\nThe part %q needs a cluster (--zk).", p.name)
-		default:
-			if err := p.measure(r, ctx); err != nil {
-				return fmt.Errorf("%s: %w", p.name, err)
-			}
+	chosen := r.chosenParts()
+	if slices.ContainsFunc(chosen, func(p part) bool { return !p.ownTables }) {
+		if err := r.load(ctx, r.table); err != nil {
+			return err
 		}
 	}
 
-	return r.conclude(!r.embedded() && r.Rows >= 1_000_000)
+	for _, p := range chosen {
+		if p.needsCluster && r.embedded() {
+			r.say("\nThe part %q needs a cluster (--zk).", p.name)
+		} else if err = p.measure(r, ctx); err != nil {
+			err = fmt.Errorf("%s: %w", p.name, err)
+			break
+		}
+	}
+
+	// The ratios of the parts that finished are worth having, even if one did not.
+	return errors.Join(err, r.showTargets(!r.embedded() && r.Rows >= 1_000_000))
+}
+
+func (r *run) chosenParts() []part {
+	return slices.DeleteFunc(slices.Clone(parts), func(p part) bool {
+		if len(r.Parts) > 0 {
+			return !slices.Contains(r.Parts, p.name)
+		}
+		// Traffic takes minutes, and on an embedded store it has no rival to be compared with.
+		return p.name == TrafficPart && r.embedded()
+	})
 }
 
 func (r *run) embedded() bool { return r.Options.Dir != "" }

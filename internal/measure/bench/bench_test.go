@@ -14,7 +14,7 @@ func TestRunOnAnEmbeddedStore(t *testing.T) {
 	var out strings.Builder
 	options := hibase.Options{Dir: t.TempDir()}
 	plot := filepath.Join(t.TempDir(), "reads.svg")
-	if err := Run(t.Context(), Config{Options: options, Rows: MinRows, Duration: 20 * time.Millisecond, Plot: plot, Out: &out}); err != nil {
+	if err := Run(t.Context(), Config{Options: options, Rows: MinRows, Duration: 20 * time.Millisecond, WarmUp: 20 * time.Millisecond, Plot: plot, Out: &out}); err != nil {
 		t.Fatal(err)
 	}
 
@@ -39,7 +39,7 @@ func TestRunOnAnEmbeddedStore(t *testing.T) {
 }
 
 func TestRaceRefusesAnswersFromAnotherLevel(t *testing.T) {
-	if _, err := race(time.Millisecond, func(n int) (bool, error) { return n%3 == 0 && n < 2, nil }); err == nil {
+	if _, err := (&run{}).race(time.Millisecond, func(n int) (bool, error) { return n%3 == 0 && n < 2, nil }); err == nil {
 		t.Error("it gave a figure")
 	}
 }
@@ -49,7 +49,7 @@ func TestAMissedTargetIsCalledMissed(t *testing.T) {
 	r := report{out: &out}
 	r.atLeast("fast", 3.9, 4)
 	r.atMost("cheap", 1.5, 1.5)
-	if err := r.conclude(true); err != nil || strings.Count(out.String(), "MISSED") != 1 || !strings.Contains(out.String(), "1 of 2 targets met") {
+	if err := r.showTargets(true); err != nil || strings.Count(out.String(), "MISSED") != 1 || !strings.Contains(out.String(), "1 of 2 targets met") {
 		t.Errorf("got %v:\n%s", err, &out)
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/hibase-db/hibase/internal/base/display"
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/measure/cachesim/workload"
+	"github.com/hibase-db/hibase/internal/measure/warmup"
 )
 
 const (
@@ -22,20 +23,21 @@ const (
 	zipfSkew              = 0.99
 )
 
-// traffic is what clients did in a while.
-type traffic struct {
+// activity is what clients did in a while.
+type activity struct {
 	statements, sets, hits int
 	elapsed                time.Duration
+	gaining                bool
 }
 
-func (t *traffic) add(other traffic) {
+func (t *activity) add(other activity) {
 	t.statements += other.statements
 	t.sets += other.sets
 	t.hits += other.hits
 	t.elapsed += other.elapsed
 }
 
-func (t traffic) rate() float64 { return float64(t.statements) / t.elapsed.Seconds() }
+func (t activity) rate() float64 { return float64(t.statements) / t.elapsed.Seconds() }
 
 // clients runs many clients at once on popular addresses, with and without the cache.
 func (r *run) clients(ctx context.Context) error {
@@ -50,35 +52,51 @@ func (r *run) clients(ctx context.Context) error {
 	var rows [][]string
 	err := r.withAll(ctx, levels, func(dbs []*hibase.DB) error {
 		for _, writes := range []float64{0, 0.05, 0.5} {
-			var sides [2]traffic
-			for turn := range 6 {
-				side := turn % 2
-				t, err := r.drive(ctx, dbs[side*programs:][:programs], addresses, writes)
-				if err != nil {
-					return err
-				}
-				if turn >= 2 { // the first turns warm up
-					sides[side].add(t)
-				}
+			sides, err := r.driveInTurns(ctx, [2][]*hibase.DB{dbs[:programs], dbs[programs:]}, addresses, writes)
+			if err != nil {
+				return err
 			}
 
 			what := fmt.Sprintf("%.0f%% writes", 100*writes)
-			rows = append(rows, []string{what, figure(sides[0].rate()), display.Percent(float64(sides[0].hits) / float64(sides[0].sets)), figure(sides[1].rate())})
+			rows = append(rows, []string{what, markGaining(figure(sides[0].rate()), sides[0].gaining), display.Percent(float64(sides[0].hits) / float64(sides[0].sets)), markGaining(figure(sides[1].rate()), sides[1].gaining)})
 			r.atLeast("64 clients, "+what+": throughput over --no-cache's", sides[0].rate()/sides[1].rate(), 0.8)
 		}
 
 		return nil
 	})
-
 	if err == nil {
 		r.show("64 clients, Zipf keys: statements a second", []string{"load", "with the cache", "hit ratio", "--no-cache"}, rows...)
 	}
 	return err
 }
 
-func (r *run) drive(ctx context.Context, dbs []*hibase.DB, addresses []int, writes float64) (total traffic, err error) {
+// driveInTurns warms up each group of DBs, and then times the groups in turns.
+func (r *run) driveInTurns(ctx context.Context, groups [2][]*hibase.DB, addresses []int, writes float64) (sides [2]activity, err error) {
+	for i, dbs := range groups {
+		steady, err := warmup.Rule{Patience: 3 * r.Duration, Limit: r.WarmUp}.Run(func() (float64, error) {
+			a, err := r.drive(ctx, dbs, addresses, writes)
+			return a.rate(), err
+		})
+		if err != nil {
+			return sides, err
+		}
+		sides[i].gaining = !steady
+	}
+
+	for turn := range 4 {
+		a, err := r.drive(ctx, groups[turn%2], addresses, writes)
+		if err != nil {
+			return sides, err
+		}
+		sides[turn%2].add(a)
+	}
+
+	return sides, nil
+}
+
+func (r *run) drive(ctx context.Context, dbs []*hibase.DB, addresses []int, writes float64) (total activity, err error) {
 	start := time.Now()
-	each := make([]traffic, len(dbs)*clientsEach)
+	each := make([]activity, len(dbs)*clientsEach)
 	group, ctx := errgroup.WithContext(ctx)
 	for i := range each {
 		group.Go(func() (err error) {
@@ -98,7 +116,7 @@ func (r *run) drive(ctx context.Context, dbs []*hibase.DB, addresses []int, writ
 }
 
 // act reads an address's records, or changes the indexed URL of one of them.
-func (r *run) act(ctx context.Context, db *hibase.DB, ip int, write bool, t *traffic) error {
+func (r *run) act(ctx context.Context, db *hibase.DB, ip int, write bool, t *activity) error {
 	t.statements++
 	if write {
 		row := r.table.record(nil, 10*ip+rand.N(10))

@@ -21,7 +21,7 @@ import (
 // floors compares the Redis level with the least that it could do, and with the
 // naive way to do it.
 func (r *run) floors(ctx context.Context) error {
-	_, small, large, spread, _, _ := r.table.shapes()
+	_, small, large, ranged, _, _ := r.table.shapes()
 	var rows [][]string
 	err := r.with(ctx, redis, func(db *hibase.DB) error {
 		for _, s := range []shape{small, large} {
@@ -33,19 +33,19 @@ func (r *run) floors(ctx context.Context) error {
 			r.atMost(s.name+": Redis hit over bare MGET", t[0].over(t[1]), 1.5)
 		}
 
-		t, err := r.againstOneByOne(ctx, db, spread)
+		t, err := r.againstOneByOne(ctx, db, ranged)
 		if err != nil {
 			return err
 		}
 
-		rows = append(rows, []string{spread.name + ": batches, against a request per set", t[0].String(), t[1].String()})
-		r.atLeast(spread.name+": a request per set over batches", t[1].over(t[0]), 1)
+		rows = append(rows, []string{ranged.name + ": batches, against a request per set", t[0].String(), t[1].String()})
+		r.atLeast(ranged.name+": a request per set over batches", t[1].over(t[0]), 1)
 		return nil
 	})
-
 	if err != nil {
 		return err
 	}
+
 	r.show("Floors: median / 99th percentile", []string{"what", "HiBase", "the other way"}, rows...)
 	return r.timeRing()
 }
@@ -68,7 +68,7 @@ func (r *run) againstBareRedis(ctx context.Context, db *hibase.DB, s shape) ([]t
 		return nil, err
 	}
 
-	table, index, err := r.describe(ctx, r.table)
+	table, index, err := r.describe(ctx, r.table.index())
 	if err != nil {
 		return nil, err
 	}
@@ -95,7 +95,8 @@ func (r *run) againstBareRedis(ctx context.Context, db *hibase.DB, s shape) ([]t
 	reader.Reset(table, index, places)
 	entries := make([]schema.Entry, s.rows)
 	decoded := make([]hibase.Value, s.rows*len(wanted))
-	return race(r.Duration, ours, func(n int) (bool, error) {
+
+	return r.race(r.Duration, ours, func(n int) (bool, error) {
 		block, err := bareGet(ctx, view, clients, touched[n%len(touched)][0])
 		if block == nil {
 			return false, err
@@ -138,13 +139,14 @@ func (r *run) againstOneByOne(ctx context.Context, db *hibase.DB, s shape) ([]ti
 		}
 	}
 
-	return race(r.Duration, inChunks(func(ids []string) int { return len(ids) }), inChunks(func([]string) int { return 1 }))
+	return r.race(r.Duration, inChunks(func(ids []string) int { return len(ids) }), inChunks(func([]string) int { return 1 }))
 }
 
 func (r *run) timeRing() error {
 	const members, lookups = 1000, 10_000
 	all := make([]ring.Member, members)
 	keys := make([]string, lookups)
+
 	for i := range all {
 		all[i] = ring.Member{Name: fmt.Sprintf("node-%d:7100", i), Weight: 1}
 	}
@@ -154,14 +156,13 @@ func (r *run) timeRing() error {
 	}
 
 	large := ring.New(all)
-	t, err := race(r.Duration/4, func(int) (bool, error) {
+	t, err := r.race(r.Duration/4, func(int) (bool, error) {
 		sum := 0
 		for _, key := range keys {
 			sum += large.Owner(key)
 		}
 		return sum > 0, nil
 	})
-
 	if err == nil {
 		r.atMost("nanoseconds to find an owner among 1,000", float64(t[0].median/time.Nanosecond)/lookups, 200)
 	}

@@ -1,33 +1,26 @@
 package bench
 
 import (
-	"bytes"
 	"context"
 	_ "embed"
 	"encoding/hex"
+	"errors"
 	"fmt"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"strings"
 
-	"github.com/hibase-db/hibase"
 	"github.com/hibase-db/hibase/internal/data/keycodec"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
+	"github.com/hibase-db/hibase/internal/measure/child"
+	"github.com/hibase-db/hibase/internal/measure/warmup"
 )
 
 //go:embed Rival.java
 var rivalSource []byte
 
 // timeJava has Apache's client read the very tables that HiBase does.
-func (r *run) timeJava(ctx context.Context, shapes []shape, scanned shape, times *readTimes) error {
-	var table *schema.Table
-	var index *schema.Index
-	err := r.with(ctx, cold, func(db *hibase.DB) (err error) {
-		table, index, err = r.describe(ctx, r.table)
-		return err
-	})
+func (r *run) timeJava(ctx context.Context, shapes []shape, scanned shape, times *readTimes) (err error) {
+	table, index, err := r.describe(ctx, r.table.index())
 	if err != nil {
 		return err
 	}
@@ -37,28 +30,44 @@ func (r *run) timeJava(ctx context.Context, shapes []shape, scanned shape, times
 		return err
 	}
 
-	jobs := []string{fmt.Sprintf("filter %d %x", scanned.rows, cell)}
-	for _, s := range shapes {
-		jobs = append(jobs, javaJob(s))
-	}
-
-	shown, err := r.runJava(ctx, jobs, table.Source, index.Source)
+	java, err := child.StartJava(ctx, r.JavaClasspath, "Rival", rivalSource, strings.Join(r.Options.ZooKeeper, ","), r.Options.HBaseParent, table.Source, index.Source)
 	if err != nil {
 		return err
 	}
+	defer func() { err = errors.Join(err, java.Close()) }()
 
-	timings := make([]timing, len(jobs))
-	for i := range timings {
-		if _, err := fmt.Fscan(shown, &timings[i].median, &timings[i].p99); err != nil {
-			return fmt.Errorf("reading the Java client's figures: %w", err)
+	if times.javaScan, err = r.bestJavaRound(java, fmt.Sprintf("filter %d %x", scanned.rows, cell)); err != nil {
+		return err
+	}
+	for _, s := range shapes {
+		if times.java[s], err = r.bestJavaRound(java, javaJob(s)); err != nil {
+			return err
 		}
 	}
 
-	times.javaScan = timings[0]
-	for i, s := range shapes {
-		times.java[s] = timings[1+i]
-	}
 	return nil
+}
+
+// bestJavaRound repeats a job until it stops gaining, and returns the round with the lowest median.
+func (r *run) bestJavaRound(java *child.Process, job string) (best timing, err error) {
+	steady, err := warmup.Rule{Patience: 8 * r.Duration, Limit: r.WarmUp}.Run(func() (float64, error) {
+		reply, err := java.Ask(fmt.Sprint((2 * r.Duration).Nanoseconds(), " ", job))
+		if err != nil {
+			return 0, err
+		}
+
+		var t timing
+		if _, err := fmt.Sscan(reply, &t.median, &t.p99); err != nil {
+			return 0, fmt.Errorf("reading the Java client's figures %q: %w", reply, err)
+		}
+		if best.median == 0 || t.median < best.median {
+			best = t
+		}
+		return t.speed(), nil
+	})
+
+	best.gaining = !steady
+	return best, err
 }
 
 func javaJob(s shape) string {
@@ -74,27 +83,4 @@ func javaJob(s shape) string {
 		words = append(words, key(first), key(first+s.span))
 	}
 	return strings.Join(words, " ")
-}
-
-func (r *run) runJava(ctx context.Context, jobs []string, table, index string) (*bytes.Reader, error) {
-	dir, err := os.MkdirTemp("", "hibase-bench-")
-	if err != nil {
-		return nil, err
-	}
-	defer os.RemoveAll(dir)
-
-	source := filepath.Join(dir, "Rival.java")
-	results := filepath.Join(dir, "results")
-	if err := os.WriteFile(source, rivalSource, 0o600); err != nil {
-		return nil, err
-	}
-
-	command := exec.CommandContext(ctx, "java", "--add-opens=java.base/java.nio=ALL-UNNAMED", "--add-opens=java.base/sun.nio.ch=ALL-UNNAMED",
-		"-cp", r.JavaClasspath, source, strings.Join(r.Options.ZooKeeper, ","), r.Options.HBaseParent, table, index, fmt.Sprint(r.Duration.Nanoseconds()), results)
-	command.Stdin = strings.NewReader(strings.Join(jobs, "\n"))
-	if output, err := command.CombinedOutput(); err != nil {
-		return nil, fmt.Errorf("the Java client: %w\n%s", err, output[max(len(output)-2000, 0):])
-	}
-	figures, err := os.ReadFile(results)
-	return bytes.NewReader(figures), err
 }

@@ -88,6 +88,7 @@ func asking(ctx context.Context, db *hibase.DB, l level, t records, s shape) (wa
 		return l.gave(stats) && (l < redis || s.uncovered || stats.StoreRows == 0), err
 	}
 
+	// A hot level is ready once it has answered every query in a row.
 	for n, streak, start := 0, 0, time.Now(); l >= redis && streak < len(statements); n++ {
 		counts, err := w(n)
 		streak++
@@ -105,23 +106,23 @@ func asking(ctx context.Context, db *hibase.DB, l level, t records, s shape) (wa
 	return w, nil
 }
 
-func (r *run) describe(ctx context.Context, t records) (*schema.Table, *schema.Index, error) {
+func (r *run) describe(ctx context.Context, index string) (*schema.Table, *schema.Index, error) {
 	snapshot, err := r.internals.Catalog.Refresh(ctx)
 	if err != nil {
 		return nil, nil, err
 	}
-	return snapshot.Index(t.index())
+	return snapshot.Index(index)
 }
 
-// flush has HBase serve a table from its files and block cache, as it does all but
-// the newest data.
-func (r *run) flush(ctx context.Context, t records) error {
+// flush has HBase serve an index and its table from files and the block cache, as it
+// does all but the newest data.
+func (r *run) flush(ctx context.Context, indexName string) error {
 	if r.embedded() {
 		return nil
 	}
 
 	client, isHBase := r.internals.Store.(*hbase.Client)
-	table, index, err := r.describe(ctx, t)
+	table, index, err := r.describe(ctx, indexName)
 	if err != nil || !isHBase {
 		return err
 	}

@@ -19,12 +19,13 @@ type readTimes struct {
 
 // reads times every shape at every level.
 func (r *run) reads(ctx context.Context) error {
-	empty, small, large, spread, huge, uncovered := r.table.shapes()
-	shapes := []shape{empty, small, large, spread, huge, uncovered}
+	empty, small, large, ranged, huge, uncovered := r.table.shapes()
+	shapes := []shape{empty, small, large, ranged, huge, uncovered}
 	times := readTimes{ours: map[shape]*[local + 1]timing{}, java: map[shape]timing{}}
 	for _, s := range shapes {
 		times.ours[s] = new([local + 1]timing)
 	}
+
 	if err := r.timeLevels(ctx, []level{scan}, []shape{large}, times); err != nil {
 		return err
 	}
@@ -62,13 +63,12 @@ func (r *run) timeLevels(ctx context.Context, levels []level, shapes []shape, ti
 				}
 			}
 
-			timings, err := race(r.Duration, ways...)
+			timings, err := r.race(r.Duration, ways...)
 			for i, t := range timings {
 				times.ours[s][levels[i]] = t
 			}
 			return err
 		})
-
 		if err != nil {
 			return err
 		}
@@ -98,7 +98,7 @@ func (r *run) showReads(shapes []shape, times readTimes) {
 }
 
 func (r *run) checkReadTargets(times readTimes) {
-	_, small, large, spread, _, uncovered := r.table.shapes()
+	_, small, large, ranged, _, uncovered := r.table.shapes()
 	ours := times.ours[large]
 	fasterScan := ours[scan]
 	if times.javaScan.median > 0 && times.javaScan.median < fasterScan.median {
@@ -110,13 +110,14 @@ func (r *run) checkReadTargets(times readTimes) {
 		r.atLeast("1,000 rows: the faster scan over "+r.levelName(hot), fasterScan.over(ours[hot]), 10_000)
 		r.atLeast("1,000 rows: cold over "+r.levelName(hot), ours[cold].over(ours[hot]), 4)
 	}
+
 	if len(times.java) == 0 {
 		return
 	}
 
 	targets := [local + 1][3]float64{cold: {1, 1, 1}, redis: {2, 4, 2.5}, local: {20, 15, 10}}
 	for l := cold; l <= local; l++ {
-		for i, s := range []shape{small, large, spread} {
+		for i, s := range []shape{small, large, ranged} {
 			r.atLeast(s.name+": Java over "+levelNames[l], times.java[s].over(times.ours[s][l]), targets[l][i])
 		}
 	}

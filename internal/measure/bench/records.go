@@ -78,7 +78,7 @@ func (r *run) load(ctx context.Context, t records) error {
 
 		r.say("\n%s: imported in %s, indexed in %s. Peak memory so far: %s.", display.Count(t.rows, "record"),
 			display.Duration(loaded.Sub(start)), display.Duration(time.Since(loaded)), peakMemory())
-		return r.flush(ctx, t)
+		return r.flush(ctx, t.index())
 	})
 }
 
@@ -90,16 +90,17 @@ type shape struct {
 	uncovered             bool
 }
 
-func (t records) shapes() (empty, small, large, spread, huge, uncovered shape) {
+func (t records) shapes() (empty, small, large, ranged, huge, uncovered shape) {
 	busy := min(t.busy(), 100)
 	empty = shape{name: "empty", lowest: firstBusy / 2, choices: 100, span: 1}
 	small = shape{name: "10 rows", rows: 10, choices: min(t.quiet(), 2000), span: 1}
 	large = shape{name: "1,000 rows", rows: 1000, lowest: firstBusy, choices: busy, span: 1}
-	spread = shape{name: "100 values of 10 rows", rows: 1000, choices: min(t.quiet()-100, 2000), span: 100}
+	ranged = shape{name: "100 values of 10 rows", rows: 1000, choices: min(t.quiet()-100, 2000), span: 100}
 	huge = shape{name: display.Count(1000*busy, "row"), rows: 1000 * busy, lowest: firstBusy, choices: 1, span: busy}
+
 	uncovered = large
 	uncovered.name, uncovered.uncovered = "1,000 rows, uncovered", true
-	return empty, small, large, spread, huge, uncovered
+	return empty, small, large, ranged, huge, uncovered
 }
 
 // conditions returns every condition of a shape, in random order.

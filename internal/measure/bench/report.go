@@ -12,10 +12,11 @@ import (
 
 // report prints figures as they come, and the ratios that have targets at the end.
 type report struct {
-	out     io.Writer
-	err     error
-	targets [][]string
-	missed  int
+	out      io.Writer
+	markdown bool
+	err      error
+	targets  [][]string
+	missed   int
 }
 
 func (r *report) say(format string, args ...any) {
@@ -24,7 +25,29 @@ func (r *report) say(format string, args ...any) {
 	}
 }
 
+// gainingMark follows a figure whose warm-up was cut short.
+const gainingMark = " †"
+
+func markGaining(figure string, gaining bool) string {
+	if gaining {
+		return figure + gainingMark
+	}
+	return figure
+}
+
 func (r *report) show(title string, header []string, rows ...[]string) {
+	table := plainTable(header, rows)
+	if r.markdown {
+		table = markdownTable(header, rows)
+	}
+	r.say("\n%s\n%s", title, strings.TrimRight(table, "\n"))
+
+	if strings.Contains(table, gainingMark) {
+		r.say("\n%s Still gaining when --warm-up ran out.", strings.TrimSpace(gainingMark))
+	}
+}
+
+func plainTable(header []string, rows [][]string) string {
 	var text strings.Builder
 	grid := display.NewGrid(&text, header...)
 	for column := 1; column < len(header); column++ {
@@ -35,7 +58,16 @@ func (r *report) show(title string, header []string, rows ...[]string) {
 		_ = grid.Add(row...) // a Builder never fails
 	}
 	_ = grid.Flush()
-	r.say("\n%s\n%s", title, strings.TrimRight(text.String(), "\n"))
+	return text.String()
+}
+
+func markdownTable(header []string, rows [][]string) string {
+	line := func(cells []string) string { return "| " + strings.Join(cells, " | ") + " |\n" }
+	text := "\n" + line(header) + strings.Repeat("|---", len(header)) + "|\n"
+	for _, row := range rows {
+		text += line(row)
+	}
+	return text
 }
 
 func (r *report) atLeast(what string, ratio, target float64) {
@@ -47,12 +79,17 @@ func (r *report) atMost(what string, ratio, target float64) {
 }
 
 func (r *report) checkTarget(what string, ratio float64, bound string, target float64, met bool) {
-	verdict := "met"
 	if !met {
-		verdict = "MISSED"
 		r.missed++
 	}
-	r.targets = append(r.targets, []string{what, figure(ratio), bound + " " + figure(target), verdict})
+	r.targets = append(r.targets, []string{what, figure(ratio), bound + " " + figure(target), verdict(met)})
+}
+
+func verdict(met bool) string {
+	if met {
+		return "met"
+	}
+	return "MISSED"
 }
 
 func figure(f float64) string {
@@ -62,8 +99,12 @@ func figure(f float64) string {
 	return strconv.FormatFloat(f, 'g', 3, 64)
 }
 
-// conclude gives verdicts only if the run is of the kind that the targets are for.
-func (r *report) conclude(targetsApply bool) error {
+// showTargets gives verdicts only if the run is of the kind that the targets are for.
+func (r *report) showTargets(targetsApply bool) error {
+	if len(r.targets) == 0 {
+		return r.err
+	}
+
 	header := []string{"ratio of medians", "measured", "target", "verdict"}
 	if !targetsApply {
 		for i := range r.targets {

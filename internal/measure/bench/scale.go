@@ -18,18 +18,19 @@ func (r *run) scale(ctx context.Context) error {
 		return err
 	}
 
-	_, small, large, spread, _, _ := r.table.shapes()
+	_, small, large, ranged, _, _ := r.table.shapes()
 	var rows [][]string
 	for l := cold; l <= local; l++ {
-		for _, s := range []shape{small, large, spread} {
+		for _, s := range []shape{small, large, ranged} {
 			t, err := r.timeBoth(ctx, l, s, larger)
 			if err != nil {
 				return err
 			}
 
 			what := s.name + ", " + levelNames[l]
-			target := 1.5
 			rows = append(rows, []string{what, t[0].String(), t[1].String()})
+
+			target := 1.5
 			if l == cold {
 				target = 2
 			}
@@ -52,7 +53,7 @@ func (r *run) timeBoth(ctx context.Context, l level, s shape, larger records) (t
 			}
 			ways = append(ways, w)
 		}
-		timings, err = race(r.Duration, ways...)
+		timings, err = r.race(r.Duration, ways...)
 		return err
 	})
 

@@ -21,7 +21,7 @@ func (r *run) writes(ctx context.Context) error {
 	return r.with(ctx, local, func(db *hibase.DB) error {
 		w := &writer{records: r.table, store: r.internals.Store, next: r.Rows}
 		var err error
-		if w.table, w.index, err = r.describe(ctx, r.table); err != nil {
+		if w.table, w.index, err = r.describe(ctx, r.table.index()); err != nil {
 			return err
 		}
 
@@ -41,13 +41,14 @@ func (r *run) writes(ctx context.Context) error {
 				return err
 			}
 
-			t, err := race(2*r.Duration, insert, w.putting(ctx, c.rows))
+			t, err := r.race(2*r.Duration, insert, w.putting(ctx, c.rows))
 			if err != nil {
 				return err
 			}
 			rows = append(rows, []string{display.Count(c.rows, "row"), t[0].String(), t[1].String()})
 			r.atMost("INSERT of "+display.Count(c.rows, "row")+" over plain puts", t[0].over(t[1]), c.target)
 		}
+
 		r.show("Writes: median / 99th percentile", []string{"statement", "indexed INSERT", "plain puts to two tables"}, rows...)
 		return nil
 	})
