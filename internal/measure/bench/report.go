@@ -17,6 +17,8 @@ type report struct {
 	err      error
 	targets  [][]string
 	missed   int
+	// cutShort says that some warm-up ended at its limit.
+	cutShort bool
 }
 
 func (r *report) say(format string, args ...any) {
@@ -43,6 +45,7 @@ func (r *report) show(title string, header []string, rows ...[]string) {
 	r.say("\n%s\n%s", title, strings.TrimRight(table, "\n"))
 
 	if strings.Contains(table, gainingMark) {
+		r.cutShort = true
 		r.say("\n%s Still gaining when --warm-up ran out.", strings.TrimSpace(gainingMark))
 	}
 }
@@ -116,6 +119,9 @@ func (r *report) showTargets(targetsApply bool) error {
 
 	r.show("Targets", header, r.targets...)
 	r.say("\n%d of %d targets met.", len(r.targets)-r.missed, len(r.targets))
+	if r.cutShort {
+		r.say("A ratio of figures that were still gaining proves nothing; raise --warm-up.")
+	}
 	return r.err
 }
 

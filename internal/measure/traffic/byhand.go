@@ -80,7 +80,8 @@ func (h byHand) read(ctx context.Context, operation Operation, row int, check *a
 	entries := store.Scan{Ranges: []store.Range{{Start: addressBytes(address), Stop: addressBytes(address + 1)}}}
 	var keys [][]byte
 	err = h.scan(ctx, h.index, entries, func(entry store.Row) {
-		if key := entry.Key[addressSize:]; operation == covered {
+		key := entry.Key[addressSize:]
+		if operation == covered {
 			check.add(borrowText(key), borrowText(entry.Cells[0].Value))
 		} else {
 			keys = append(keys, key)

@@ -45,7 +45,8 @@ func openSession(t *testing.T) *Session {
 func TestEachWorkloadOfOneProcessRunsOnBothSides(t *testing.T) {
 	s := openSession(t)
 	for _, w := range workloads {
-		if w = (Changes{Processes: 1, Threads: 4}).Apply(w); w.NeedsCluster() {
+		w = Changes{Processes: 1, Threads: 4}.Apply(w)
+		if w.NeedsCluster() {
 			continue
 		}
 
