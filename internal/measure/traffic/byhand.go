@@ -21,7 +21,7 @@ const (
 var family = []byte("d")
 
 // byHand is the rival when there is no Java: what ByHand.java does, on HiBase's own
-// client of the store, except that it filters a scan itself.
+// client of the store.
 type byHand struct {
 	store       store.Store
 	rows, index string
@@ -114,7 +114,8 @@ func (h byHand) getRows(ctx context.Context, keys [][]byte, check *answer) error
 
 func (h byHand) filter(ctx context.Context, wanted []byte, check *answer) error {
 	columns := []store.Column{{Family: family, Qualifier: []byte{firstFiller}}, {Family: family, Qualifier: []byte{urlQualifier}}}
-	return h.scan(ctx, h.rows, store.Scan{Columns: columns}, func(row store.Row) {
+	matches := store.AnyOf{{Family: family, Qualifier: []byte{firstFiller}, Op: store.Equal, Value: wanted}}
+	return h.scan(ctx, h.rows, store.Scan{Columns: columns, Filter: []store.AnyOf{matches}}, func(row store.Row) {
 		if len(row.Cells) == len(columns) && bytes.Equal(row.Cells[0].Value, wanted) {
 			check.add(borrowText(row.Key), borrowText(row.Cells[1].Value))
 		}
