@@ -20,9 +20,9 @@ func WithFresh(ctx context.Context) context.Context { return engine.WithFresh(ct
 // governs the rows too, which must be closed.
 func (db *DB) Query(ctx context.Context, statement string, args ...any) (*Rows, error) {
 	start := time.Now()
-	parsed, params, err := sql.Parse(statement)
+	parsed, params, err := sql.ParseContext(ctx, statement)
 	if err != nil {
-		return nil, fault.Invalid(err)
+		return nil, fault.InvalidUnlessEnded(ctx, err)
 	}
 	return (&Stmt{db, parsed, params}).run(ctx, start, args)
 }
@@ -46,7 +46,7 @@ func (db *DB) Prepare(statement string) (*Stmt, error) {
 	if err != nil {
 		return nil, fault.Invalid(err)
 	}
-	return &Stmt{db, parsed, params}, nil
+	return &Stmt{db, db.engine.Prepare(parsed), params}, nil
 }
 
 // NumParams counts the statement's ? parameters.

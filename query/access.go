@@ -1,6 +1,7 @@
 package query
 
 import (
+	"context"
 	"slices"
 
 	"github.com/hibase-db/hibase/internal/data/schema"
@@ -35,18 +36,23 @@ type access struct {
 	ranges               []store.Range
 	share                float64
 	shareAsked, hasShare bool
+	// pushed is the part of a scan's filter that the store applies.
+	pushed pushdown
+	// sharedRows is set for a template's read, so that no run has to make it.
+	sharedRows *schema.Reader
 }
 
-func newAccess(table *schema.Table, index *schema.Index, where *cond) *access {
+func newAccess(ctx context.Context, table *schema.Table, index *schema.Index, where *cond) *access {
 	a := &access{table: table, index: index, where: where, parts: partsOf(table, index), canonical: table.Codec().CanonicalKeys()}
 	var exact bool
-	a.boxes, exact = a.parts.boxesOf(where, crossBudget, mostOrDepth)
+	a.boxes, exact = a.parts.boxesOf(ctx, where, crossBudget, mostOrDepth)
 
 	// The read is as narrow as its widest box, and exact if no box has a set left over.
 	a.unique = true
 	a.depth = len(a.parts)
 	a.equalities = len(a.parts)
 	for i := range a.boxes {
+		poll(ctx)
 		b := &a.boxes[i]
 		a.measure(b)
 		exact = exact && box{sets: b.sets[b.depth:]}.unbounded()
@@ -123,6 +129,8 @@ func (a *access) rawKeys() bool { return a.index == nil && !a.canonical }
 
 // narrow reports whether the ranges leave anything out.
 func (a *access) narrow() bool { return a.depth > 0 }
+
+func (a *access) scans() bool { return a.index == nil && !a.unique }
 
 func (a *access) fetches() bool { return a.index != nil && !a.covered }
 

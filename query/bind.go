@@ -1,6 +1,7 @@
 package query
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -49,6 +50,7 @@ func (r *ref) typeIn(table *schema.Table) value.Type {
 // binder resolves the names of one statement. It keeps the first error and
 // carries on with harmless results, so callers check once.
 type binder struct {
+	ctx    context.Context
 	table  *schema.Table
 	alias  string
 	items  []sql.Item
@@ -169,11 +171,4 @@ func (b *binder) groupSlot(r ref) int {
 	}
 	g.slots = append(g.slots, r)
 	return len(g.slots) - 1
-}
-
-// bindWhere binds the condition of an UPDATE, a DELETE or a warming.
-func bindWhere(table *schema.Table, where *sql.Expr, params []value.Value) (*cond, error) {
-	b := binder{table: table, params: params}
-	c := b.condition(where, false)
-	return c, b.err
 }

@@ -38,15 +38,16 @@ func (b *binder) condition(e *sql.Expr, negated bool) *cond {
 			args[i] = b.condition(arg, negated)
 		}
 		if (e.Op == sql.And) != negated {
-			return combine(allOf, args...)
+			return combine(b.ctx, allOf, args...)
 		}
-		return combine(anyOf, args...)
+		return combine(b.ctx, anyOf, args...)
 	}
 
 	return b.predicate(e, negated)
 }
 
 func (b *binder) predicate(e *sql.Expr, negated bool) *cond {
+	poll(b.ctx)
 	left := b.operand(&e.Left)
 	switch {
 	case b.err != nil:
@@ -101,7 +102,7 @@ func (b *binder) comparison(term *sql.Term, op sql.Op, left, right operand) *con
 	s := equal
 	switch op {
 	case sql.NotEqual:
-		return left.within(unite([]span{equal}).others())
+		return left.within(unite(b.ctx, []span{equal}).others())
 	case sql.Less:
 		s = span{afterNull, equal.low}
 	case sql.LessOrEqual:
@@ -189,6 +190,7 @@ func (b *binder) in(e *sql.Expr, left operand, negated bool) *cond {
 	list := make([]span, 0, len(e.List))
 	sawNull := false
 	for i := 0; i < len(e.List) && b.err == nil; i++ {
+		poll(b.ctx)
 		if v := b.constant(&e.List[i]); v.IsNull() || left.typ == value.Null {
 			sawNull = true
 		} else {
@@ -199,11 +201,11 @@ func (b *binder) in(e *sql.Expr, left operand, negated bool) *cond {
 	// NOT IN is never true of a list that holds NULL.
 	switch {
 	case !negated:
-		return left.within(unite(list))
+		return left.within(unite(b.ctx, list))
 	case sawNull:
 		return never
 	}
-	return left.within(unite(list).others())
+	return left.within(unite(b.ctx, list).others())
 }
 
 func (b *binder) like(e *sql.Expr, left operand, negated bool) *cond {
@@ -234,9 +236,9 @@ func (b *binder) like(e *sql.Expr, left operand, negated bool) *cond {
 
 	t.pattern = compilePattern(t.right.value.Text(), t.escape)
 	if left.constant() {
-		return constantCond(t.holds(nil))
+		return constantCond(t.holds(b.ctx, nil))
 	}
-	return likeCond(t)
+	return b.likeCond(t)
 }
 
 func (b *binder) needText(term *sql.Term, t value.Type) {
@@ -246,17 +248,17 @@ func (b *binder) needText(term *sql.Term, t value.Type) {
 }
 
 // likeCond states as much of a LIKE as it can as a set, for an index to use.
-func likeCond(t *test) *cond {
-	prefix, rest := t.pattern.prefix()
+func (b *binder) likeCond(t *test) *cond {
+	prefix, whole := t.pattern.prefix()
 	set := spans{prefixSpan(t.left.typ, prefix)}
 	switch {
-	case len(rest) == 0:
+	case whole && t.pattern.endsInPercent():
+	case whole:
 		set[0] = point(set[0].low.value)
-	case len(rest) == 1 && rest[0].kind == anyText:
 	case t.negated || prefix == "":
 		return &cond{kind: other, test: t}
 	default:
-		return combine(allOf, t.left.within(set), &cond{kind: other, test: t})
+		return combine(b.ctx, allOf, t.left.within(set), &cond{kind: other, test: t})
 	}
 
 	if t.negated {

@@ -1,6 +1,7 @@
 package query
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -51,8 +52,8 @@ func (g *grouping) byWholeKey(table *schema.Table) bool {
 	})
 }
 
-func (s *selection) bind(table *schema.Table, sel *sql.Select, params []value.Value) error {
-	b := binder{table: table, alias: sel.Alias, items: sel.Items, params: params}
+func (s *selection) bind(ctx context.Context, table *schema.Table, sel *sql.Select, params []value.Value) error {
+	b := binder{ctx: ctx, table: table, alias: sel.Alias, items: sel.Items, params: params}
 	b.selectList(s)
 	s.distinct = sel.Distinct
 	s.where = b.condition(sel.Where, false)

@@ -1,6 +1,7 @@
 package query
 
 import (
+	"context"
 	"slices"
 
 	"github.com/hibase-db/hibase/internal/data/schema"
@@ -41,9 +42,10 @@ func (s size) times(other size) size {
 	return size{s.count * other.count, s.count*other.weight + other.count*s.weight}
 }
 
-func sizeOf(boxes []box) size {
+func sizeOf(ctx context.Context, boxes []box) size {
 	total := size{count: len(boxes)}
 	for _, b := range boxes {
+		poll(ctx)
 		for _, set := range b.sets {
 			total.weight += set.weight()
 		}
@@ -53,9 +55,10 @@ func sizeOf(boxes []box) size {
 
 // boxesOf returns boxes that hold every row for which c holds, and whether
 // they hold no others. It looks depth levels of OR into c.
-func (k keyParts) boxesOf(c *cond, budget, depth int) (boxes []box, exact bool) {
+func (k keyParts) boxesOf(ctx context.Context, c *cond, budget, depth int) (boxes []box, exact bool) {
+	poll(ctx)
 	if c.kind == anyOf {
-		return k.boxesOfAny(c.args, budget, depth)
+		return k.boxesOfAny(ctx, c.args, budget, depth)
 	}
 
 	sets := make([]spans, len(k))
@@ -74,13 +77,13 @@ func (k keyParts) boxesOf(c *cond, budget, depth int) (boxes []box, exact bool) 
 		}
 
 		// An OR multiplies the boxes by its choices, unless one of those is any row.
-		choices, tight := k.boxesOfAny(part.args, budget/(len(c.args)-1), depth)
+		choices, tight := k.boxesOfAny(ctx, part.args, budget/(len(c.args)-1), depth)
 		if len(choices) == 1 && choices[0].unbounded() {
 			exact = false
 			continue
 		}
 		var whole bool
-		boxes, whole = cross(boxes, choices, budget+len(k)*c.weight())
+		boxes, whole = cross(ctx, boxes, choices, budget+len(k)*c.weight())
 		exact = exact && tight && whole
 		ors++
 	}
@@ -88,10 +91,10 @@ func (k keyParts) boxesOf(c *cond, budget, depth int) (boxes []box, exact bool) 
 	return boxes, exact
 }
 
-func (k keyParts) boxesOfAny(choices []*cond, budget, depth int) (boxes []box, exact bool) {
+func (k keyParts) boxesOfAny(ctx context.Context, choices []*cond, budget, depth int) (boxes []box, exact bool) {
 	exact = true
 	for _, choice := range choices {
-		more, tight := k.boxesOf(choice, budget/len(choices), depth-1)
+		more, tight := k.boxesOf(ctx, choice, budget/len(choices), depth-1)
 		if len(more) == 1 && more[0].unbounded() {
 			return more, false
 		}
@@ -108,21 +111,22 @@ func (b box) unbounded() bool {
 
 // cross intersects two lists of boxes. If the product would weigh too much it
 // widens the second list, never the first, and reports false.
-func cross(first, second []box, mostWeight int) (both []box, exact bool) {
+func cross(ctx context.Context, first, second []box, mostWeight int) (both []box, exact bool) {
 	if len(second) == 0 {
 		return nil, true
 	}
 
-	exact = sizeOf(first).times(sizeOf(second)).weight <= mostWeight
+	exact = sizeOf(ctx, first).times(sizeOf(ctx, second)).weight <= mostWeight
 	if !exact {
-		second = []box{hull(second)}
-		if sizeOf(first).times(sizeOf(second)).weight > mostWeight {
+		second = []box{hull(ctx, second)}
+		if sizeOf(ctx, first).times(sizeOf(ctx, second)).weight > mostWeight {
 			return first, false
 		}
 	}
 
 	for _, a := range first {
 		for _, b := range second {
+			poll(ctx)
 			if shared, ok := a.intersect(b); ok {
 				both = append(both, shared)
 			}
@@ -149,7 +153,7 @@ func (b box) intersect(other box) (shared box, ok bool) {
 }
 
 // hull returns the least box that holds all the boxes.
-func hull(boxes []box) box {
+func hull(ctx context.Context, boxes []box) box {
 	outer := box{sets: make([]spans, len(boxes[0].sets))}
 	for at := range outer.sets {
 		if slices.ContainsFunc(boxes, func(b box) bool { return b.sets[at] == nil }) {
@@ -157,9 +161,10 @@ func hull(boxes []box) box {
 		}
 		var list []span
 		for _, b := range boxes {
+			poll(ctx)
 			list = append(list, b.sets[at]...)
 		}
-		outer.sets[at] = unite(list)
+		outer.sets[at] = unite(ctx, list)
 	}
 
 	return outer

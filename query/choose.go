@@ -46,6 +46,16 @@ type planner struct {
 	table *schema.Table
 	opts  Options
 	goal
+	sizing *sizing
+}
+
+// sizing notes what the Source's estimates, which vary with the values in a condition,
+// had to do with a choice.
+type sizing struct {
+	// compared says that reads were weighed against each other.
+	compared bool
+	// foundSmall and foundLarge say how a read did against largeShare.
+	foundSmall, foundLarge bool
 }
 
 // choose appends the reads whose rows together are those for which where holds.
@@ -77,14 +87,14 @@ func (p *planner) reconsider(a *access) *access {
 
 	// If many rows match, an index in the wanted order reaches LIMIT sooner.
 	if p.limited && a.narrow() && p.wantsOrder() {
-		if wide := p.widest(a.where, true); wide.index != nil && p.stopsEarly(wide) && p.shareOf(a) > largeShare {
+		if wide := p.widest(a.where, true); wide.index != nil && p.stopsEarly(wide) && p.takesInMuch(a) {
 			return wide
 		}
 	}
 
 	// Only fetching the rows of much of a table is slower than reading all of it.
 	large := a.index.Layout.Rows > largeTable
-	if a.covered || (!large && !p.aggregates) || p.shareOf(a) <= largeShare {
+	if a.covered || (!large && !p.aggregates) || !p.takesInMuch(a) {
 		return a
 	}
 
@@ -102,7 +112,7 @@ func (p *planner) usable(index *schema.Index) bool {
 }
 
 func (p *planner) consider(index *schema.Index, where *cond) *access {
-	a := newAccess(p.table, index, where)
+	a := newAccess(p.ctx, p.table, index, where)
 	if index != nil {
 		a.covered = a.covers(a.filter)
 		for column, needed := range p.needed {
@@ -149,6 +159,7 @@ func (p *planner) nearlyOrdered(a *access) bool {
 func (p *planner) narrowest(where *cond, askShare bool) *access {
 	var best *access
 	try := func(index *schema.Index, leading int) {
+		poll(p.ctx)
 		if where.everySlot(func(column int) bool { return column != leading }) {
 			return
 		}
@@ -209,8 +220,8 @@ func (p *planner) compare(a, b *access, askShare bool) int {
 // a that the conditions' form does not matter: an equality may hold for half the table.
 // Only an auto index records the size of each set.
 func (p *planner) knownBetter(a, b *access) bool {
-	measured := func(a *access) bool { return a.index != nil && a.index.Granularity.Auto() }
-	if !measured(a) || (p.stopsEarly(b) && !p.stopsEarly(a)) {
+	sized := func(a *access) bool { return a.index != nil && a.index.Granularity.Auto() }
+	if !sized(a) || (p.stopsEarly(b) && !p.stopsEarly(a)) {
 		return false
 	}
 
@@ -225,7 +236,7 @@ func (p *planner) knownBetter(a, b *access) bool {
 		share *= fetchCost
 	}
 
-	return measured(b) && share*clearGap < p.shareOf(b) && b.hasShare
+	return sized(b) && share*clearGap < p.shareOf(b) && b.hasShare
 }
 
 func prefer(a, b bool) int {
@@ -244,11 +255,24 @@ func directness(a *access) int {
 	return prefer(a.covered, a.fetches())
 }
 
-// shareOf returns the Source's estimate of how much a read takes in, or a guess.
+func (p *planner) takesInMuch(a *access) bool {
+	much := p.estimate(a) > largeShare
+	p.sizing.foundLarge = p.sizing.foundLarge || (much && a.shareAsked)
+	p.sizing.foundSmall = p.sizing.foundSmall || !much
+	return much
+}
+
+// shareOf is estimate, for weighing one read against another.
 func (p *planner) shareOf(a *access) float64 {
+	p.sizing.compared = true
+	return p.estimate(a)
+}
+
+// estimate returns the Source's estimate of how much a read takes in, or a guess.
+func (p *planner) estimate(a *access) float64 {
 	if !a.shareAsked && a.index != nil && a.narrow() {
 		a.shareAsked, a.hasShare = true, true
-		if len(a.keyRanges()) > 0 {
+		if len(a.keyRanges(p.ctx)) > 0 {
 			a.share, a.hasShare = p.src.Share(p.ctx, a.index, a.ranges)
 		}
 	}

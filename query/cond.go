@@ -2,6 +2,7 @@ package query
 
 import (
 	"cmp"
+	"context"
 	"slices"
 
 	"github.com/hibase-db/hibase/internal/data/value"
@@ -53,7 +54,9 @@ func newWithin(slot int, set spans) *cond {
 }
 
 // combine joins conditions by allOf or anyOf, and simplifies the result.
-func combine(kind condKind, conds ...*cond) *cond {
+func combine(ctx context.Context, kind condKind, conds ...*cond) *cond {
+	poll(ctx)
+
 	// An AND inside an AND, or an OR inside an OR, gives up its arguments.
 	args := make([]*cond, 0, len(conds))
 	for _, c := range conds {
@@ -65,9 +68,9 @@ func combine(kind condKind, conds ...*cond) *cond {
 	}
 
 	// Sorting brings the sets of each slot together, to be merged into one.
-	slices.SortStableFunc(args, func(a, b *cond) int {
+	slices.SortStableFunc(args, polling(ctx, func(a, b *cond) int {
 		return cmp.Or(cmp.Compare(min(a.kind, other), min(b.kind, other)), cmp.Compare(a.slot, b.slot))
-	})
+	}))
 
 	decisive := constantCond(kind == anyOf)
 	kept := args[:0]
@@ -78,7 +81,7 @@ func combine(kind condKind, conds ...*cond) *cond {
 			run++
 		}
 		if run > 1 {
-			c = newWithin(c.slot, mergeSets(kind, args[:run]))
+			c = newWithin(c.slot, mergeSets(ctx, kind, args[:run]))
 		}
 		args = args[run:]
 
@@ -104,34 +107,40 @@ func group(kind condKind, args []*cond) *cond {
 	return &cond{kind: kind, args: args}
 }
 
-func mergeSets(kind condKind, conds []*cond) spans {
+func mergeSets(ctx context.Context, kind condKind, conds []*cond) spans {
 	if len(conds) == 1 {
 		return conds[0].set
 	}
 
+	poll(ctx)
 	if kind == allOf {
 		half := len(conds) / 2
-		return mergeSets(kind, conds[:half]).intersect(mergeSets(kind, conds[half:]))
+		return mergeSets(ctx, kind, conds[:half]).intersect(mergeSets(ctx, kind, conds[half:]))
 	}
 
 	var list []span
 	for _, c := range conds {
+		poll(ctx)
 		list = append(list, c.set...)
 	}
-	return unite(list)
+	return unite(ctx, list)
 }
 
-func (c *cond) holds(row []value.Value) bool {
+func (c *cond) holds(ctx context.Context, row []value.Value) bool {
 	switch c.kind {
 	case within:
 		return c.set.contains(&row[c.slot])
 	case other:
-		return c.test.holds(row)
+		return c.test.holds(ctx, row)
 	}
 
+	const testsPerPoll = 16
 	decisive := c.kind == anyOf
-	for _, arg := range c.args {
-		if arg.holds(row) == decisive {
+	for i, arg := range c.args {
+		if i%testsPerPoll == 0 {
+			poll(ctx)
+		}
+		if arg.holds(ctx, row) == decisive {
 			return decisive
 		}
 	}
@@ -241,7 +250,7 @@ type test struct {
 	pattern pattern
 }
 
-func (t *test) holds(row []value.Value) bool {
+func (t *test) holds(ctx context.Context, row []value.Value) bool {
 	left := t.left.in(row)
 	right := t.right.in(row)
 	switch {
@@ -250,10 +259,11 @@ func (t *test) holds(row []value.Value) bool {
 	case t.op != sql.Like:
 		return satisfies(t.op, value.Compare(left, right))
 	case t.right.constant():
-		return t.pattern.matches(left.Text()) != t.negated
+		return t.pattern.matches(ctx, left.Text()) != t.negated
 	}
 
-	return compilePattern(right.Text(), t.escape).matches(left.Text()) != t.negated
+	poll(ctx)
+	return compilePattern(right.Text(), t.escape).matches(ctx, left.Text()) != t.negated
 }
 
 func satisfies(op sql.Op, order int) bool {

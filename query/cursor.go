@@ -43,7 +43,7 @@ type Cursor struct {
 
 // Run starts the query, but reads nothing until the cursor's first Next.
 func (p *Plan) Run(ctx context.Context) *Cursor {
-	c := &Cursor{ctx: ctx, width: len(p.names), skip: p.offset, left: p.limit, stats: Stats{Index: p.indexNames()}}
+	c := &Cursor{ctx: ctx, width: len(p.names), skip: p.offset, left: p.limit, stats: Stats{Index: p.index}}
 	c.reader = newReader(ctx, p, &c.stats)
 	c.last = c.reader
 	sorts := !p.ordered && len(p.order) > 0
@@ -53,14 +53,14 @@ func (p *Plan) Run(ctx context.Context) *Cursor {
 
 	memory := &budget{limit: p.sortMemory}
 	if p.grouping != nil {
-		c.last = newGrouper(p, c.last, memory)
+		c.last = newGrouper(ctx, p, c.last, memory)
 	}
 	if p.distinct {
-		c.last = &distincter{from: c.last, width: c.width, adjacent: p.grouped && p.grouping == nil, memory: memory}
+		c.last = &distincter{ctx: ctx, from: c.last, width: c.width, adjacent: p.grouped && p.grouping == nil, memory: memory}
 	}
 
 	if sorts {
-		c.last = &sorter{plan: p, from: c.last, memory: memory}
+		c.last = &sorter{ctx: ctx, plan: p, from: c.last, memory: memory}
 	} else if len(p.outputs) > c.width {
 		c.last = &trimmer{from: c.last, width: len(p.outputs), keep: c.width}
 	}
@@ -72,13 +72,28 @@ func (p *Plan) Run(ctx context.Context) *Cursor {
 // long should be cloned, as it may share a large buffer.
 func (c *Cursor) Next() ([]value.Value, error) {
 	if c.err == nil && c.left > 0 {
-		c.err = c.ctx.Err()
+		var batch []value.Value
+		if batch, c.err = c.advance(); len(batch) > 0 {
+			return batch, nil
+		}
 	}
 
-	for c.err == nil && c.left > 0 {
-		var batch []value.Value
-		if batch, c.err = c.last.next(c.skip + c.left); c.err != nil || len(batch) == 0 {
-			break
+	c.left = 0
+	if c.reader != nil {
+		c.reader.endRead()
+	}
+	return nil, c.err
+}
+
+// advance returns the next rows that lie between OFFSET and LIMIT, or none at the end.
+func (c *Cursor) advance() (_ []value.Value, err error) {
+	defer catchInterruption(&err)
+
+	for {
+		poll(c.ctx)
+		batch, err := c.last.next(c.skip + c.left)
+		if err != nil || len(batch) == 0 {
+			return nil, err
 		}
 
 		rows := len(batch) / c.width
@@ -90,12 +105,6 @@ func (c *Cursor) Next() ([]value.Value, error) {
 			return batch[skipped*c.width : (skipped+taken)*c.width], nil
 		}
 	}
-
-	c.left = 0
-	if c.reader != nil {
-		c.reader.endRead()
-	}
-	return nil, c.err
 }
 
 // Stats says how the query has been answered so far.

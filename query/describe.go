@@ -1,6 +1,7 @@
 package query
 
 import (
+	"context"
 	"strings"
 	"unicode/utf8"
 
@@ -15,7 +16,7 @@ var symbols = [...]string{
 
 // describeCond writes a condition as SQL, shortening long lists and values.
 // Within an AND, an OR gets parentheses.
-func describeCond(c *cond, name func(slot int) string, inAnd bool) string {
+func describeCond(ctx context.Context, c *cond, name func(slot int) string, inAnd bool) string {
 	var text string
 	switch {
 	case c == always:
@@ -25,15 +26,17 @@ func describeCond(c *cond, name func(slot int) string, inAnd bool) string {
 	case c.kind == other:
 		return describeTest(c.test, name)
 	case c.kind == allOf:
-		return list(len(c.args), " AND ", func(i int) string { return describeCond(c.args[i], name, true) })
+		text = list(len(c.args), " AND ", func(i int) string { return describeCond(ctx, c.args[i], name, true) })
+		inAnd = false
 	case c.kind == anyOf:
-		text = list(len(c.args), " OR ", func(i int) string { return describeCond(c.args[i], name, false) })
+		text = list(len(c.args), " OR ", func(i int) string { return describeCond(ctx, c.args[i], name, false) })
 	default:
 		var isOr bool
 		text, isOr = describeSet(name(c.slot), c.set)
 		inAnd = inAnd && isOr
 	}
 
+	poll(ctx) // the text of a deep condition is copied at each level on the way back
 	return when(inAnd, "(") + text + when(inAnd, ")")
 }
 

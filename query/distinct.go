@@ -2,6 +2,7 @@ package query
 
 import (
 	"bytes"
+	"context"
 
 	"github.com/hibase-db/hibase/internal/data/value"
 )
@@ -9,6 +10,7 @@ import (
 // distincter is the stage for DISTINCT. It passes each row on when it first
 // comes, so it keeps the rows' order and lets a LIMIT stop the read.
 type distincter struct {
+	ctx    context.Context
 	from   stage
 	width  int
 	memory *budget
@@ -29,6 +31,7 @@ func (d *distincter) next(want int) ([]value.Value, error) {
 
 		kept := batch[:0]
 		for rest := batch; len(rest) > 0; rest = rest[d.width:] {
+			poll(d.ctx)
 			fresh, err := d.add(rest[:d.width])
 			if err != nil {
 				return nil, err

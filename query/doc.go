@@ -10,7 +10,9 @@
 //   - A Plan is never changed once made, nor is the statement it came from, so
 //     goroutines may share both. A Cursor belongs to one goroutine.
 //   - Memory is bounded: rows stream in batches, and what a sort, a grouping or
-//     DISTINCT must hold is counted against Options.SortMemory.
+//     DISTINCT must hold is counted against Options.SortMemory. Rows that are read
+//     by key come in batches that start small and are sized in bytes.
+//   - Nothing outlasts its context for long, however large the statement or a value.
 //
 // Binding pushes every NOT down to the comparisons, after which a condition is
 // either true or not and NULL needs no third value. A test of one column

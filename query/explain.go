@@ -10,8 +10,9 @@ import (
 )
 
 // Explain describes the plan, a line a fact, without running it.
-func (p *Plan) Explain(ctx context.Context) ([]string, error) {
-	var lines []string
+func (p *Plan) Explain(ctx context.Context) (lines []string, err error) {
+	defer catchInterruption(&err)
+
 	switch {
 	case len(p.reads) == 0:
 		lines = append(lines, "read nothing: no row can match")
@@ -30,7 +31,7 @@ func (p *Plan) Explain(ctx context.Context) ([]string, error) {
 		}
 	}
 
-	return append(lines, p.explainStages()...), nil
+	return append(lines, p.explainStages(ctx)...), nil
 }
 
 func (p *Plan) readTitle(a *access) string {
@@ -56,9 +57,9 @@ func (p *Plan) explainRead(ctx context.Context, a *access) ([]string, error) {
 	var lines []string
 	switch {
 	case len(a.ranges) > 1:
-		lines = append(lines, fmt.Sprintf("%d ranges: %s", len(a.ranges), p.describeBoxes(a)))
+		lines = append(lines, fmt.Sprintf("%d ranges: %s", len(a.ranges), p.describeBoxes(ctx, a)))
 	case a.narrow():
-		lines = append(lines, "range: "+p.describeBoxes(a))
+		lines = append(lines, "range: "+p.describeBoxes(ctx, a))
 	case a.index != nil:
 		lines = append(lines, "range: the whole index")
 	}
@@ -68,18 +69,38 @@ func (p *Plan) explainRead(ctx context.Context, a *access) ([]string, error) {
 	} else if a.index != nil {
 		lines = append(lines, "not covered: rows are fetched for "+p.uncovered(a))
 	}
+	if p.rowCache != nil && (a.fetches() || (a.index == nil && a.unique)) {
+		lines = append(lines, "rows: through the row cache")
+	}
 	if a.filter != always {
-		lines = append(lines, "filter: "+describeCond(a.filter, p.columnName, false))
+		lines = append(lines, "filter: "+describeCond(ctx, a.filter, p.columnName, false))
 	}
 
-	if a.index == nil {
+	switch {
+	case a.scans():
+		return append(lines, p.explainScan(ctx, a)...), nil
+	case a.index == nil:
 		return lines, nil
 	}
-	more, err := p.src.Describe(ctx, p.indexRead(a))
+	more, err := p.src.Describe(ctx, p.indexRead(a, a.ranges))
 	return append(lines, more...), err
 }
 
-func (p *Plan) describeBoxes(a *access) string {
+func (p *Plan) explainScan(ctx context.Context, a *access) []string {
+	var lines []string
+	if len(a.pushed.clauses) > 0 {
+		lines = append(lines, "pushed down: "+describeCond(ctx, a.pushed.where, p.columnName, false))
+	}
+	if p.rowReader(a).KeysOnly() {
+		lines = append(lines, "keys only: no cell's value is read")
+	}
+	if p.anyOrder(a) {
+		lines = append(lines, "regions: side by side")
+	}
+	return lines
+}
+
+func (p *Plan) describeBoxes(ctx context.Context, a *access) string {
 	return list(len(a.boxes), " OR ", func(i int) string {
 		var tests []*cond
 		for at, set := range a.boxes[i].sets[:a.boxes[i].depth] {
@@ -87,7 +108,7 @@ func (p *Plan) describeBoxes(a *access) string {
 				tests = append(tests, newWithin(a.parts[at].Column, set))
 			}
 		}
-		return describeCond(group(allOf, tests), p.columnName, false)
+		return describeCond(ctx, group(allOf, tests), p.columnName, false)
 	})
 }
 
@@ -103,7 +124,7 @@ func (p *Plan) uncovered(a *access) string {
 	return list(len(names), ", ", func(i int) string { return names[i] })
 }
 
-func (p *Plan) explainStages() []string {
+func (p *Plan) explainStages(ctx context.Context) []string {
 	var lines []string
 	method := map[bool]string{true: "in the order read", false: "in memory"}
 	if g := p.grouping; g != nil {
@@ -118,7 +139,7 @@ func (p *Plan) explainStages() []string {
 		}
 
 		if g.having != always {
-			lines = append(lines, "having: "+describeCond(g.having, slotName, false))
+			lines = append(lines, "having: "+describeCond(ctx, g.having, slotName, false))
 		}
 	}
 

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
 )
 
@@ -85,6 +86,7 @@ func newGenerator(t testing.TB, seed uint64) generator {
 	}
 
 	g.blind = g.oneIn(3)
+	g.table.RowCache.State = pick(g, schema.RowCacheOff, schema.RowCacheOn)
 	for range 60 {
 		g.change(completes)
 	}

@@ -1,9 +1,11 @@
 package query
 
 import (
+	"context"
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/hibase-db/hibase/internal/data/keycodec"
 	"github.com/hibase-db/hibase/internal/data/value"
@@ -14,6 +16,7 @@ import (
 // come together it holds one group at a time, and otherwise all of them.
 type grouper struct {
 	*grouping
+	ctx    context.Context
 	plan   *Plan
 	from   stage
 	memory *budget
@@ -39,8 +42,8 @@ type countedValue struct {
 	value value.Value
 }
 
-func newGrouper(p *Plan, from stage, memory *budget) *grouper {
-	g := &grouper{grouping: p.grouping, plan: p, from: from, memory: memory, row: make([]value.Value, len(p.grouping.slots))}
+func newGrouper(ctx context.Context, p *Plan, from stage, memory *budget) *grouper {
+	g := &grouper{grouping: p.grouping, ctx: ctx, plan: p, from: from, memory: memory, row: make([]value.Value, len(p.grouping.slots))}
 	if !p.grouped {
 		g.groups = map[string][]accumulator{}
 	}
@@ -56,6 +59,7 @@ func (g *grouper) next(want int) ([]value.Value, error) {
 	}
 
 	for ; len(g.finished) > 0 && len(g.out) < batchRows*len(g.take); g.finished = g.finished[1:] {
+		poll(g.ctx)
 		if err := g.yield(g.groups[g.finished[0]]); err != nil {
 			return nil, err
 		}
@@ -82,6 +86,7 @@ func (g *grouper) consume(want int) error {
 
 	last := len(batch) == 0
 	for width := len(g.plan.inputs); len(batch) > 0; batch = batch[width:] {
+		poll(g.ctx)
 		if err := g.find(batch[:width]); err != nil {
 			return err
 		}
@@ -196,7 +201,8 @@ func (g *grouper) finish() error {
 	g.drained = true
 	switch {
 	case g.groups != nil:
-		g.finished = slices.Sorted(maps.Keys(g.groups))
+		g.finished = slices.AppendSeq(make([]string, 0, len(g.groups)), maps.Keys(g.groups))
+		sortFunc(g.ctx, g.finished, strings.Compare)
 		return nil
 	case g.current == nil && !g.whole:
 		return nil
@@ -221,7 +227,7 @@ func (g *grouper) yield(group []accumulator) error {
 		}
 	}
 
-	if g.having.holds(g.row) {
+	if g.having.holds(g.ctx, g.row) {
 		for _, slot := range g.take {
 			g.out = append(g.out, g.row[slot])
 		}

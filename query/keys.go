@@ -2,6 +2,7 @@ package query
 
 import (
 	"context"
+	"slices"
 
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
@@ -12,40 +13,37 @@ import (
 // keysPerVisit is about how many row keys Keys hands over at a time.
 const keysPerVisit = 1000
 
-// NewMatcher returns a test, safe for concurrent use, of whether a condition
-// holds for a whole row. A nil where matches every row. Any error is the
-// statement's fault.
-func NewMatcher(table *schema.Table, where *sql.Expr, params []value.Value) (func(row []value.Value) bool, error) {
-	c, err := bindWhere(table, where, params)
-	if err != nil {
-		return nil, err
-	}
-	return c.holds, nil
-}
-
 // Keys hands visit the keys of the rows that match a condition, in batches, and
 // each once even if visit changes the rows. The slice is reused after visit
 // returns; the keys' bytes are not.
+//
+// A writer must read and test each row again, as it may have changed. So if the
+// condition spells out whole row keys, Keys reads nothing and hands over all of
+// those, whether or not their rows exist and match.
 func Keys(ctx context.Context, src Source, table *schema.Table, where *sql.Expr, params []value.Value,
 	opts Options, stats *Stats, visit func(rowKeys [][]byte) error,
-) error {
-	c, err := bindWhere(table, where, params)
+) (err error) {
+	defer catchInterruption(&err)
+
+	m, err := BindMatcher(ctx, table, where, params)
 	if err != nil {
 		return err
 	}
+	if byKey := newAccess(ctx, table, nil, m.where); byKey.unique {
+		stats.Index = ""
+		return visitSpelledKeys(ctx, byKey.keyRanges(ctx), visit)
+	}
 
-	p := &Plan{src: src, table: table, selection: selection{where: c, outputs: []ref{{column: -1}}, limit: unlimited}}
+	// The rows are about to be written, which would drop them from the cache again.
+	opts.NoRowCache = true
+	p := &Plan{src: src, table: table, selection: selection{where: m.where, outputs: []ref{{column: -1}}, limit: unlimited}}
 	p.chooseReads(ctx, opts)
-	stats.Index = p.indexNames()
+	stats.Index = p.index
+
 	r := newReader(ctx, p, stats)
 	defer r.release()
-
 	r.wantsKeys = true
 	for {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-
 		batch, err := r.next(unlimited)
 		if err != nil || len(r.matched) == 0 {
 			return err
@@ -60,12 +58,27 @@ func Keys(ctx context.Context, src Source, table *schema.Table, where *sql.Expr,
 	}
 }
 
-// Ranges returns ranges of an index's entry keys, as IndexRead takes them, that
-// hold every row that matches a condition. None means that no row can match.
-func Ranges(table *schema.Table, index *schema.Index, where *sql.Expr, params []value.Value) ([]store.Range, error) {
-	c, err := bindWhere(table, where, params)
-	if err != nil {
-		return nil, err
+// visitSpelledKeys takes ranges that each hold one key.
+func visitSpelledKeys(ctx context.Context, ranges []store.Range, visit func(rowKeys [][]byte) error) error {
+	keys := make([][]byte, 0, min(len(ranges), keysPerVisit))
+	for batch := range slices.Chunk(ranges, keysPerVisit) {
+		poll(ctx)
+		keys = keys[:0]
+		for _, r := range batch {
+			if storable(r.Start) {
+				keys = append(keys, r.Start)
+			}
+		}
+
+		if len(keys) == 0 {
+			continue
+		}
+		if err := visit(keys); err != nil {
+			return err
+		}
 	}
-	return newAccess(table, index, c).keyRanges(), nil
+	return nil
 }
+
+// storable reports whether a row can have this key. The store refuses to look for any other.
+func storable(key []byte) bool { return len(key) > 0 && len(key) <= store.MaxKeySize }

@@ -1,34 +1,35 @@
 package query
 
 import (
+	"context"
 	"strings"
 	"unicode/utf8"
 )
 
-type stepKind uint8
+// pattern is a compiled LIKE pattern: the segments between its % signs. The first must
+// match at the start of the text and the last at its end. Each of the others takes the
+// first place that it can, since that leaves the most text to the rest. So no segment
+// is ever tried again.
+//
+// A pattern without segments matches nothing.
+type pattern []segment
 
-const (
-	literalText stepKind = iota
-	oneCharacter
-	anyText
-	// danglingEscape ends a pattern that matches nothing.
-	danglingEscape
-)
+// segment has no %. Only the first of a pattern can begin with _, as %_ is read as _%.
+type segment []step
 
+// step is a literal text, and then so many characters of any kind.
 type step struct {
-	kind stepKind
 	text string
+	skip int
 }
 
-// pattern is a compiled LIKE pattern.
-type pattern []step
-
 func compilePattern(text, escape string) pattern {
-	var steps pattern
+	compiled := pattern{nil}
 	var literal []byte
-	flush := func() {
+	endLiteral := func() {
 		if len(literal) > 0 {
-			steps = append(steps, step{literalText, string(literal)})
+			last := len(compiled) - 1
+			compiled[last] = append(compiled[last], step{text: string(literal)})
 			literal = literal[:0]
 		}
 	}
@@ -38,7 +39,7 @@ func compilePattern(text, escape string) pattern {
 		if escaped {
 			text = text[len(escape):]
 			if text == "" {
-				return pattern{{kind: danglingEscape}}
+				return nil
 			}
 		}
 
@@ -47,72 +48,159 @@ func compilePattern(text, escape string) pattern {
 		case escaped || (c != '%' && c != '_'):
 			literal = append(literal, text[:size]...)
 		case c == '_':
-			flush()
-			steps = append(steps, step{kind: oneCharacter})
+			endLiteral()
+			compiled.addSkip()
 		default:
-			flush()
-			if len(steps) == 0 || steps[len(steps)-1].kind != anyText {
-				steps = append(steps, step{kind: anyText})
+			endLiteral()
+			if !compiled.endsInPercent() {
+				compiled = append(compiled, nil)
 			}
 		}
 		text = text[size:]
 	}
-	flush()
-	return steps
+
+	endLiteral()
+	return compiled
+}
+
+func (p pattern) endsInPercent() bool { return len(p) > 1 && len(p[len(p)-1]) == 0 }
+
+// addSkip adds a _, ahead of a % that the pattern ends in.
+func (p pattern) addSkip() {
+	at := len(p) - 1
+	if p.endsInPercent() {
+		at--
+	}
+	if len(p[at]) == 0 {
+		p[at] = segment{{}}
+	}
+	p[at][len(p[at])-1].skip++
 }
 
 func characterSize(text string) int {
+	if text[0] < utf8.RuneSelf {
+		return 1
+	}
 	_, size := utf8.DecodeRuneInString(text)
 	return size
 }
 
-// prefix returns the text that every match begins with, and the steps after it.
-func (p pattern) prefix() (string, pattern) {
-	if len(p) > 0 && p[0].kind == literalText {
-		return p[0].text, p[1:]
+// prefix returns the text that every match begins with, and whether the pattern asks
+// for no more than that, but for a final %.
+func (p pattern) prefix() (text string, whole bool) {
+	if len(p) == 0 {
+		return "", false
 	}
-	return "", p
+
+	var first step
+	if len(p[0]) > 0 {
+		first = p[0][0]
+	}
+	return first.text, first.skip == 0 && (len(p) == 1 || (len(p) == 2 && p.endsInPercent()))
 }
 
-// matches goes back only to the latest %, since whatever an earlier one could
-// take, that one can. So it takes at most len(text) times len(p) steps.
-func (p pattern) matches(text string) bool {
-	var retrySteps pattern
-	var retryText string
-	for {
-		switch {
-		case len(p) == 0:
-			if text == "" {
-				return true
-			}
-		case p[0].kind == anyText:
-			p = p[1:]
-			if len(p) == 0 {
-				return true
-			}
+func (p pattern) matches(ctx context.Context, text string) bool {
+	if len(p) == 0 {
+		return false
+	}
 
-			if p[0].kind == literalText {
-				at := strings.Index(text, p[0].text)
-				if at < 0 {
-					return false
-				}
-				text = text[at:]
+	size, ok := p[0].matchStart(text)
+	if !ok || len(p) == 1 {
+		return ok && size == len(text)
+	}
+	text, ok = p[len(p)-1].cutEnd(text[size:])
+
+	for i := 1; ok && i < len(p)-1; i++ {
+		text, ok = p[i].cutFirst(ctx, text)
+	}
+	return ok
+}
+
+// matchStart reports whether the text begins with the segment, and how many of its
+// bytes that takes, or took to find out.
+func (s segment) matchStart(text string) (size int, ok bool) {
+	for _, step := range s {
+		if !strings.HasPrefix(text[size:], step.text) {
+			return size + len(step.text), false
+		}
+		size += len(step.text)
+
+		for range step.skip {
+			if size == len(text) {
+				return size, false
 			}
-			retrySteps, retryText = p, text
-			continue
-		case p[0].kind == literalText && strings.HasPrefix(text, p[0].text):
-			p, text = p[1:], text[len(p[0].text):]
-			continue
-		case p[0].kind == oneCharacter && text != "":
-			p = p[1:]
-			text = text[characterSize(text):]
-			continue
+			size += characterSize(text[size:])
+		}
+	}
+	return size, true
+}
+
+// cutEnd returns what comes before the segment, if the text ends with it.
+func (s segment) cutEnd(text string) (rest string, ok bool) {
+	for i := len(s) - 1; i >= 0; i-- {
+		for range s[i].skip {
+			_, size := utf8.DecodeLastRuneInString(text)
+			if size == 0 {
+				return "", false
+			}
+			text = text[:len(text)-size]
 		}
 
-		if retryText == "" {
+		if text, ok = strings.CutSuffix(text, s[i].text); !ok {
+			return "", false
+		}
+	}
+	return text, true
+}
+
+// cutFirst returns what follows the first match of the segment in the text.
+//
+// Trying each place where its first literal stands is quickest, unless the segment
+// nearly matches at most of them. Then the automaton takes over, which reads each
+// character once.
+func (s segment) cutFirst(ctx context.Context, text string) (rest string, ok bool) {
+	const leastPatience, passes = 1 << 12, 4
+	patience := leastPatience + passes*len(text)
+	for {
+		at := indexPolling(ctx, text, s[0].text)
+		if at < 0 {
+			return "", false
+		}
+		size, ok := s.matchStart(text[at:])
+		if ok {
+			return text[at+size:], true
+		}
+		text = text[at+characterSize(text[at:]):]
+
+		// A segment that the automaton cannot take is examined only once.
+		wasPatient := patience >= 0
+		patience -= size
+		if wasPatient && patience < 0 && s.isUTF8() {
+			return newAutomaton(s).cutFirst(ctx, text)
+		}
+	}
+}
+
+// indexPolling is strings.Index, a piece of the text at a time. With a long literal
+// that is made to collide in its hash, that function is quadratic.
+func indexPolling(ctx context.Context, text, literal string) int {
+	const piece = 64 << 10
+	for start := 0; start+len(literal) <= len(text); start += piece {
+		poll(ctx)
+		end := min(start+piece+len(literal), len(text))
+		if at := strings.Index(text[start:end], literal); at >= 0 {
+			return start + at
+		}
+	}
+	return -1
+}
+
+// isUTF8 is false for a blob's pattern that may match part of a character.
+func (s segment) isUTF8() bool {
+	for _, step := range s {
+		if !utf8.ValidString(step.text) {
 			return false
 		}
-		retryText = retryText[characterSize(retryText):]
-		p, text = retrySteps, retryText
 	}
+	return true
 }

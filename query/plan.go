@@ -8,6 +8,7 @@ import (
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/sql"
+	"github.com/hibase-db/hibase/internal/store"
 )
 
 const defaultSortMemory = 64 << 20
@@ -19,12 +20,16 @@ type Options struct {
 	// SortMemory is the most bytes that one query's sort, grouping and DISTINCT
 	// may hold. Zero is 64 MiB.
 	SortMemory int64
+	// NoRowCache leaves the Source's RowCache unused.
+	NoRowCache bool
 }
 
 // Plan is a SELECT that is ready to run, any number of times.
 type Plan struct {
 	selection
-	src        Source
+	src Source
+	// rowCache is nil if rows are not to be taken from it.
+	rowCache   RowCache
 	table      *schema.Table
 	sortMemory int64
 	// inputs are what is taken from each row read, and needed marks their columns.
@@ -32,6 +37,9 @@ type Plan struct {
 	needed []bool
 	// reads together yield the rows for which where holds.
 	reads []*access
+	// index names the indexes that they use.
+	index  string
+	sizing sizing
 	// ordered and grouped say that the rows come as ORDER BY, and as GROUP BY or
 	// DISTINCT, want them.
 	ordered, grouped bool
@@ -44,10 +52,12 @@ type Plan struct {
 }
 
 // NewPlan binds a SELECT to its table and chooses how to read it. It never
-// changes sel, and any error is the statement's fault.
-func NewPlan(ctx context.Context, src Source, table *schema.Table, sel *sql.Select, params []value.Value, opts Options) (*Plan, error) {
+// changes sel, and any error but the context's is the statement's fault.
+func NewPlan(ctx context.Context, src Source, table *schema.Table, sel *sql.Select, params []value.Value, opts Options) (_ *Plan, err error) {
+	defer catchInterruption(&err)
+
 	p := &Plan{src: src, table: table}
-	if err := p.bind(table, sel, params); err != nil {
+	if err := p.bind(ctx, table, sel, params); err != nil {
 		return nil, err
 	}
 	p.chooseReads(ctx, opts)
@@ -62,9 +72,12 @@ func (p *Plan) chooseReads(ctx context.Context, opts Options) {
 		opts.SortMemory = defaultSortMemory
 	}
 	p.sortMemory = opts.SortMemory
+	if p.table.RowCache.Readable() && !opts.NoRowCache {
+		p.rowCache, _ = p.src.(RowCache)
+	}
 
 	p.setInputs()
-	chooser := planner{ctx: ctx, src: p.src, table: p.table, opts: opts, goal: p.goal()}
+	chooser := planner{ctx: ctx, src: p.src, table: p.table, opts: opts, goal: p.goal(), sizing: &p.sizing}
 	p.reads = chooser.choose(p.readsRoom[:0], p.where)
 
 	p.ordered, p.grouped = true, true
@@ -76,10 +89,17 @@ func (p *Plan) chooseReads(ctx context.Context, opts Options) {
 	if len(p.reads) == 1 {
 		p.notePresorted(p.reads[0].presorted)
 		if end, both := p.ends(); end != nil && p.ordered {
-			p.readEnds(chooser.consider(p.reads[0].index, combine(allOf, p.reads[0].where, newWithin(end.column, notNull))), both)
+			p.readEnds(chooser.consider(p.reads[0].index, combine(ctx, allOf, p.reads[0].where, newWithin(end.column, notNull))), both)
 		}
 	}
-	p.reads = slices.DeleteFunc(p.reads, func(a *access) bool { return len(a.keyRanges()) == 0 })
+
+	p.reads = slices.DeleteFunc(p.reads, func(a *access) bool { return len(a.keyRanges(ctx)) == 0 })
+	p.index = p.indexNames()
+	for _, a := range p.reads {
+		if a.scans() && a.filter != always {
+			a.pushed = pushDown(ctx, p.table, a.filter, mostPushedTests)
+		}
+	}
 }
 
 // notePresorted takes a count of keys that leaves out those that the condition fixes.
@@ -191,10 +211,27 @@ func (p *Plan) expected(a *access) int {
 		return 0
 	}
 
-	if a.filter != always || p.presorted > 0 || p.distinct || (p.grouping != nil && !p.endsOnly) {
+	// A store that filters counts the rows that pass, and would search far for spare ones.
+	rejects := a.filter != always && len(a.pushed.clauses) == 0
+	if rejects || p.presorted > 0 || p.distinct || (p.grouping != nil && !p.endsOnly) {
 		return max(4*rows, leastIfUnsure)
 	}
 	return rows
+}
+
+// anyOrder reports whether a scan's rows may come in any order. Pages that LIMIT cuts
+// must not overlap and a sort leaves ties as they came, so those keep the key's order.
+// So does a plain listing, which is repeatable that way and waits on its reader anyhow.
+func (p *Plan) anyOrder(a *access) bool {
+	switch {
+	case p.endsOnly || a.reverse:
+		return false
+	case p.grouping != nil:
+		return p.grouping.whole || !p.grouped
+	case p.limit < unlimited || p.offset > 0 || len(p.order) > 0 || (p.distinct && p.grouped):
+		return false
+	}
+	return a.filter != always || p.distinct
 }
 
 func (p *Plan) indexNames() string {
@@ -211,6 +248,29 @@ func (p *Plan) indexNames() string {
 	return strings.Join(names, ",")
 }
 
-func (p *Plan) indexRead(a *access) IndexRead {
-	return IndexRead{Table: p.table, Index: a.index, Ranges: a.ranges, Reverse: a.reverse, Expect: p.expected(a)}
+func (p *Plan) indexRead(a *access, ranges []store.Range) IndexRead {
+	return IndexRead{Table: p.table, Index: a.index, Ranges: ranges, Reverse: a.reverse, Expect: p.expected(a)}
+}
+
+// rowReader returns a decoder of the columns that a read needs of the table's rows. It
+// may be shared, so it is used through a copy.
+func (p *Plan) rowReader(a *access) *schema.Reader {
+	if a.sharedRows != nil {
+		return a.sharedRows
+	}
+
+	wanted := slices.Clone(p.needed)
+	a.filter.markSlots(wanted)
+	if a.index != nil {
+		for _, part := range a.index.Columns {
+			wanted[part.Column] = true
+		}
+	}
+
+	for part := range a.where.conjuncts {
+		if part.kind == within && !part.set.holdsNull() && wanted[part.slot] && !p.table.InKey(part.slot) {
+			return p.table.NewSparseReader(wanted)
+		}
+	}
+	return p.table.NewReader(wanted)
 }

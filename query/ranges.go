@@ -2,6 +2,7 @@ package query
 
 import (
 	"bytes"
+	"context"
 	"slices"
 
 	"github.com/hibase-db/hibase/internal/data/keycodec"
@@ -14,16 +15,16 @@ import (
 var entryPrefix = []byte{schema.EntrySection}
 
 // keyRanges returns the sorted, disjoint ranges to read; none means no rows.
-func (a *access) keyRanges() []store.Range {
+func (a *access) keyRanges(ctx context.Context) []store.Range {
 	if a.ranges != nil {
 		return a.ranges
 	}
 
-	w := rangeWriter{parts: a.parts}
+	w := rangeWriter{ctx: ctx, parts: a.parts}
 	for _, b := range a.boxes {
 		switch {
 		case a.rawKeys():
-			w.ranges = appendRawRanges(w.ranges, a.table, b, 0, nil)
+			w.ranges = appendRawRanges(ctx, w.ranges, a.table, b, 0, nil)
 		case a.index == nil:
 			w.add(b, nil, nil)
 		default:
@@ -33,13 +34,14 @@ func (a *access) keyRanges() []store.Range {
 
 	a.ranges = w.ranges
 	if len(a.boxes) > 1 || a.rawKeys() {
-		a.ranges = mergeRanges(w.ranges)
+		a.ranges = mergeRanges(ctx, w.ranges)
 	}
 	return a.ranges
 }
 
 // rangeWriter encodes the ranges of a box in key order.
 type rangeWriter struct {
+	ctx    context.Context
 	parts  keyParts
 	ranges []store.Range
 	// arena holds the bytes of many keys.
@@ -63,6 +65,7 @@ func (w *rangeWriter) add(b box, prefix []byte, chosen []value.Value) {
 
 	descending := w.parts[at].Descending
 	for i := range set {
+		poll(w.ctx)
 		s := &set[i]
 		start, stop := &s.low, &s.high
 		if descending {
@@ -91,27 +94,33 @@ func (w *rangeWriter) edge(prefix []byte, c *cut, descending bool) []byte {
 		w.arena = keycodec.Append(w.arena, c.value, descending)
 	}
 
-	// A cut past a value falls past every key that begins with it. This is
-	// store.PrefixEnd, in place.
+	// A cut past a value falls past every key that begins with it.
 	key := w.arena[start:]
 	if (c.side == before) == descending {
-		for len(key) > 0 && key[len(key)-1] == 0xff {
-			key = key[:len(key)-1]
-		}
-		if len(key) > 0 {
-			key[len(key)-1]++
-		}
+		key = toPrefixEnd(key)
 	}
-
 	return slices.Clip(key)
+}
+
+// toPrefixEnd is store.PrefixEnd, in place.
+func toPrefixEnd(key []byte) []byte {
+	for len(key) > 0 && key[len(key)-1] == 0xff {
+		key = key[:len(key)-1]
+	}
+	if len(key) > 0 {
+		key[len(key)-1]++
+	}
+	return key
 }
 
 // mergeRanges sorts ranges and joins those that overlap. Those that only touch
 // stay apart, so that a range of one value remains one.
-func mergeRanges(ranges []store.Range) []store.Range {
-	slices.SortFunc(ranges, func(a, b store.Range) int { return bytes.Compare(a.Start, b.Start) })
+func mergeRanges(ctx context.Context, ranges []store.Range) []store.Range {
+	sortFunc(ctx, ranges, func(a, b store.Range) int { return bytes.Compare(a.Start, b.Start) })
+
 	merged := ranges[:0]
 	for _, r := range ranges {
+		poll(ctx)
 		switch last := len(merged) - 1; {
 		case last < 0 || !merged[last].Contains(r.Start):
 			merged = append(merged, r)

@@ -1,6 +1,7 @@
 package query
 
 import (
+	"context"
 	"slices"
 
 	"github.com/hibase-db/hibase/internal/data/schema"
@@ -44,7 +45,7 @@ func rawPartBounds(table *schema.Table, at int, set spans) bool {
 
 // appendRawRanges appends the ranges of a box under prefix, which encodes the
 // parts before at.
-func appendRawRanges(ranges []store.Range, table *schema.Table, b box, at int, prefix []byte) []store.Range {
+func appendRawRanges(ctx context.Context, ranges []store.Range, table *schema.Table, b box, at int, prefix []byte) []store.Range {
 	switch {
 	case at == len(table.Key) && rawKeyEnds(table):
 		return append(ranges, store.Range{Start: prefix, Stop: store.After(prefix)})
@@ -55,6 +56,7 @@ func appendRawRanges(ranges []store.Range, table *schema.Table, b box, at int, p
 	prefix = slices.Clip(prefix)
 	listed := b.sets[at].allPoints()
 	for _, s := range b.sets[at] {
+		poll(ctx)
 		if !listed {
 			r := store.Range{Start: rawEdge(prefix, s.low), Stop: rawEdge(prefix, s.high)}
 			if !r.Empty() && (len(r.Stop) > 0 || s.high.side == top) {
@@ -62,7 +64,7 @@ func appendRawRanges(ranges []store.Range, table *schema.Table, b box, at int, p
 			}
 		} else if key, err := table.AppendKeyPart(prefix, table.Key[at], s.low.value); err == nil {
 			// A value that does not fit the encoding is in no key.
-			ranges = appendRawRanges(ranges, table, b, at+1, key)
+			ranges = appendRawRanges(ctx, ranges, table, b, at+1, key)
 		}
 	}
 

@@ -23,6 +23,8 @@ type reader struct {
 	// waiting are the reads not yet begun.
 	waiting []*access
 	current readState
+	// instead, if set, replaces the one range of a plan that a template lent.
+	instead [1]store.Range
 	// least is the fewest keys to read at a time. It doubles while rows are
 	// rejected, or a small LIMIT would cost a round trip for each of them.
 	least int
@@ -31,6 +33,7 @@ type reader struct {
 	// wantsKeys has the rows' keys gathered in matched.
 	wantsKeys bool
 	matched   [][]byte
+	keyArena  []byte
 	met       seen.Set
 	buffers
 }
@@ -38,32 +41,34 @@ type reader struct {
 // readState belongs to one read.
 type readState struct {
 	*access
+	// unread are the read's ranges. A read by row key takes them off as it goes.
+	unread []store.Range
 	dedupe bool
-	// rows decodes the table's rows; it is made on first use.
-	rows *schema.Reader
+	// rows decodes the table's rows, once hasRows is set.
+	rows    schema.Reader
+	hasRows bool
 
 	scanner store.Scanner
 	scanned []store.Row
-	// unread are the ranges, each of one key, that remain to be got.
-	unread []store.Range
 
 	entries Entries
+	// held are the entries that have been read and not yet looked at.
+	held []schema.Entry
 	// precheck is the part of the filter that an entry can answer.
-	precheck *cond
-	started  bool
+	precheck         *cond
+	started, drained bool
 }
 
 // buffers outlive a query, in a pool, and hold on to nothing of it.
 type buffers struct {
 	// row has the table's columns, then the inputs' constants; take lists the
 	// slot of each input.
-	row   []value.Value
-	take  []int
-	out   []value.Value
-	batch []schema.Entry
-	keys  [][]byte
-	fates []fate
-	key   []byte
+	row     []value.Value
+	take    []int
+	out     []value.Value
+	batch   []schema.Entry
+	key     []byte
+	lookups lookupQueue
 	// decoder yields rows of the inputs, then of the columns listed in tested,
 	// which are those that precheck reads. places is where each column goes.
 	decoder        schema.EntryReader
@@ -99,6 +104,7 @@ func (r *reader) release() {
 	r.endRead()
 	r.met.Reset()
 	r.decoder.Release()
+
 	clear(r.row)
 	clear(r.out[:max(r.usedOut, len(r.out))])
 	clear(r.batch[:r.usedBatch])
@@ -107,15 +113,20 @@ func (r *reader) release() {
 	r.out = r.out[:0]
 	r.usedOut = 0
 	r.usedBatch = 0
+	r.tested = r.tested[:0]
+	r.lookups.rowSize = 0
+	r.lookups.cachedRows = 0
+
 	r.ctx = nil
 	r.plan = nil
 	r.stats = nil
 	r.waiting = nil
+	r.instead[0] = store.Range{}
 	r.matched = nil
+	r.keyArena = nil
 	r.least = 0
 	r.now = 0
 	r.wantsKeys = false
-	r.tested = r.tested[:0]
 	readers.Put(r)
 }
 
@@ -131,12 +142,8 @@ func (r *reader) next(want int) ([]value.Value, error) {
 			r.waiting = r.waiting[1:]
 		}
 
-		most := min(max(want, r.least), batchRows)
-		if width := len(r.take) + len(r.tested); most*width > mostBatchValues {
-			most = max(1, mostBatchValues/width)
-		}
-
-		count, err := r.step(most)
+		poll(r.ctx)
+		count, err := r.step(max(want, r.least))
 		if err != nil {
 			return nil, err
 		}
@@ -154,9 +161,6 @@ func (r *reader) next(want int) ([]value.Value, error) {
 			}
 			return r.out, nil
 		}
-		if err := r.ctx.Err(); err != nil {
-			return nil, err
-		}
 	}
 }
 
@@ -164,25 +168,27 @@ func (r *reader) beginRead(a *access) {
 	c := &r.current
 	c.access = a
 	c.dedupe = len(r.plan.reads) > 1 || a.rowsCanMove()
+	c.unread = a.ranges
+	if r.instead[0].Start != nil {
+		c.unread = r.instead[:]
+	}
+
 	switch {
 	case a.index != nil:
 		r.beginIndexRead()
-	case a.unique:
-		c.unread = a.ranges
-	default:
-		scan := store.Scan{Columns: r.rowReader().Fetch, Reverse: a.reverse, FirstBatch: r.plan.expected(a)}
-		scan.Bulk = !a.narrow() && scan.FirstBatch == 0
-		if a.narrow() {
-			scan.Ranges = a.ranges
-		}
-		c.scanner = r.plan.src.Scan(r.ctx, a.table, scan, r.stats)
+	case a.scans():
+		r.beginScan()
 	}
 }
 
 func (r *reader) endRead() {
-	switch c := &r.current; {
-	case c.access == nil:
+	c := &r.current
+	if c.access == nil {
 		return
+	}
+
+	r.lookups.abandon(r.stats)
+	switch {
 	case c.entries != nil:
 		c.entries.Close()
 	case c.scanner != nil:
@@ -191,104 +197,47 @@ func (r *reader) endRead() {
 	r.current = readState{}
 }
 
-// step looks at up to most keys of the current read and returns how many; zero
-// is its end.
-func (r *reader) step(most int) (int, error) {
+// step looks at the next keys of the current read, and returns how many; zero is its
+// end. The query wants so many more.
+func (r *reader) step(want int) (int, error) {
+	most := min(want, batchRows)
+	if width := len(r.take) + len(r.tested); most*width > mostBatchValues {
+		most = max(1, mostBatchValues/width)
+	}
+
 	switch {
-	case r.current.entries != nil:
-		return r.stepIndex(most)
 	case r.current.scanner != nil:
 		return r.stepScan(most)
+	case r.current.covered:
+		return r.stepCovered(most)
 	}
-	return r.stepKeys(most)
+	return r.stepLookups(want, most)
 }
 
+// rowReader returns c.rows, which it makes on first use: a covered read seldom needs it.
 func (r *reader) rowReader() *schema.Reader {
 	c := &r.current
-	if c.rows == nil {
-		wanted := slices.Clone(r.plan.needed)
-		c.where.markSlots(wanted)
-		if c.index != nil {
-			for _, part := range c.index.Columns {
-				wanted[part.Column] = true
-			}
-		}
-		c.rows = c.table.NewReader(wanted)
+	if !c.hasRows {
+		c.rows = *r.plan.rowReader(c.access)
+		c.hasRows = true
 	}
-
-	return c.rows
-}
-
-func (r *reader) stepScan(most int) (int, error) {
-	c := &r.current
-	if len(c.scanned) == 0 {
-		var err error
-		if c.scanned, err = c.scanner.Next(); err != nil {
-			return 0, err
-		}
-	}
-
-	rows := c.scanned[:min(most, len(c.scanned))]
-	c.scanned = c.scanned[len(rows):]
-	return len(rows), r.offerRows(rows)
-}
-
-func (r *reader) stepKeys(most int) (int, error) {
-	c := &r.current
-	count := min(most, len(c.unread))
-	for range count {
-		var key []byte
-		last := len(c.unread) - 1
-		if c.reverse {
-			key = c.unread[last].Start
-			c.unread = c.unread[:last]
-		} else {
-			key = c.unread[0].Start
-			c.unread = c.unread[1:]
-		}
-
-		if len(key) > 0 && len(key) <= store.MaxKeySize {
-			r.keys = append(r.keys, key)
-		}
-	}
-
-	rows, err := r.fetch()
-	if err != nil {
-		return 0, err
-	}
-	return count, r.offerRows(rows)
-}
-
-// fetch gets the rows of r.keys, and empties it.
-func (r *reader) fetch() ([]store.Row, error) {
-	keys := r.keys
-	r.keys = keys[:0]
-	if len(keys) == 0 {
-		return nil, nil
-	}
-	defer clear(keys)
-	return r.plan.src.Get(r.ctx, r.plan.table, keys, r.rowReader().Fetch, r.stats)
-}
-
-func (r *reader) offerRows(rows []store.Row) error {
-	c := &r.current
-	for _, stored := range rows {
-		if c.rows.Decode(stored, r.row) && c.filter.holds(r.row) {
-			if err := r.emit(stored.Key); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
+	return &c.rows
 }
 
 // emit yields r.row, unless it has been yielded before.
 func (r *reader) emit(rowKey []byte) error {
 	fresh, err := r.admit(rowKey)
-	for i := 0; fresh && i < len(r.take); i++ {
-		r.out = append(r.out, r.row[r.take[i]])
+	if !fresh {
+		return err
 	}
-	return err
+
+	start := len(r.out)
+	r.out = slices.Grow(r.out, len(r.take))[:start+len(r.take)]
+	out := r.out[start:]
+	for i, slot := range r.take {
+		out[i] = r.row[slot]
+	}
+	return nil
 }
 
 // admit reports whether a matching row is to be yielded, which it is only once.
@@ -299,7 +248,19 @@ func (r *reader) admit(rowKey []byte) (bool, error) {
 		}
 	}
 	if r.wantsKeys {
-		r.matched = append(r.matched, rowKey)
+		r.matched = append(r.matched, r.copyKey(rowKey))
 	}
 	return true, nil
+}
+
+// copyKey parts a key from the buffer that it came in, which may hold megabytes of rows.
+func (r *reader) copyKey(key []byte) []byte {
+	const keysPerArena = 32
+	if cap(r.keyArena)-len(r.keyArena) < len(key) {
+		r.keyArena = make([]byte, 0, keysPerArena*len(key))
+	}
+
+	start := len(r.keyArena)
+	r.keyArena = append(r.keyArena, key...)
+	return slices.Clip(r.keyArena[start:])
 }

@@ -1,13 +1,11 @@
 package query
 
 import (
-	"bytes"
 	"fmt"
 	"slices"
 
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
-	"github.com/hibase-db/hibase/internal/store"
 )
 
 // fate is what becomes of an entry in a batch that needs some rows fetched.
@@ -27,7 +25,7 @@ func (r *reader) beginIndexRead() {
 	}
 	r.placeColumns()
 	r.decoder.Reset(c.table, c.index, r.places)
-	c.entries = r.plan.src.Entries(r.ctx, r.plan.indexRead(c.access), r.stats)
+	c.entries = r.plan.src.Entries(r.ctx, r.plan.indexRead(c.access, c.unread), r.stats)
 }
 
 // placeColumns has entries decoded straight into the rows that the reader yields.
@@ -56,31 +54,47 @@ func (r *reader) placeColumns() {
 	})
 }
 
-func (r *reader) stepIndex(most int) (int, error) {
+// holdEntries reads up to most entries, unless some are held already. None are held
+// afterwards only at the end of the read.
+func (r *reader) holdEntries(most int) error {
 	c := &r.current
+	if len(c.held) > 0 || c.drained {
+		return nil
+	}
+
 	count, err := c.entries.Next(r.batch[:most])
 	r.usedBatch = max(r.usedBatch, count)
-	if err != nil || count == 0 {
-		return 0, err
+	if err != nil {
+		return err
 	}
+	c.held = r.batch[:count]
+	c.drained = count == 0
+
 	if !c.started {
 		c.started = true
 		c.dedupe = c.dedupe && (len(r.plan.reads) > 1 || r.wantsKeys || !c.entries.Atomic())
 	}
+	return nil
+}
 
-	batch := r.batch[:count]
+// stepCovered answers from entries alone, up to one that may need its row.
+func (r *reader) stepCovered(most int) (int, error) {
+	c := &r.current
+	if err := r.holdEntries(most); err != nil || c.drained {
+		return 0, err
+	}
+
 	plain := 0
-	if c.covered {
-		for plain < len(batch) && batch[plain].Plain() {
-			plain++
-		}
-		err = r.offerEntries(batch[:plain])
+	for plain < len(c.held) && c.held[plain].Plain() {
+		plain++
+	}
+	if plain == 0 {
+		return r.stepLookups(most, len(c.held))
 	}
 
-	if plain < count && err == nil {
-		err = r.offerChecked(batch[plain:])
-	}
-	return count, err
+	batch := c.held[:plain]
+	c.held = c.held[plain:]
+	return plain, r.offerEntries(batch)
 }
 
 // decode returns the entries' rows, which lie in the spare room of r.out.
@@ -104,15 +118,11 @@ func (r *reader) passes(decoded []value.Value) bool {
 	for _, column := range r.tested {
 		r.row[column] = decoded[r.places[column]]
 	}
-	return r.current.precheck.holds(r.row)
+	return r.current.precheck.holds(r.ctx, r.row)
 }
 
 // offerEntries answers from entries alone.
 func (r *reader) offerEntries(entries []schema.Entry) error {
-	if len(entries) == 0 {
-		return nil
-	}
-
 	rows, stride, err := r.decode(entries)
 	if err != nil {
 		return err
@@ -157,39 +167,41 @@ func (r *reader) fillUndecoded(rows []value.Value, stride int) {
 	}
 }
 
-// offerChecked fetches the rows that a batch needs in one go, then goes through
-// the batch in order.
-func (r *reader) offerChecked(batch []schema.Entry) error {
-	r.fates = r.fates[:0]
-	for i := range batch {
-		f, err := r.decide(batch[i : i+1])
-		if err != nil {
-			clear(r.keys)
-			r.keys = r.keys[:0]
+// fillFromEntries is fill for an index read.
+func (r *reader) fillFromEntries(l *lookup, most, rowLimit int) error {
+	c := &r.current
+	for l.size < most && len(l.keys) < rowLimit {
+		if err := r.holdEntries(most - l.size); err != nil || c.drained {
 			return err
 		}
-		r.fates = append(r.fates, f)
-	}
+		one := c.held[:1]
+		c.held = c.held[1:]
+		l.size++
 
-	rows, err := r.fetch()
-	for i := 0; i < len(batch) && err == nil; i++ {
-		switch r.fates[i] {
-		case trusted:
-			err = r.offerEntries(batch[i : i+1])
-		case fetched:
-			err = r.offerFetched(&batch[i], rows[0])
-			rows = rows[1:]
+		f, err := r.decide(one)
+		if err != nil {
+			return err
+		}
+		if f == fetched {
+			rowKey := c.index.RowKey(one[0].Key)
+			if len(rowKey) == 0 {
+				return r.damaged(&one[0])
+			}
+			l.keys = append(l.keys, rowKey)
+		}
+		if f != rejected {
+			l.entries = append(l.entries, one[0])
+			l.fates = append(l.fates, f)
 		}
 	}
-
-	return err
+	return nil
 }
 
-// decide chooses the fate of one entry, and lists its row in r.keys if that is needed.
+// decide chooses the fate of one entry. Only one that is sure to say what its row does
+// may stand in for the row, or be turned down by the filter.
 func (r *reader) decide(one []schema.Entry) (fate, error) {
 	c := &r.current
-	e := &one[0]
-	sure, err := r.reliable(e)
+	sure, err := r.reliable(&one[0])
 	switch {
 	case err != nil || (sure && c.covered):
 		return trusted, err
@@ -198,12 +210,6 @@ func (r *reader) decide(one []schema.Entry) (fate, error) {
 			return rejected, err
 		}
 	}
-
-	rowKey := c.index.RowKey(e.Key)
-	if len(rowKey) == 0 {
-		return rejected, r.damaged(e)
-	}
-	r.keys = append(r.keys, rowKey)
 	return fetched, nil
 }
 
@@ -220,18 +226,6 @@ func (r *reader) reliable(e *schema.Entry) (bool, error) {
 		}
 	}
 	return expires > r.now, nil
-}
-
-// offerFetched answers from a row, if the entry that led to it is its own.
-func (r *reader) offerFetched(e *schema.Entry, stored store.Row) error {
-	c := &r.current
-	if !c.rows.Decode(stored, r.row) {
-		return nil
-	}
-	if r.key = c.index.AppendEntryKey(r.key[:0], r.row, stored.Key); !bytes.Equal(r.key, e.Key) || !c.where.holds(r.row) {
-		return nil
-	}
-	return r.emit(stored.Key)
 }
 
 func (r *reader) damaged(e *schema.Entry) error {

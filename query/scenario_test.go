@@ -25,6 +25,7 @@ var rewrite = flag.Bool("rewrite", false, "write what the scenarios give to test
 //	now MILLIS             set the store's clock
 //	fill COUNT VALUES      insert rows, with each # replaced by the row's number
 //	size ROWS              set the size that the indexes have on record
+//	cache-rows             turn on a row cache that has every row
 //	memory BYTES           set Options.SortMemory
 func TestScenarios(t *testing.T) {
 	files, err := filepath.Glob("testdata/*.txt")
@@ -93,6 +94,9 @@ func (s *scenario) play(line string) []string {
 		for _, ix := range s.table.Indexes {
 			ix.Layout = schema.LayoutRef{Rows: number}
 		}
+	case "cache-rows":
+		s.table.RowCache.State = schema.RowCacheOn
+		s.allCached = true
 	case "memory":
 		s.opts.SortMemory = number
 	case "SELECT":

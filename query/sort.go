@@ -1,7 +1,9 @@
 package query
 
 import (
+	"context"
 	"slices"
+	"strings"
 
 	"github.com/hibase-db/hibase/internal/data/keycodec"
 	"github.com/hibase-db/hibase/internal/data/value"
@@ -14,6 +16,7 @@ import (
 // It holds a row as a record that sorts by its bytes: the sort keys, the row's
 // number, then the result's columns. That takes a fraction of the memory of values.
 type sorter struct {
+	ctx    context.Context
 	plan   *Plan
 	from   stage
 	memory *budget
@@ -36,7 +39,7 @@ func (s *sorter) next(int) ([]value.Value, error) {
 		if err := s.gather(); err != nil {
 			return nil, err
 		}
-		slices.Sort(s.records)
+		sortFunc(s.ctx, s.records, strings.Compare)
 		s.sorted = true
 	}
 
@@ -97,6 +100,7 @@ func (s *sorter) gather() error {
 		}
 
 		for ; len(batch) > 0; batch, arrival = batch[width:], arrival+1 {
+			poll(s.ctx)
 			full := len(s.records) == keep
 			record = appendSortKeys(record[:0], batch, given)
 			if full && string(record) > s.records[0] {

@@ -2,7 +2,7 @@ package query
 
 import (
 	"cmp"
-	"slices"
+	"context"
 
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/store"
@@ -71,10 +71,12 @@ func (s *span) empty() bool { return s.low.compare(&s.high) >= 0 }
 type spans []span
 
 // unite sorts and merges list in place.
-func unite(list []span) spans {
-	slices.SortFunc(list, func(a, b span) int { return a.low.compare(&b.low) })
+func unite(ctx context.Context, list []span) spans {
+	sortFunc(ctx, list, func(a, b span) int { return a.low.compare(&b.low) })
+
 	merged := list[:0]
 	for _, s := range list {
+		poll(ctx)
 		switch last := len(merged) - 1; {
 		case s.empty():
 		case last < 0 || merged[last].high.compare(&s.low) < 0:

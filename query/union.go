@@ -24,7 +24,7 @@ func (p *planner) union(where *cond) []*access {
 	var reads []*access
 	fetched := 0.0
 	for _, part := range unordered.split(where, unionDepth) {
-		a := unordered.consider(part.index, combine(anyOf, part.choices...))
+		a := unordered.consider(part.index, combine(p.ctx, anyOf, part.choices...))
 		if !a.narrow() {
 			return nil
 		}
@@ -61,8 +61,8 @@ func (p *planner) split(c *cond, depth int) []piece {
 		if pieces := p.splitAny(arg.args, depth); pieces != nil {
 			for j, part := range pieces {
 				args := slices.Clone(c.args)
-				args[i] = combine(anyOf, part.choices...)
-				pieces[j].choices = []*cond{combine(allOf, args...)}
+				args[i] = combine(p.ctx, anyOf, part.choices...)
+				pieces[j].choices = []*cond{combine(p.ctx, allOf, args...)}
 			}
 			return pieces
 		}
@@ -74,6 +74,7 @@ func (p *planner) split(c *cond, depth int) []piece {
 func (p *planner) splitAny(choices []*cond, depth int) []piece {
 	var pieces []piece
 	for _, choice := range choices {
+		poll(p.ctx)
 		var found []piece
 		if a := p.narrowest(choice, len(choices) <= mostOrs); a != nil {
 			found = []piece{{a.index, []*cond{choice}}}

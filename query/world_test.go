@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"hash/crc32"
 	"maps"
 	"slices"
+	"sync"
 	"testing"
 
 	"github.com/hibase-db/hibase/internal/data/schema"
@@ -29,10 +31,16 @@ type world struct {
 	// expires is when entries written from now on expire; zero is never.
 	expires int64
 	// blind has Share say that it cannot tell.
-	blind bool
+	blind     bool
+	allCached bool
 	// beforeCall runs before each read of the store, which fails if it does.
 	beforeCall func() error
 	open       int
+	// calls has the Source's methods run one at a time.
+	calls *sync.Mutex
+	// scans and gets note what was asked of the store.
+	scans []store.Scan
+	gets  [][][]byte
 }
 
 // ending says how far a write gets.
@@ -45,7 +53,7 @@ const (
 )
 
 func newWorld(t testing.TB, statements ...string) *world {
-	w := &world{t: t, store: memstore.New(), rows: map[string]row{}, now: 1}
+	w := &world{t: t, store: memstore.New(), rows: map[string]row{}, now: 1, calls: &sync.Mutex{}}
 	w.store.SetScanBatch(3)
 	for _, text := range statements {
 		w.exec(text, completes)
@@ -65,6 +73,11 @@ func (w *world) parse(text string) sql.Statement {
 	statement, _, err := sql.Parse(text)
 	w.check(err)
 	return statement
+}
+
+func (w *world) selectOf(text string) *sql.Select {
+	w.t.Helper()
+	return w.parse(text).(*sql.Select)
 }
 
 func (w *world) exec(text string, end ending) {
@@ -212,13 +225,16 @@ func (w *world) plan(sel *sql.Select, opts Options, params ...value.Value) (*Pla
 
 // run returns a plan's rows, and checks that it leaves no scanner open.
 func (w *world) run(p *Plan) (rows []row, stats Stats, err error) {
-	cursor := p.Run(w.t.Context())
+	return w.drain(p.Run(w.t.Context()), len(p.Columns()))
+}
+
+func (w *world) drain(cursor *Cursor, width int) (rows []row, stats Stats, err error) {
 	for {
 		var batch []value.Value
 		if batch, err = cursor.Next(); len(batch) == 0 {
 			break
 		}
-		rows = slices.AppendSeq(rows, slices.Chunk(slices.Clone(batch), len(p.Columns())))
+		rows = slices.AppendSeq(rows, slices.Chunk(slices.Clone(batch), width))
 	}
 
 	stats = cursor.Stats()
@@ -251,10 +267,14 @@ func (w *world) scan(ctx context.Context, table string, scan store.Scan, stats *
 		}
 	}
 	w.open++
+	scan.Filtered = &stats.StoreRows
 	return &scanner{Scanner: w.store.Scan(ctx, table, scan), world: w, stats: stats}
 }
 
 func (s *scanner) Next() ([]store.Row, error) {
+	s.world.calls.Lock()
+	defer s.world.calls.Unlock()
+
 	if err := s.world.call(); err != nil {
 		return nil, err
 	}
@@ -292,10 +312,15 @@ func (w *world) Entries(ctx context.Context, read IndexRead, stats *Stats) Entri
 }
 
 func (w *world) Scan(ctx context.Context, table *schema.Table, scan store.Scan, stats *Stats) store.Scanner {
+	w.scans = append(w.scans, scan)
 	return w.scan(ctx, table.Source, scan, stats)
 }
 
 func (w *world) Get(ctx context.Context, table *schema.Table, keys [][]byte, columns []store.Column, stats *Stats) ([]store.Row, error) {
+	w.calls.Lock()
+	defer w.calls.Unlock()
+
+	w.gets = append(w.gets, slices.Clone(keys))
 	if err := w.call(); err != nil {
 		return nil, err
 	}
@@ -320,4 +345,30 @@ func (w *world) Share(ctx context.Context, index *schema.Index, ranges []store.R
 
 func (w *world) Describe(context.Context, IndexRead) ([]string, error) { return nil, nil }
 
-func (w *world) Now(context.Context) (int64, error) { return w.now, w.call() }
+func (w *world) Now(context.Context) (int64, error) {
+	w.calls.Lock()
+	defer w.calls.Unlock()
+	return w.now, w.call()
+}
+
+// CachedRows has most rows; unless allCached, it lacks some and has damaged others.
+func (w *world) CachedRows(_ context.Context, table *schema.Table, keys, packed [][]byte, stats *Stats) {
+	w.calls.Lock()
+	defer w.calls.Unlock()
+
+	for i, key := range keys {
+		stats.Sets++
+		switch luck, r := crc32.ChecksumIEEE(key)%8, w.rows[string(key)]; {
+		case luck == 0 && !w.allCached:
+			packed[i] = []byte{0xff}
+		case luck <= 2 && !w.allCached:
+			packed[i] = nil
+		case r == nil:
+			packed[i] = []byte{}
+			stats.CacheHits++
+		default:
+			packed[i] = table.RowEntry(r, schema.Version{}, 0).PackedRow()
+			stats.CacheHits++
+		}
+	}
+}

@@ -75,6 +75,8 @@ type Cursor interface {
 // Run runs a statement, which has as many parameters as are given.
 func (e *Engine) Run(ctx context.Context, statement sql.Statement, params []value.Value) (result Result, err error) {
 	switch s := statement.(type) {
+	case *preparedSelect:
+		return e.selectPrepared(ctx, s, params)
 	case *sql.Select:
 		return e.selectRows(ctx, s, params)
 	case *sql.Insert:

@@ -12,7 +12,7 @@ import (
 )
 
 func (e *Engine) queryOptions() query.Options {
-	return query.Options{NoIndex: e.NoIndex, SortMemory: e.SortMemory}
+	return query.Options{NoIndex: e.NoIndex, SortMemory: e.SortMemory, NoRowCache: e.NoCache}
 }
 
 func (e *Engine) plan(ctx context.Context, s *sql.Select, params []value.Value) (*query.Plan, error) {
@@ -21,7 +21,7 @@ func (e *Engine) plan(ctx context.Context, s *sql.Select, params []value.Value) 
 		return nil, err
 	}
 	plan, err := query.NewPlan(ctx, (*source)(e), t, s, params, e.queryOptions())
-	return plan, fault.Invalid(err)
+	return plan, fault.InvalidUnlessEnded(ctx, err)
 }
 
 func (e *Engine) selectRows(ctx context.Context, s *sql.Select, params []value.Value) (Result, error) {
@@ -30,6 +30,33 @@ func (e *Engine) selectRows(ctx context.Context, s *sql.Select, params []value.V
 		return Result{}, err
 	}
 	return Result{Columns: plan.Columns(), Cursor: plan.Run(ctx)}, nil
+}
+
+// preparedSelect is a SELECT that keeps its plan between runs where it can.
+type preparedSelect struct {
+	*sql.Select
+	plans *query.Prepared
+}
+
+// Prepare returns a form of a statement that this engine runs faster, if there is one.
+func (e *Engine) Prepare(statement sql.Statement) sql.Statement {
+	if s, ok := statement.(*sql.Select); ok {
+		return &preparedSelect{s, query.Prepare((*source)(e), s, e.queryOptions())}
+	}
+	return statement
+}
+
+func (e *Engine) selectPrepared(ctx context.Context, s *preparedSelect, params []value.Value) (Result, error) {
+	t, err := e.freshTable(ctx, s.Table)
+	if err != nil {
+		return Result{}, err
+	}
+
+	columns, cursor, err := s.plans.Run(ctx, t, params)
+	if err != nil {
+		return Result{}, fault.InvalidUnlessEnded(ctx, err)
+	}
+	return Result{Columns: columns, Cursor: cursor}, nil
 }
 
 func (e *Engine) explain(ctx context.Context, s *sql.Explain, params []value.Value) (Result, error) {

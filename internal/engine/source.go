@@ -16,6 +16,7 @@ func (s *source) Entries(ctx context.Context, read query.IndexRead, stats *query
 }
 
 func (s *source) Scan(ctx context.Context, t *schema.Table, scan store.Scan, stats *query.Stats) store.Scanner {
+	scan.Filtered = &stats.StoreRows
 	return countingScanner{s.Store.Scan(ctx, t.Source, scan), stats}
 }
 

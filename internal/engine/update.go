@@ -67,15 +67,18 @@ func (e *Engine) deleteRows(ctx context.Context, s *sql.Delete, params []value.V
 var errManyBatches = errors.New("more than one batch")
 
 func (e *Engine) rewrite(ctx context.Context, r rewrite) (affected int64, err error) {
-	matches, err := query.NewMatcher(r.table, r.where, r.params)
+	matcher, err := query.BindMatcher(ctx, r.table, r.where, r.params)
 	if err != nil {
-		return 0, fault.Invalid(err)
+		return 0, fault.InvalidUnlessEnded(ctx, err)
 	}
 
 	// The row may have changed since it was found.
 	edit := func(_ int, old []value.Value) ([]value.Value, bool, error) {
-		if old == nil || !matches(old) {
+		if old == nil {
 			return nil, false, nil
+		}
+		if matches, err := matcher.Matches(ctx, old); !matches {
+			return nil, false, err
 		}
 		return r.change(old), true, nil
 	}

@@ -7,6 +7,7 @@
 package sql
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"strings"
@@ -33,6 +34,9 @@ var ErrTooLong = errors.New("statement too long: the limit is 64 MiB")
 // the end, so no function has to check for one.
 type parser struct {
 	token
+	ctx context.Context
+	// tokens counts those read, to look at ctx now and then.
+	tokens                            int
 	text                              string
 	params, depth, conditions, values int
 	err                               error
@@ -41,11 +45,16 @@ type parser struct {
 // Parse reads one statement, which may end in a semicolon, and counts its ?
 // parameters.
 func Parse(text string) (statement Statement, params int, err error) {
+	return ParseContext(context.Background(), text)
+}
+
+// ParseContext is Parse that gives up, with the context's error, if that ends.
+func ParseContext(ctx context.Context, text string) (statement Statement, params int, err error) {
 	if len(text) > MaxStatementSize {
 		return nil, 0, ErrTooLong
 	}
 
-	p := parser{text: text}
+	p := parser{ctx: ctx, text: text}
 	p.next()
 	statement = p.statement()
 	p.finish()
@@ -61,7 +70,7 @@ func ParseCondition(text string) (*Expr, error) {
 		return nil, ErrTooLong
 	}
 
-	p := parser{text: text}
+	p := parser{ctx: context.Background(), text: text}
 	p.next()
 	condition := p.condition()
 	if p.params > 0 {
@@ -160,7 +169,16 @@ func (p *parser) show() Statement {
 	return nil
 }
 
-func (p *parser) next() { p.scan(p.text, p.end) }
+func (p *parser) next() {
+	const tokensPerPoll = 1024
+	p.tokens++
+	if p.tokens%tokensPerPoll == 0 && p.err == nil && p.ctx.Err() != nil {
+		p.err = p.ctx.Err()
+		p.end = len(p.text)
+	}
+
+	p.scan(p.text, p.end)
+}
 
 func (p *parser) peek() *token {
 	var t token

@@ -2,6 +2,7 @@
 package fault
 
 import (
+	"context"
 	"errors"
 	"fmt"
 )
@@ -18,6 +19,15 @@ func (e invalid) Unwrap() error        { return e.error }
 func Invalid(err error) error {
 	if err == nil {
 		return nil
+	}
+	return invalid{err}
+}
+
+// InvalidUnlessEnded is Invalid for work that can fail in only one other way: by giving
+// up, with the context's error, when that ends.
+func InvalidUnlessEnded(ctx context.Context, err error) error {
+	if err == nil || errors.Is(err, ctx.Err()) {
+		return err
 	}
 	return invalid{err}
 }

@@ -18,7 +18,10 @@ type Codec interface {
 	// decodeKey does the work of Table.DecodeKey.
 	decodeKey(t *Table, key []byte, row []value.Value) bool
 	// fetch lists what to read for the chosen columns, and to tell whether a row exists.
-	fetch(t *Table, chosen []int) []store.Column
+	// Unless everyRow is set, one with no cell in those columns need not be found.
+	fetch(t *Table, chosen []int, everyRow bool) []store.Column
+	// existsByKey reports whether exists looks at no cell's value.
+	existsByKey() bool
 	// exists reports whether the cells that fetch asked for are those of a row.
 	exists(stored store.Row) bool
 }

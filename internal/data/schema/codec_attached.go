@@ -3,6 +3,7 @@ package schema
 import (
 	"bytes"
 	"fmt"
+	"slices"
 
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/store"
@@ -66,15 +67,17 @@ func (attachedCodec) decodeKey(t *Table, key []byte, row []value.Value) bool {
 	return whole
 }
 
-// fetch asks for every declared column, since any of them may be the row's only cell.
-func (attachedCodec) fetch(t *Table, _ []int) []store.Column {
+// fetch needs every declared column to find every row, as any may be a row's only cell.
+func (attachedCodec) fetch(t *Table, chosen []int, everyRow bool) []store.Column {
 	var places []store.Column
 	for i := range t.Columns {
-		if !t.InKey(i) {
+		if !t.InKey(i) && (everyRow || slices.Contains(chosen, i)) {
 			places = append(places, t.Columns[i].Place())
 		}
 	}
 	return places
 }
+
+func (attachedCodec) existsByKey() bool { return true }
 
 func (attachedCodec) exists(stored store.Row) bool { return len(stored.Cells) > 0 }

@@ -32,12 +32,14 @@ func (ownCodec) decodeKey(t *Table, key []byte, row []value.Value) bool {
 	return whole
 }
 
-func (ownCodec) fetch(t *Table, chosen []int) []store.Column {
+func (ownCodec) fetch(t *Table, chosen []int, _ bool) []store.Column {
 	places := append(make([]store.Column, 0, 1+len(chosen)), VersionColumn)
 	for _, column := range chosen {
 		places = append(places, t.Columns[column].Place())
 	}
 	return places
 }
+
+func (ownCodec) existsByKey() bool { return false }
 
 func (ownCodec) exists(stored store.Row) bool { return VersionOf(stored).Live }

@@ -29,7 +29,13 @@ type Reader struct {
 
 // NewReader returns a reader, for one goroutine, of the key and those columns
 // for which wanted is true. A nil wanted means all.
-func (t *Table) NewReader(wanted []bool) *Reader {
+func (t *Table) NewReader(wanted []bool) *Reader { return t.newReader(wanted, true) }
+
+// NewSparseReader is NewReader for a caller who has no use for a row in which all the
+// wanted columns outside the key are NULL; there must be some. It may fetch less.
+func (t *Table) NewSparseReader(wanted []bool) *Reader { return t.newReader(wanted, false) }
+
+func (t *Table) newReader(wanted []bool, everyRow bool) *Reader {
 	r := &Reader{table: t, codec: t.Codec(), columns: make([]int, 0, len(t.Columns))}
 	for i := range t.Columns {
 		if !t.InKey(i) && (wanted == nil || wanted[i]) {
@@ -37,9 +43,12 @@ func (t *Table) NewReader(wanted []bool) *Reader {
 		}
 	}
 
-	r.Fetch = r.codec.fetch(t, r.columns)
+	r.Fetch = r.codec.fetch(t, r.columns, everyRow)
 	return r
 }
+
+// KeysOnly reports whether any one of the cells in Fetch will do, even without its value.
+func (r *Reader) KeysOnly() bool { return len(r.columns) == 0 && r.codec.existsByKey() }
 
 // Decode sets the key and the chosen columns of row, which may share stored's
 // bytes, and reports whether the row exists.

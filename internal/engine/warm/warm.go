@@ -43,7 +43,7 @@ func (w *Warmer) Warm(ctx context.Context, name, condition string, progress func
 	}
 
 	read := query.IndexRead{Table: t, Index: ix}
-	if read.Ranges, err = rangesOf(t, ix, condition); err != nil {
+	if read.Ranges, err = rangesOf(ctx, t, ix, condition); err != nil {
 		return 0, fault.Invalid(err)
 	}
 
@@ -76,14 +76,14 @@ func (w *Warmer) Sets(ctx context.Context, name, condition string) (all []string
 	if read.Table, read.Index, err = w.Catalog.Last().Index(name); err != nil {
 		return nil, err
 	}
-	if read.Ranges, err = rangesOf(read.Table, read.Index, condition); err != nil {
+	if read.Ranges, err = rangesOf(ctx, read.Table, read.Index, condition); err != nil {
 		return nil, err
 	}
 	err = w.Reader.EachWindow(ctx, read, func(ids []string) { all = append(all, ids...) })
 	return all, err
 }
 
-func rangesOf(t *schema.Table, ix *schema.Index, condition string) ([]store.Range, error) {
+func rangesOf(ctx context.Context, t *schema.Table, ix *schema.Index, condition string) ([]store.Range, error) {
 	if strings.TrimSpace(condition) == "" {
 		return []store.Range{store.PrefixRange([]byte{schema.EntrySection})}, nil
 	}
@@ -91,5 +91,10 @@ func rangesOf(t *schema.Table, ix *schema.Index, condition string) ([]store.Rang
 	if err != nil {
 		return nil, err
 	}
-	return query.Ranges(t, ix, where, nil)
+
+	matcher, err := query.BindMatcher(ctx, t, where, nil)
+	if err != nil {
+		return nil, err
+	}
+	return matcher.Ranges(ctx, ix)
 }
