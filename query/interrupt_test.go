@@ -50,7 +50,7 @@ func expectPolls(t *testing.T, name string, least int64, work func(context.Conte
 func TestLongWorkEndsWithItsContext(t *testing.T) {
 	const n = 2000
 	w := newGrid(t, n)
-	long := value.NewText(strings.Repeat("a", 20_000))
+	long := value.NewText(strings.Repeat("a", 900) + "b" + strings.Repeat("a", 20_000))
 	hostile := "s LIKE '%" + strings.Repeat("a_", 500) + "b%'"
 	w.write(w.keyOf(row{0: value.NewInt(-1), 4: {}}), row{0: value.NewInt(-1), 4: long}, completes)
 

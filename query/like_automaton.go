@@ -3,6 +3,7 @@ package query
 import (
 	"context"
 	"slices"
+	"strings"
 	"unicode/utf8"
 )
 
@@ -18,10 +19,12 @@ type automaton struct {
 	// memory that is quadratic in the segment.
 	masks  map[rune][]uint64
 	places map[rune][]int
+	// rarest is a character that the segment has least often.
+	rarest rune
 }
 
 func newAutomaton(s segment) *automaton {
-	a := &automaton{masks: map[rune][]uint64{}, places: map[rune][]int{}}
+	a := &automaton{masks: map[rune][]uint64{}, places: map[rune][]int{}, rarest: []rune(s[0].text)[0]}
 	var skipped []int
 	for _, step := range s {
 		for _, c := range step.text {
@@ -39,6 +42,9 @@ func newAutomaton(s segment) *automaton {
 
 	const mostMasks = 256
 	for c, places := range a.places {
+		if len(places) < len(a.places[a.rarest]) {
+			a.rarest = c
+		}
 		if len(places)*mostMasks >= a.length {
 			a.masks[c] = slices.Clone(a.wild)
 			flipBits(a.masks[c], places)
@@ -55,6 +61,13 @@ func flipBits(words []uint64, places []int) {
 
 // cutFirst is that of the segment.
 func (a *automaton) cutFirst(ctx context.Context, text string) (rest string, ok bool) {
+	// No match begins long before the text first has the segment's rarest character.
+	first := strings.IndexRune(text, a.rarest)
+	if first < 0 {
+		return "", false
+	}
+	text = text[max(0, first-utf8.UTFMax*a.places[a.rarest][0]):]
+
 	state := make([]uint64, len(a.wild))
 	last := a.length - 1
 	// live counts the words of the state up to the last that is not zero.

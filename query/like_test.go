@@ -77,12 +77,14 @@ func TestPatternsThatNearlyMatchEverywhere(t *testing.T) {
 }
 
 func BenchmarkHostileLike(b *testing.B) {
-	text := strings.Repeat("a", 1<<20)
-	for name, end := range map[string]string{"at-the-end": "b", "anywhere": "b%"} {
-		b.Run(name, func(b *testing.B) {
-			compiled := compilePattern("%"+strings.Repeat("a_", 20_000)+end, "")
+	many := strings.Repeat("a", 1<<20)
+	for _, c := range []struct{ name, end, text string }{
+		{"at-the-end", "b", many}, {"anywhere", "b%", many + "b"}, {"worst", "b%", many[:30_000] + "b" + many},
+	} {
+		b.Run(c.name, func(b *testing.B) {
+			compiled := compilePattern("%"+strings.Repeat("a_", 20_000)+c.end, "")
 			for b.Loop() {
-				compiled.matches(b.Context(), text)
+				compiled.matches(b.Context(), c.text)
 			}
 		})
 	}

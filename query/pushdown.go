@@ -167,10 +167,11 @@ func cellsOf(ctx context.Context, column *schema.Column, set spans) spans {
 
 	var ranges []schema.CellRange
 	for _, s := range set {
-		least, greatest := s.low.value, s.high.value
+		least := s.low.value
 		if s.low.side == after {
 			least = neighbour(least, 1)
 		}
+		greatest := s.high.value
 		if s.high.side == before {
 			greatest = neighbour(greatest, -1)
 		}

@@ -18,6 +18,8 @@ type packedSource struct {
 	block   sets.Packed
 	at, end int
 	atomic  bool
+	// cachedRows has every row, packed.
+	cachedRows map[string][]byte
 }
 
 func (s *packedSource) Entries(_ context.Context, read IndexRead, _ *Stats) Entries {
@@ -33,6 +35,12 @@ func (s *packedSource) Next(batch []schema.Entry) (int, error) {
 	return count, nil
 }
 
+func (s *packedSource) CachedRows(_ context.Context, _ *schema.Table, keys, packed [][]byte, _ *Stats) {
+	for i, key := range keys {
+		packed[i] = s.cachedRows[string(key)]
+	}
+}
+
 func (s *packedSource) Atomic() bool { return s.atomic }
 
 func (s *packedSource) Close() {}
@@ -44,16 +52,23 @@ func newPackedSource(t testing.TB) *packedSource {
 		"CREATE INDEX by_ip ON log (ip) INCLUDE (url)")
 	var packer sets.Packer
 	ix := w.table.Indexes[0]
+	w.table.RowCache.State = schema.RowCacheOn
+	cachedRows := map[string][]byte{}
+
 	r := w.table.NewRow()
+	for column := 4; column < len(r); column++ {
+		r[column] = value.NewText("value-0-1000000000000")
+	}
 	for i := range int64(2000) {
 		r[0] = value.NewText(fmt.Sprintf("m%010d", i))
 		r[1] = value.NewInt(1_700_000_000_000 + i)
 		r[2] = value.NewInt(min(i/10, 100))
 		r[3] = value.NewText(fmt.Sprintf("http://shop.example/catalogue/%08d/page.html?x=1", i))
 		packer.Add(schema.Entry{Key: ix.AppendEntryKey(nil, r, w.keyOf(r)), Value: ix.AppendEntryValue(nil, r, 0)})
+		cachedRows[string(w.keyOf(r))] = w.table.RowEntry(r, schema.NewVersion(1, true, 1), 0).PackedRow()
 	}
 
-	return &packedSource{world: w, block: packer.Finish(""), atomic: true}
+	return &packedSource{world: w, block: packer.Finish(""), atomic: true, cachedRows: cachedRows}
 }
 
 func (s *packedSource) ask(text string, wantRows int) {
@@ -68,26 +83,72 @@ func (s *packedSource) ask(text string, wantRows int) {
 		s.t.Fatal(err)
 	}
 
-	cursor := p.Run(ctx)
-	values := 0
+	s.expectRows(p.Run(ctx), len(p.Columns()), wantRows)
+}
+
+func (s *packedSource) expectRows(cursor *Cursor, width, wantRows int) {
 	defer cursor.Close()
 
+	values := 0
 	for batch, _ := cursor.Next(); len(batch) > 0; batch, _ = cursor.Next() {
 		values += len(batch)
 	}
-	if values != wantRows*len(p.Columns()) {
-		s.t.Fatalf("%s gave %d values, want %d rows", text, values, wantRows)
+	if values != wantRows*width {
+		s.t.Fatalf("got %d values, want %d rows of %d", values, wantRows, width)
+	}
+}
+
+// hotStatements returns runs of prepared statements that find all they need in the cache.
+func (s *packedSource) hotStatements() map[string]func() {
+	prepare := func(text string, wantRows int, params ...value.Value) func() {
+		p := Prepare(s, s.selectOf(text), Options{})
+		return func() {
+			columns, cursor, err := p.Run(context.Background(), s.table, params)
+			if err != nil {
+				s.t.Fatal(err)
+			}
+			s.expectRows(cursor, len(columns), wantRows)
+		}
+	}
+
+	return map[string]func(){
+		"covered":   prepare("SELECT mdn, url FROM log WHERE ip = ?", 10, value.NewInt(42)),
+		"uncovered": prepare("SELECT * FROM log WHERE ip = ?", 10, value.NewInt(42)),
+		"row-key":   prepare("SELECT * FROM log WHERE mdn = ? AND ts = ?", 1, value.NewText("m0000000007"), value.NewInt(1_700_000_000_007)),
+	}
+}
+
+func leastAllocations(run func()) float64 {
+	least := math.Inf(1)
+	for range 10 { // a pool may drop a buffer at any time
+		least = min(least, testing.AllocsPerRun(1, run))
+	}
+	return least
+}
+
+func TestAHotStatementAllocatesOnlyItsCursorAndItsKey(t *testing.T) {
+	for name, run := range newPackedSource(t).hotStatements() {
+		if got := leastAllocations(run); got > 2 {
+			t.Errorf("%s: %v allocations", name, got)
+		}
+	}
+}
+
+func BenchmarkHotStatement(b *testing.B) {
+	for name, run := range newPackedSource(b).hotStatements() {
+		b.Run(name, func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				run()
+			}
+		})
 	}
 }
 
 func TestAllocationsDoNotGrowWithRows(t *testing.T) {
 	s := newPackedSource(t)
 	allocations := func(where string, rows int) float64 {
-		least := math.Inf(1)
-		for range 10 { // a pool may drop a buffer at any time
-			least = min(least, testing.AllocsPerRun(1, func() { s.ask("SELECT mdn, ts, url FROM log WHERE "+where, rows) }))
-		}
-		return least
+		return leastAllocations(func() { s.ask("SELECT mdn, ts, url FROM log WHERE "+where, rows) })
 	}
 
 	few := allocations("ip = 42", 10)
