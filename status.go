@@ -25,8 +25,10 @@ const (
 // each node's start.
 type Status struct {
 	// Store is "hbase" or "embedded", and Location its ZooKeeper hosts or its folder.
-	Store    string        `json:"store"`
-	Location string        `json:"location"`
+	Store    string `json:"store"`
+	Location string `json:"location"`
+	// Format is the version of what is stored; see [DB.Upgrade].
+	Format   int           `json:"format"`
 	HitRatio float64       `json:"hit_ratio"`
 	Levels   LevelRatios   `json:"levels"`
 	Nodes    []NodeStatus  `json:"nodes"`
@@ -129,6 +131,7 @@ func (db *DB) Status(ctx context.Context) (Status, error) {
 		return Status{}, err
 	}
 
+	db.addCatalog(&s)
 	db.addNodes(ctx, &s)
 	db.addFeed(ctx, &s)
 	return s, nil

@@ -2,9 +2,11 @@ package index
 
 import (
 	"context"
+	"errors"
 
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/store"
 )
 
 // early reports whether some process may not know of an index yet. No entry in it
@@ -23,10 +25,18 @@ func (w *Writer) early(ctx context.Context, ix *schema.Index) (bool, error) {
 		return false, nil
 	}
 
-	rows, err := w.Store.Get(ctx, catalog.Table, [][]byte{catalog.Build.Prefix(ix.ID)}, nil)
-	if err != nil || len(rows[0].Cells) == 0 {
+	var rows []store.Row
+	err := w.Catalog.Promptly(ctx, func(ctx context.Context) (err error) {
+		rows, err = w.Store.Get(ctx, catalog.Table, [][]byte{catalog.Build.Prefix(ix.ID)}, nil)
+		return err
+	})
+	switch {
+	case errors.Is(err, catalog.ErrUnreachable):
+		return true, nil // a pending entry is never wrong
+	case err != nil || len(rows[0].Cells) == 0:
 		return true, err
 	}
+
 	w.planned.Store(ix.ID, true)
 	return false, nil
 }

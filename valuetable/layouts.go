@@ -45,13 +45,38 @@ func rowPrefix(index, id uint64) []byte {
 
 // Get returns a layout, and the rows that it had to read.
 func (ls *Layouts) Get(ctx context.Context, ix *schema.Index, ref schema.LayoutRef) (*Layout, int64, error) {
-	ls.mu.RLock()
-	l := ls.held[layoutKey{ix.ID, ref.Generation, ref.ID}]
-	ls.mu.RUnlock()
-	if l != nil {
+	if l := ls.inMemory(ix, ref); l != nil {
 		return l, 0, nil
 	}
 	return ls.Read(ctx, ix, ref)
+}
+
+// GetPromptly is Get for a reader, who can do without the layout. While the catalog's
+// table is out of reach it does not wait, and its error holds ErrNoLayout.
+func (ls *Layouts) GetPromptly(ctx context.Context, tables *catalog.Catalog, ix *schema.Index, ref schema.LayoutRef) (*Layout, int64, error) {
+	if l := ls.inMemory(ix, ref); l != nil {
+		return l, 0, nil
+	}
+	if ref.ID == 0 {
+		return ls.Read(ctx, ix, ref) // it has no rows
+	}
+
+	var l *Layout
+	var rows int64
+	err := tables.Promptly(ctx, func(ctx context.Context) (err error) {
+		l, rows, err = ls.Read(ctx, ix, ref)
+		return err
+	})
+	if errors.Is(err, catalog.ErrUnreachable) {
+		err = fmt.Errorf("index %s: %w: %w", ix.Name, ErrNoLayout, err)
+	}
+	return l, rows, err
+}
+
+func (ls *Layouts) inMemory(ix *schema.Index, ref schema.LayoutRef) *Layout {
+	ls.mu.RLock()
+	defer ls.mu.RUnlock()
+	return ls.held[layoutKey{ix.ID, ref.Generation, ref.ID}]
 }
 
 // Read is Get without the copy in memory.

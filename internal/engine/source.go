@@ -41,7 +41,7 @@ func (s *source) Get(ctx context.Context, t *schema.Table, keys [][]byte, column
 	return rows, err
 }
 
-func (s *source) Now(ctx context.Context) (int64, error) { return s.StoreClock.Now(ctx) }
+func (s *source) Now(ctx context.Context) (int64, error) { return s.StoreClock.NowOrLater(ctx) }
 
 func (s *source) Share(ctx context.Context, ix *schema.Index, ranges []store.Range) (float64, bool) {
 	return s.Sets.Share(ctx, ix, ranges)

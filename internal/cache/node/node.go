@@ -108,7 +108,7 @@ func (n *Node) Close() {
 }
 
 func (n *Node) prepare(ctx context.Context) (*incarnation, error) {
-	member := membership.Member{Name: n.Name, Weight: n.Weight, Incarnation: rand.Uint64()}
+	member := membership.Member{Name: n.Name, Weight: n.Weight, Incarnation: rand.Uint64(), Protocol: noderpc.Protocol}
 	own, err := n.OpenSetStore(ctx, member.Incarnation)
 	if err != nil {
 		return nil, err

@@ -14,6 +14,9 @@ import (
 // is changing, or the node cannot prove that it is still in it.
 var ErrNotOwner = errors.New("the node does not own the set")
 
+// Protocol is the version that this node speaks. Version 0 has no Patch and no rows.
+const Protocol = 1
+
 // Node is a cache node. Every call may be repeated.
 type Node interface {
 	// Fetch reads sets that its shelf lacked, and decides which to keep.

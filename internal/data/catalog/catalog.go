@@ -1,20 +1,17 @@
 // Package catalog keeps the list of tables and indexes in one row of the store.
 //
 // A process trusts its copy for one lease, counted from before it asked for it.
-// So once a change is stored and a lease has passed, which is what Spread waits
-// for, Current returns that change in every process, whatever became of
-// ZooKeeper or of the process meanwhile.
+// So once a change is stored and a lease has passed, which is what WaitOutLease
+// waits for, Current returns that change in every process, whatever became of
+// the process meanwhile. In format 2 a Witness can renew the lease while the row
+// cannot be read.
 package catalog
 
 import (
 	"bytes"
 	"context"
-	"encoding/binary"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"math/rand/v2"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -34,8 +31,8 @@ const (
 	// Renewal is how often the copy is checked, in the background.
 	Renewal = Lease / 5
 
-	rememberedChanges = 64
-	changeAttempts    = 100
+	// creationChecks is how often to look for a table that another process is creating.
+	creationChecks = 100
 )
 
 var (
@@ -44,14 +41,26 @@ var (
 	documentColumn = store.Column{Family: schema.Family, Qualifier: []byte("json")}
 )
 
+// Config says where a catalog is.
+type Config struct {
+	Store store.Store
+	// Alone means that no other process can open the store, so nothing expires.
+	Alone bool
+	// Witness is nil if the process has none.
+	Witness Witness
+	// AnswerBy, if set, is when Open stops waiting for the catalog's row.
+	AnswerBy time.Time
+	// FirstFormat, if set, chooses the format of a database at its first change.
+	FirstFormat func() int
+}
+
 // Catalog is one process's copy of the catalog.
 type Catalog struct {
-	store store.Store
-	// alone means that no other process can open the store, so nothing expires.
-	alone bool
-	held  atomic.Pointer[held]
-	stop  context.CancelFunc
-	done  sync.WaitGroup
+	config  Config
+	held    atomic.Pointer[held]
+	contact contact
+	stop    context.CancelFunc
+	done    sync.WaitGroup
 }
 
 type held struct {
@@ -59,10 +68,15 @@ type held struct {
 	until time.Time
 }
 
-// Open reads the catalog, creating its table if need be.
+// Open reads the catalog, creating its table if need be. It has no witness.
 func Open(ctx context.Context, s store.Store, alone bool) (*Catalog, error) {
-	c := &Catalog{store: s, alone: alone}
-	_, err := c.Refresh(ctx)
+	return Config{Store: s, Alone: alone}.Open(ctx)
+}
+
+// Open reads the catalog, creating its table if need be.
+func (config Config) Open(ctx context.Context) (*Catalog, error) {
+	c := &Catalog{config: config}
+	err := c.readFirst(ctx)
 	if errors.Is(err, store.ErrNoTable) {
 		err = c.create(ctx)
 	}
@@ -72,26 +86,49 @@ func Open(ctx context.Context, s store.Store, alone bool) (*Catalog, error) {
 
 	background, stop := context.WithCancel(context.Background())
 	c.stop = stop
-	if !alone {
-		c.done.Go(func() {
-			for wait.Sleep(background, Renewal) == nil {
-				_, _ = c.Refresh(background) // whoever needs the catalog meets the error itself
-			}
-		})
+	if config.Alone {
+		return c, nil
 	}
 
+	c.done.Go(func() { c.renewFromRow(background) })
+	if config.Witness != nil {
+		c.done.Go(func() { c.renewFromWitness(background) })
+		c.done.Go(func() { c.tendWitness(background) })
+	}
 	return c, nil
 }
 
+// readFirst does not wait for a lost region server to be replaced, as other reads do.
+func (c *Catalog) readFirst(ctx context.Context) error {
+	bounded := ctx
+	if !c.config.AnswerBy.IsZero() {
+		var cancel context.CancelFunc
+		bounded, cancel = context.WithDeadline(ctx, c.config.AnswerBy)
+		defer cancel()
+	}
+
+	_, err := c.readRow(bounded)
+	if err != nil && ctx.Err() == nil && bounded.Err() != nil {
+		return fmt.Errorf("%w: %w", ErrUnreachable, err)
+	}
+	return err
+}
+
+func (c *Catalog) renewFromRow(ctx context.Context) {
+	for wait.Sleep(ctx, Renewal) == nil {
+		_, _ = c.readRow(ctx) // whoever needs the catalog meets the error itself
+	}
+}
+
 func (c *Catalog) create(ctx context.Context) error {
-	err := c.store.CreateTable(ctx, schema.Spec(Table, nil))
+	err := c.config.Store.CreateTable(ctx, schema.Spec(Table, nil))
 	if err != nil && !errors.Is(err, store.ErrTableExists) {
 		return fmt.Errorf("creating %s: %w", Table, err)
 	}
 
 	// Another process may still be creating it.
 	for attempt := 0; ; attempt++ {
-		if _, err = c.Refresh(ctx); !errors.Is(err, store.ErrNoTable) || attempt == changeAttempts {
+		if _, err = c.readRow(ctx); !errors.Is(err, store.ErrNoTable) || attempt == creationChecks {
 			return err
 		}
 		if err := wait.Sleep(ctx, Renewal); err != nil {
@@ -106,9 +143,12 @@ func (c *Catalog) Close() {
 	c.done.Wait()
 }
 
+// Alone reports that no other process can open the store.
+func (c *Catalog) Alone() bool { return c.config.Alone }
+
 // Held returns the copy if its lease holds at now, else nil.
 func (c *Catalog) Held(now time.Time) *Snapshot {
-	if h := c.held.Load(); c.alone || lease.Holds(now, h.until) {
+	if h := c.held.Load(); c.config.Alone || lease.Holds(now, h.until) {
 		return h.Snapshot
 	}
 	return nil
@@ -127,7 +167,31 @@ func (c *Catalog) Current(ctx context.Context) (*Snapshot, error) {
 
 // Refresh returns a snapshot no older than the call.
 func (c *Catalog) Refresh(ctx context.Context) (*Snapshot, error) {
+	if !c.witnessed() {
+		return c.readRow(ctx)
+	}
+
+	// The row comes first, since a question to the witness costs ZooKeeper a write.
+	if c.contact.silence() < patience {
+		brief, cancel := context.WithTimeout(ctx, patience)
+		s, err := c.readRow(brief)
+		cancel()
+		if err == nil || ctx.Err() != nil {
+			return s, err
+		}
+	}
+
+	if s := c.askWitness(ctx); s != nil {
+		return s, nil
+	}
+	return c.readRow(ctx)
+}
+
+// readRow is Refresh from the store alone.
+func (c *Catalog) readRow(ctx context.Context) (*Snapshot, error) {
 	until := time.Now().Add(Lease)
+
+	// Nearly always the revision is the one held, and the document need not travel.
 	if h := c.held.Load(); h != nil {
 		stamp, _, err := c.read(ctx, stampColumn)
 		if err != nil {
@@ -151,7 +215,8 @@ func (c *Catalog) Refresh(ctx context.Context) (*Snapshot, error) {
 }
 
 func (c *Catalog) read(ctx context.Context, columns ...store.Column) (stamp, document []byte, err error) {
-	rows, err := c.store.Get(ctx, Table, [][]byte{headKey}, columns)
+	rows, err := c.config.Store.Get(ctx, Table, [][]byte{headKey}, columns)
+	c.contact.note(err)
 	if err != nil {
 		return nil, nil, fmt.Errorf("reading the catalog: %w", err)
 	}
@@ -180,73 +245,17 @@ func (c *Catalog) hold(s *Snapshot, until time.Time) *Snapshot {
 
 // WaitOutLease waits until every process has the changes stored before the call.
 func (c *Catalog) WaitOutLease(ctx context.Context) error {
-	if c.alone {
+	if c.config.Alone {
 		return nil
 	}
 	return wait.Sleep(ctx, lease.Outlast(Lease))
 }
 
 // WaitForRenewal waits until every healthy process will have heard of the changes
-// stored before the call. It promises nothing; Spread does.
+// stored before the call. It promises nothing; WaitOutLease does.
 func (c *Catalog) WaitForRenewal(ctx context.Context) error {
-	if c.alone {
+	if c.config.Alone {
 		return nil
 	}
 	return wait.Sleep(ctx, Renewal*5/4)
-}
-
-// Change applies edit to a copy of the latest snapshot and stores it, once.
-// Edit runs again if another change comes first.
-func (c *Catalog) Change(ctx context.Context, edit func(*Snapshot) error) (*Snapshot, error) {
-	name := rand.Uint64()
-	var lastErr error
-	for attempt := range changeAttempts {
-		old, err := c.Refresh(ctx)
-		if err != nil || slices.Contains(old.Changes, name) {
-			return old, err
-		}
-
-		next, err := successor(old, name, edit)
-		if err != nil {
-			return nil, err
-		}
-
-		until := time.Now().Add(Lease)
-		outcomes, err := c.store.Mutate(ctx, []store.Mutation{{
-			Table: Table, Key: headKey,
-			Puts: []store.Cell{
-				{Family: schema.Family, Qualifier: documentColumn.Qualifier, Value: next.document, Timestamp: next.Revision},
-				{Family: schema.Family, Qualifier: stampColumn.Qualifier, Value: next.stamp, Timestamp: next.Revision},
-			},
-			If: &store.Condition{Family: schema.Family, Qualifier: stampColumn.Qualifier, Value: old.stamp},
-		}})
-
-		if outcomes[0] == store.Applied {
-			c.hold(next, until)
-			return next, nil
-		}
-
-		lastErr = err
-		if err := wait.Sleep(ctx, wait.Backoff(attempt, Renewal)); err != nil {
-			return nil, err
-		}
-	}
-
-	return nil, errors.Join(errors.New("the catalog could not be changed"), lastErr)
-}
-
-func successor(old *Snapshot, name uint64, edit func(*Snapshot) error) (*Snapshot, error) {
-	next, err := decode(nil, old.document)
-	if err != nil {
-		return nil, err
-	}
-	if err := edit(next); err != nil {
-		return nil, err
-	}
-
-	next.Revision++
-	next.Changes = append(next.Changes[max(0, len(next.Changes)-rememberedChanges):], name)
-	next.stamp = binary.BigEndian.AppendUint64(nil, uint64(next.Revision))
-	next.document, err = json.Marshal(next)
-	return next, err
 }

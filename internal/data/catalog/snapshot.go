@@ -1,8 +1,6 @@
 package catalog
 
 import (
-	"encoding/json"
-	"fmt"
 	"strings"
 
 	"github.com/hibase-db/hibase/internal/base/fault"
@@ -10,21 +8,25 @@ import (
 	"github.com/hibase-db/hibase/internal/data/schema"
 )
 
-// Format is the version of everything that this release stores.
-const Format = 1
-
 // Snapshot is the catalog at one revision. Only Catalog.Change may alter one.
 type Snapshot struct {
-	Format   int             `json:"format"`
-	Revision int64           `json:"revision"`
-	LastID   uint64          `json:"last_id"`
-	Tables   []*schema.Table `json:"tables"`
+	// Format is the version of all that the database stores. It only ever rises.
+	Format int `json:"format"`
+	// Upgrading is set from the raise to format 2 until no write of format 1 can land.
+	Upgrading bool   `json:"upgrading,omitempty"`
+	Revision  int64  `json:"revision"`
+	LastID    uint64 `json:"last_id"`
+	// Tables are those that this build can use, and Foreign the rest.
+	Tables  []*schema.Table `json:"-"`
+	Foreign []ForeignTable  `json:"-"`
 	// Unpublished lists the store's tables that are not yet, or no longer, in Tables, so
 	// that a crash leaves none behind for ever.
 	Unpublished []Unpublished `json:"loose,omitempty"`
 	// Changes names the latest changes, newest last, so that one whose reply was
 	// lost can find out whether it happened.
 	Changes []uint64 `json:"changes"`
+	// Announced is what the witness was told before this revision was stored.
+	Announced string `json:"announced,omitempty"`
 
 	stamp    []byte
 	document []byte
@@ -39,22 +41,6 @@ type Unpublished struct {
 	Source string `json:"source,omitempty"`
 	// Expires is the Unix second from which it counts as abandoned.
 	Expires int64 `json:"expires,omitempty"`
-}
-
-func decode(stamp, document []byte) (*Snapshot, error) {
-	s := &Snapshot{Format: Format, stamp: stamp, document: document}
-	if len(document) == 0 {
-		return s, nil
-	}
-
-	var header struct{ Format int }
-	if err := json.Unmarshal(document, &header); err == nil && header.Format > Format {
-		return nil, fmt.Errorf("this data is in format version %d, and this HiBase reads up to version %d; upgrade HiBase", header.Format, Format)
-	}
-	if err := json.Unmarshal(document, s); err != nil {
-		return nil, fmt.Errorf("the catalog in %s is damaged: %w", Table, err)
-	}
-	return s, nil
 }
 
 // NewID returns an ID that no table or index has had.
@@ -78,6 +64,10 @@ func (s *Snapshot) Table(name string) (*schema.Table, error) {
 	if t := s.Named(name); t != nil {
 		return t, nil
 	}
+	if err := s.CheckForeign(name); err != nil {
+		return nil, err
+	}
+
 	var known []string
 	for _, t := range s.Tables {
 		known = append(known, t.Name)
@@ -110,6 +100,9 @@ func (s *Snapshot) Index(name string) (*schema.Table, *schema.Index, error) {
 		}
 	}
 
+	if err := s.checkForeignIndex(name); err != nil {
+		return nil, nil, err
+	}
 	return nil, nil, fault.Invalid(suggest.Unknown("index", name, "", known))
 }
 

@@ -14,6 +14,9 @@ import (
 	"github.com/hibase-db/hibase/internal/store/hbase"
 )
 
+// openTimeout leaves an opening that fails time to close, within its ten seconds.
+const openTimeout = 8500 * time.Millisecond
+
 // Cluster says how to reach a cluster's services.
 type Cluster struct {
 	// HBase also names the ZooKeeper that holds the ring. Its Parent must be set.
@@ -24,7 +27,7 @@ type Cluster struct {
 
 // OpenCluster connects to a cluster. It fills in the config's services.
 func OpenCluster(ctx context.Context, cluster Cluster, config engine.Config) (*Database, error) {
-	d := &Database{}
+	d := &Database{answerBy: time.Now().Add(openTimeout)}
 	return d.unless(d.openCluster(ctx, cluster, config))
 }
 

@@ -35,6 +35,8 @@ type Database struct {
 	loader   *load.Loader
 	verifier *verify.Verifier
 	warmer   *warm.Warmer
+	// answerBy, if set, is when the opening stops waiting for the catalog.
+	answerBy time.Time
 	// closers undo the opening, and run last to first.
 	closers []func() error
 }
@@ -60,7 +62,7 @@ func (d *Database) open(ctx context.Context, config engine.Config) error {
 	}
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 
-	tables, err := catalog.Open(ctx, config.Store, config.Alone)
+	tables, err := d.openCatalog(ctx, config)
 	if err != nil {
 		return err
 	}
@@ -70,6 +72,9 @@ func (d *Database) open(ctx context.Context, config engine.Config) error {
 	d.wireJobs()
 	d.onClose(d.closeEngine)
 	d.onClose(inBackground(func(ctx context.Context) { chores.FollowLayouts(ctx, tables, d.Layouts) }))
+	if !config.Alone {
+		d.onClose(inBackground(func(ctx context.Context) { chores.ReadAhead(ctx, tables, d.Layouts, d.StoreClock.Now) }))
+	}
 
 	if !config.Alone {
 		return nil
@@ -78,16 +83,26 @@ func (d *Database) open(ctx context.Context, config engine.Config) error {
 	return d.Definitions.Sweep(ctx, func(catalog.Unpublished) bool { return true })
 }
 
+func (d *Database) openCatalog(ctx context.Context, config engine.Config) (*catalog.Catalog, error) {
+	where := catalog.Config{Store: config.Store, Alone: config.Alone, AnswerBy: d.answerBy}
+	if !config.Alone {
+		// The ZooKeeper that holds the ring is also the catalog's witness.
+		where.Witness, _ = config.Registry.(catalog.Witness)
+		where.FirstFormat = func() int { return ddl.FirstFormat(config.Registry.Last()) }
+	}
+	return where.Open(ctx)
+}
+
 func (d *Database) wireEngine(config engine.Config, tables *catalog.Catalog) {
 	e := &engine.Engine{Config: config, Catalog: tables, Layouts: valuetable.NewLayouts(config.Store)}
-	e.StoreClock = &engine.StoreClock{Store: e.Store, Local: e.Alone}
+	e.StoreClock = &engine.StoreClock{Store: e.Store, Catalog: tables, Local: e.Alone}
 	e.Cache = cacheclient.New(cacheclient.Config{Registry: e.Registry, Connect: e.Connect, LocalBytes: e.LocalBytes})
 	e.Writer = index.NewWriter(index.Config{
 		Store: e.Store, Catalog: tables, Layouts: e.Layouts, Cache: e.Cache,
 		Clock: e.Clock, StoreClock: e.StoreClock.Now, OneLog: e.Alone,
 	})
 	e.Sets = &setreader.Reader{Store: e.Store, Catalog: tables, Layouts: e.Layouts, Cache: e.Cache, NoCache: e.NoCache}
-	e.Definitions = &ddl.Definitions{Store: e.Store, Catalog: tables, Writer: e.Writer, Logger: e.Logger, OnBuild: e.OnBuild}
+	e.Definitions = &ddl.Definitions{Store: e.Store, Catalog: tables, Writer: e.Writer, Ring: e.Registry, Logger: e.Logger, OnBuild: e.OnBuild}
 	d.Engine = e
 }
 

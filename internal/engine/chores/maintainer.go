@@ -110,7 +110,7 @@ func (m *Maintainer) names(ctx context.Context, snapshot *catalog.Snapshot, id s
 
 	for _, ref := range []schema.LayoutRef{ix.Layout, ix.Shadow} {
 		if ref.Generation != 0 {
-			if layout, _, err := m.Layouts.Get(ctx, ix, ref); err != nil || layout.Position(id) >= 0 {
+			if layout, _, err := m.Layouts.GetPromptly(ctx, m.Catalog, ix, ref); err != nil || layout.Position(id) >= 0 {
 				return err == nil, err
 			}
 		}

@@ -45,6 +45,9 @@ func (m *Maintainer) tidy(ctx context.Context) {
 		m.warn(ctx, "unused tables not deleted", m.Definitions.Sweep(ctx, func(u catalog.Unpublished) bool {
 			return slices.Contains(before.Unpublished, u) && u.Expires < time.Now().Unix() && m.onDuty(u.ID)
 		}))
+		if before.Upgrading && now.Upgrading && m.onDuty(0) {
+			m.warn(ctx, "the upgrade is left half done", m.Definitions.FinishUpgrade(ctx))
+		}
 		for _, t := range now.Tables {
 			if t.Attached == nil && m.onDuty(t.ID) {
 				m.warn(ctx, "dead writes not swept", m.Writer.Fence(ctx, t, deadIntentAge))

@@ -11,6 +11,7 @@ import (
 
 	"github.com/hibase-db/hibase/builder"
 	"github.com/hibase-db/hibase/index"
+	"github.com/hibase-db/hibase/internal/cache/membership"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/store"
 )
@@ -20,6 +21,7 @@ type Definitions struct {
 	Store   store.Store
 	Catalog *catalog.Catalog
 	Writer  *index.Writer
+	Ring    membership.Registry
 	// Feed is nil for a store that no other program writes.
 	Feed   Feed
 	Logger *slog.Logger

@@ -22,7 +22,7 @@ func checkTableName(s *catalog.Snapshot, name string) error {
 	if t := s.Named(name); t != nil {
 		return fault.Invalidf("table %q %w", t.Name, errExists)
 	}
-	return nil
+	return s.CheckForeign(name)
 }
 
 // CreateTable runs CREATE TABLE.
@@ -60,7 +60,13 @@ func (d *Definitions) MakeTable(ctx context.Context, t *schema.Table, fill func(
 
 	t.ID, t.Source = unpublished.ID, unpublished.Source
 	if err = fill(); err == nil {
-		err = d.publish(ctx, t, func(s *catalog.Snapshot) error { return claim(s, t.ID) })
+		err = d.publish(ctx, t, func(s *catalog.Snapshot) error {
+			// No writer knows the table yet, so its row cache can be on from the start.
+			if s.Format >= 2 {
+				t.RowCache = schema.RowCache{State: schema.RowCacheOn, Generation: 1}
+			}
+			return claim(s, t.ID)
+		})
 	}
 	if err != nil {
 		d.abandon(ctx, t.ID)

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/store"
 )
@@ -61,6 +62,9 @@ func (a *applier) apply(ctx context.Context, e edits) error {
 
 	// A copy from before the edits came could be more than a lease older than them.
 	snapshot, err := a.catalog.Current(ctx)
+	if err == nil {
+		err = refuseForeign(snapshot, func(t catalog.ForeignTable) bool { return e.tables[t.Source] != nil })
+	}
 	if err != nil {
 		return err
 	}
@@ -164,8 +168,9 @@ func chunk(keys [][]byte) (chunks [][][]byte) {
 
 func (a *applier) syncRows(ctx context.Context, tableID uint64, keys [][]byte) error {
 	refused, err := a.syncer.Sync(ctx, tableID, keys)
-	if err != nil && a.catalog.Last().TableByID(tableID) == nil {
-		return nil // it was detached meanwhile
+	if snapshot := a.catalog.Last(); err != nil && snapshot.TableByID(tableID) == nil {
+		// Unless it is foreign, it was detached meanwhile.
+		return refuseForeign(snapshot, func(t catalog.ForeignTable) bool { return t.ID == tableID })
 	}
 	if err == nil && len(refused) > 0 {
 		err = a.skip(ctx, fmt.Sprintf("a row was left out of an index: %v", refused[0]))

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/store/hbase"
@@ -55,6 +56,9 @@ func (f *Feed) families(ctx context.Context, t *schema.Table) ([]string, error) 
 // others returns the followed tables but for t.
 func (f *Feed) others(ctx context.Context, t *schema.Table) ([]*schema.Table, error) {
 	snapshot, err := f.catalog.Refresh(ctx)
+	if err == nil {
+		err = refuseForeign(snapshot, func(catalog.ForeignTable) bool { return true })
+	}
 	if err != nil {
 		return nil, err
 	}

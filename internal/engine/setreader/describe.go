@@ -17,7 +17,7 @@ import (
 // Share estimates the part of an index that the ranges hold. It takes the buckets of
 // an index that is not auto to be of one size.
 func (r *Reader) Share(ctx context.Context, ix *schema.Index, ranges []store.Range) (float64, bool) {
-	layout, rows, err := r.Layouts.Get(ctx, ix, ix.Layout)
+	layout, rows, err := r.Layouts.GetPromptly(ctx, r.Catalog, ix, ix.Layout)
 	if rows > 0 {
 		r.planningRows.Add(rows)
 	}

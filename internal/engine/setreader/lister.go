@@ -38,7 +38,7 @@ func (l *lister) list(ctx context.Context, ids []string, ranges []store.Range, m
 		return l.listBuckets(ctx, ids, ranges, most)
 	}
 
-	layout, rows, err := l.Layouts.Get(ctx, ix, ix.Layout)
+	layout, rows, err := l.Layouts.GetPromptly(ctx, l.Catalog, ix, ix.Layout)
 	l.stats.StoreRows += rows
 	if err != nil {
 		return nil, false, err

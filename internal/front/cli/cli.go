@@ -55,6 +55,7 @@ func (a *app) rootCommand() *cobra.Command {
 		a.buildCommand(),
 		a.verifyCommand(),
 		a.statusCommand(),
+		a.upgradeCommand(),
 		a.inspectCommand(),
 		a.warmCommand(),
 		a.cacheCommand(),

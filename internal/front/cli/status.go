@@ -43,6 +43,7 @@ func (a *app) statusCommand() *cobra.Command {
 func describeStatus(status hibase.Status) string {
 	var text strings.Builder
 	fmt.Fprintf(&text, "Store:     %s, %s\n", status.Store, display.Line(status.Location))
+	fmt.Fprintf(&text, "Format:    %d\n", status.Format)
 	fmt.Fprintf(&text, "Hit ratio: %s (local %s, cache %s, disk %s)\n", display.Percent(status.HitRatio),
 		display.Percent(status.Levels.Local), display.Percent(status.Levels.Redis), display.Percent(status.Levels.Disk))
 	if feed := status.Feed; feed != nil {

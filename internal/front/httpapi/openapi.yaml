@@ -151,6 +151,7 @@ components:
       properties:
         store: { enum: [embedded, hbase] }
         location: { type: string }
+        format: { type: integer, description: The version of what is stored. }
         hit_ratio: { $ref: "#/components/schemas/Ratio" }
         levels:
           type: object

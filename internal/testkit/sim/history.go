@@ -67,6 +67,7 @@ func History(seed uint64, log io.Writer) Outcome {
 	d := h.dice("history")
 	h.Log = log
 	h.setting = drawSetting(d)
+	h.formats = drawFormats(h.dice("formats"))
 	h.Logf("%v", h.setting)
 
 	storm, calm := context.WithCancel(h.ctx)
@@ -90,6 +91,12 @@ func History(seed uint64, log io.Writer) Outcome {
 
 func (h *history) prepare(d *dice) error {
 	h.Data.SetScanBatch(h.scanBatch)
+	if h.formats.first == 1 {
+		if err := h.StartInFormat1(); err != nil {
+			return err
+		}
+	}
+
 	h.clients = h.addMachines(d, "client", clientCount)
 	h.servers = h.addMachines(d, "node", h.nodes+1)
 	for _, m := range slices.Concat(h.clients, h.servers[:h.nodes]) {
@@ -147,6 +154,7 @@ func (h *history) startActors() {
 	act("indexes", h.changesIndexes, h.keepChangingIndexes)
 	act("more indexes", h.changesIndexes, h.keepChangingIndexes)
 	act("layouts", h.partitions, h.keepPartitioning)
+	act("upgrade", h.formats.upgrades, h.keepUpgrading)
 	act("verify", h.verifies, h.keepVerifying)
 }
 
@@ -182,9 +190,12 @@ func (h *history) recover(d *dice) error {
 		}
 	}
 
-	// Builds that the faults cut short must be able to finish.
+	// Builds and an upgrade that the faults cut short must be able to finish.
 	p := anyOf(d, h.clients)
 	if _, err := p.Engine.Catalog.Refresh(p.life); err != nil {
+		return err
+	}
+	if err := p.Engine.Definitions.FinishUpgrade(p.life); err != nil {
 		return err
 	}
 	for _, ix := range p.indexes(schema.Building) {

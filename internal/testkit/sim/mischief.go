@@ -41,6 +41,7 @@ var mischiefs = []mischief{
 			p.Cut(Store, outage(d))
 		}
 	})},
+	{"lose the catalog's region server", loseCatalog},
 	{"kill a node", func(h *history, d *dice) { h.cycle(pick(d, h.servers...), (*Process).Kill, outage(d)) }},
 	{"stop or add a node", func(h *history, d *dice) { h.cycle(pick(d, h.servers...), (*Process).Stop, outage(d)/3) }},
 	{"change the ring while some cannot hear", func(h *history, d *dice) {

@@ -57,6 +57,9 @@ func (w *World) fateOf(c *Call, d *dice) fate {
 	if c.From.cutFor(c.To) > 0 {
 		return fate{lost: true, failAfter: d.between(10*time.Millisecond, min(c.timeout, 3*time.Second))}
 	}
+	if lost := w.catalogLostFor(c); lost > 0 {
+		return fate{lost: true, failAfter: min(lost, c.timeout)}
+	}
 	if weather.SpareStore && c.To == Store {
 		return f
 	}

@@ -18,6 +18,7 @@ const (
 // leaves out the rest, since one kind can hide another.
 type setting struct {
 	attached bool
+	formats  formats
 	// rows are keyed from 0, and their a and b lie below values.
 	rows, values int
 	scanBatch    int
@@ -76,8 +77,8 @@ func drawSetting(d *dice) setting {
 }
 
 func (s setting) String() string {
-	return fmt.Sprintf("attached %v, %d rows, %d values; %d nodes, %s in %d bytes, disk %d, local %d; %+v; mischief: %s",
-		s.attached, s.rows, s.values, s.nodes, s.policy.Policy, s.policy.Capacity, s.diskBytes, s.localBytes, s.weather,
+	return fmt.Sprintf("%v; attached %v, %d rows, %d values; %d nodes, %s in %d bytes, disk %d, local %d; %+v; mischief: %s",
+		s.formats, s.attached, s.rows, s.values, s.nodes, s.policy.Policy, s.policy.Capacity, s.diskBytes, s.localBytes, s.weather,
 		joined(s.mischiefs, ", ", func(m mischief) string { return m.name }))
 }
 

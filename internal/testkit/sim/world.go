@@ -41,6 +41,7 @@ type World struct {
 	// running counts the calls on their way and the processes being torn down.
 	running sync.WaitGroup
 	zoo     *zooKeeper
+	witness witness
 	// observer, if set, sees every mutation as it is applied.
 	observer atomic.Pointer[oracle]
 
@@ -89,8 +90,10 @@ func (w *World) Close() {
 	w.running.Wait()
 }
 
-// heal ends every cut.
+// heal ends every cut, and the loss of the catalog's table.
 func (w *World) heal() {
+	w.LoseCatalog(0)
+
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for _, p := range w.processes {
