@@ -118,7 +118,7 @@ func (o Options) open(ctx context.Context) (*assemble.Database, error) {
 func (o Options) cluster() assemble.Cluster {
 	return assemble.Cluster{
 		HBase: hbase.Config{ZooKeeper: zookeeper.Config{Hosts: o.ZooKeeper, Digest: o.ZooKeeperDigest}, Parent: o.HBaseParent},
-		Redis: setstore.RedisAccess{Password: o.RedisPassword, TLS: o.RedisTLS},
+		Redis: setstore.RedisAccess{User: o.RedisUser, Password: o.RedisPassword, TLS: o.RedisTLS},
 		Nodes: noderpc.Access{Token: o.Token, TLS: o.NodeTLS},
 	}
 }

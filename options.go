@@ -23,7 +23,9 @@ type Options struct {
 
 	// ZooKeeperDigest is "user:password", for digest authentication.
 	ZooKeeperDigest string
-	// RedisPassword and RedisTLS apply to every node's Redis.
+	// RedisUser, RedisPassword and RedisTLS apply to every node's Redis. Without a
+	// user, the password is that of Redis's default user.
+	RedisUser     string
 	RedisPassword string
 	RedisTLS      *tls.Config
 	// Token and NodeTLS apply to every cache node.

@@ -9,8 +9,8 @@
 // The path of a zk URL is HBase's parent znode. The settings are local_cache
 // (0 turns it off), cache_size and sort_memory, which take sizes; no_cache,
 // no_index, fresh, redis_tls and node_tls, which take booleans; and token,
-// redis_password and zk_digest. For anything else, open a [hibase.DB] and use
-// [NewConnector].
+// redis_user, redis_password and zk_digest. For anything else, open a [hibase.DB]
+// and use [NewConnector].
 //
 // All the connections of one sql.DB share one hibase.DB, and so one cache.
 // Parameters are written ?. There are no transactions: Begin fails.

@@ -97,10 +97,11 @@ func TestRefusals(t *testing.T) {
 
 func TestParseDSN(t *testing.T) {
 	for dsn, want := range map[string]hibase.Options{
-		"./100% data":                         {Dir: "./100% data"},
-		"file:///var/a%3Fb?cache_size=1MiB":   {Dir: "/var/a?b", CacheSize: 1 << 20},
-		"file:d?local_cache=0&no_index=true":  {Dir: "d", LocalCache: hibase.NoLocalCache, NoIndex: true},
-		"zk://a:1,b:2/x/y?token=p%26&fresh=1": {ZooKeeper: []string{"a:1", "b:2"}, HBaseParent: "/x/y", Token: "p&", Fresh: true},
+		"./100% data":                          {Dir: "./100% data"},
+		"file:///var/a%3Fb?cache_size=1MiB":    {Dir: "/var/a?b", CacheSize: 1 << 20},
+		"file:d?local_cache=0&no_index=true":   {Dir: "d", LocalCache: hibase.NoLocalCache, NoIndex: true},
+		"zk://a?redis_user=u&redis_password=p": {ZooKeeper: []string{"a"}, RedisUser: "u", RedisPassword: "p"},
+		"zk://a:1,b:2/x/y?token=p%26&fresh=1":  {ZooKeeper: []string{"a:1", "b:2"}, HBaseParent: "/x/y", Token: "p&", Fresh: true},
 	} {
 		if got, err := parseDSN(dsn); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %+v, %v", dsn, got, err)

@@ -56,6 +56,8 @@ func apply(options *hibase.Options, name, text string) (err error) {
 	switch name {
 	case "token":
 		options.Token = text
+	case "redis_user":
+		options.RedisUser = text
 	case "redis_password":
 		options.RedisPassword = text
 	case "zk_digest":

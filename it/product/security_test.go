@@ -68,14 +68,16 @@ func startLockedCluster(t *testing.T) *lockedCluster {
 	borrowHBase(t, dialZooKeeper(t, c.zooKeeper, digest), parent)
 	c.shell = shell{t.TempDir(), []string{
 		"HIBASE_ZK=" + c.zooKeeper, "HIBASE_HBASE_PARENT=" + parent,
-		"HIBASE_ZK_DIGEST=" + digest, "HIBASE_TOKEN=token-" + secret, "HIBASE_REDIS_PASSWORD=redis-" + secret,
+		"HIBASE_ZK_DIGEST=" + digest, "HIBASE_TOKEN=token-" + secret,
+		"HIBASE_REDIS_USER=hibase", "HIBASE_REDIS_PASSWORD=redis-" + secret,
 	}}
 
 	both := c.certificate
 	c.tlsFlags = []string{"--redis-ca", both, "--redis-cert", both, "--redis-key", both, "--node-ca", both}
 	var redisPort string
 	c.redis, redisPort = freeAddress(t)
-	c.start(t, "redis-server", "--bind", "127.0.0.1", "--port", "0", "--tls-port", redisPort, "--save", "", "--requirepass", "redis-"+secret,
+	c.start(t, "redis-server", "--bind", "127.0.0.1", "--port", "0", "--tls-port", redisPort, "--save", "", "--requirepass", "other-"+secret,
+		"--user", "hibase", "on", ">redis-"+secret, "~hibase:*", "+@all",
 		"--tls-cert-file", both, "--tls-key-file", both, "--tls-ca-cert-file", both).awaitLog(t, "Ready to accept connections")
 	c.http, _ = freeAddress(t)
 	c.node = c.start(t, c.server(t, "--http", c.http)...)

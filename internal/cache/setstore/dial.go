@@ -2,7 +2,10 @@ package setstore
 
 import (
 	"context"
+	"crypto/tls"
+	"errors"
 	"net"
+	"syscall"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -18,8 +21,23 @@ func dialer(options *redis.Options) func(ctx context.Context, network, address s
 		if err != nil {
 			conn = failedConn{err}
 		}
+		if secure, isTLS := conn.(*tls.Conn); isTLS {
+			conn = peekableConn{secure}
+		}
 		return conn, nil
 	}
+}
+
+// peekableConn shows go-redis the socket under TLS. Before it uses an idle connection
+// it looks there for a hang-up, as after Redis's timeout, and then takes another.
+type peekableConn struct{ *tls.Conn }
+
+func (c peekableConn) SyscallConn() (syscall.RawConn, error) {
+	socket, ok := c.NetConn().(syscall.Conn)
+	if !ok {
+		return nil, errors.ErrUnsupported
+	}
+	return socket.SyscallConn()
 }
 
 // failedConn is a connection that could not be made.

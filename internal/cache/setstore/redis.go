@@ -9,11 +9,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
-	"unsafe"
 
 	"github.com/redis/go-redis/v9"
-
-	"github.com/hibase-db/hibase/internal/data/sets"
 )
 
 const (
@@ -26,6 +23,8 @@ const (
 
 // RedisAccess holds what every Redis of a cluster asks of its clients.
 type RedisAccess struct {
+	// User is empty for Redis's default user.
+	User     string
 	Password string
 	TLS      *tls.Config
 }
@@ -45,21 +44,18 @@ func ReadRedis(access RedisAccess, address, run string, incarnation uint64) *Red
 	return newRedis(access, address, run, incarnation, readerTimeout)
 }
 
-// OwnRedis connects a node to its Redis for one incarnation.
+// OwnRedis connects a node to its Redis for one incarnation, unless that Redis is
+// unfit for a node.
 func OwnRedis(ctx context.Context, access RedisAccess, address string, incarnation uint64) (*Redis, error) {
-	probe := newRedis(access, address, "", incarnation, ownerTimeout)
-	defer probe.Close()
+	candidate := newRedis(access, address, "", incarnation, ownerTimeout)
+	defer candidate.Close()
 
-	info, err := probe.client.Info(ctx).Result()
+	info, err := candidate.probe(ctx)
 	if err != nil {
-		return nil, probe.explain(err)
+		return nil, candidate.explain(err)
 	}
 
 	run := infoField(info, "run_id")
-	if run == "" {
-		return nil, probe.explain(errors.New("INFO shows no run_id, so a restart could not be noticed"))
-	}
-
 	r := newRedis(access, address, run, incarnation, ownerTimeout)
 	if limit, _ := strconv.ParseInt(infoField(info, "maxmemory"), 10, 64); limit > 0 {
 		const idleServer = 2 << 20
@@ -70,7 +66,7 @@ func OwnRedis(ctx context.Context, access RedisAccess, address string, incarnati
 
 func newRedis(access RedisAccess, address, run string, incarnation uint64, timeout time.Duration) *Redis {
 	options := &redis.Options{
-		Addr: address, Password: access.Password, TLSConfig: access.TLS,
+		Addr: address, Username: access.User, Password: access.Password, AuthEmptyPassword: true, TLSConfig: access.TLS,
 		Protocol: 2, DisableIdentity: true, MaxRetries: -1, DialerRetries: 1, PoolSize: 64,
 		DialTimeout: timeout, ReadTimeout: timeout, WriteTimeout: timeout, PoolTimeout: timeout,
 	}
@@ -103,57 +99,6 @@ func (r *Redis) explain(err error) error {
 		return nil
 	}
 	return fmt.Errorf("redis at %s: %w", r.address, err)
-}
-
-// Get implements Reader. One MGET fetches the lease with the sets, so they were
-// there at one instant.
-func (r *Redis) Get(ctx context.Context, ids []string) ([]sets.Packed, error) {
-	keys := make([]string, len(ids)+1)
-	keys[0] = r.prefix
-	for i, id := range ids {
-		keys[i+1] = r.prefix + id
-	}
-
-	values, err := r.client.MGet(ctx, keys...).Result()
-	switch {
-	case err != nil:
-		return nil, r.explain(err)
-	case len(values) != len(keys) || values[0] == nil:
-		return nil, ErrNoLease
-	}
-
-	blocks := make([]sets.Packed, len(ids))
-	for i, id := range ids {
-		text, _ := values[i+1].(string)
-		if block := sets.Packed(unsafe.Slice(unsafe.StringData(text), len(text))); block.Valid(id) {
-			blocks[i] = block
-		}
-	}
-	return blocks, nil
-}
-
-// Apply implements Store.
-func (r *Redis) Apply(ctx context.Context, changes []Change) error {
-	pipe := r.client.Pipeline()
-	for _, c := range changes {
-		if c.Block == nil {
-			pipe.Del(ctx, r.prefix+c.ID)
-		} else {
-			pipe.Set(ctx, r.prefix+c.ID, []byte(c.Block), 0)
-		}
-	}
-
-	commands, err := pipe.Exec(ctx)
-	if !outOfMemory(err) {
-		return r.explain(err)
-	}
-
-	for _, command := range commands {
-		if err := command.Err(); err != nil && (command.Name() != "set" || !outOfMemory(err)) {
-			return r.explain(err)
-		}
-	}
-	return ErrFull
 }
 
 func outOfMemory(err error) bool { return err != nil && strings.HasPrefix(err.Error(), "OOM ") }

@@ -17,14 +17,15 @@ import (
 var (
 	// ErrNoLease reports that the set store's node does not vouch for it just now.
 	ErrNoLease = errors.New("the node's lease has run out")
-	// ErrFull reports that some puts were refused, and all deletes were done.
+	// ErrFull reports that some puts were refused, which leaves their sets absent,
+	// and that all else was done.
 	ErrFull = errors.New("out of memory")
 )
 
 // Reader is a client's view of a set store.
 type Reader interface {
 	// Get returns a valid block or nil for each set, in one round trip. The
-	// blocks never change.
+	// blocks never change, and may share one allocation: copy any that is kept long.
 	Get(ctx context.Context, ids []string) ([]sets.Packed, error)
 	Close()
 }
@@ -40,7 +41,8 @@ type Change struct {
 // incarnation must end.
 type Store interface {
 	Reader
-	// Apply makes the changes in order.
+	// Apply leaves each set as its last change says. Until it returns, readers may
+	// see any of the changes without the others.
 	Apply(ctx context.Context, changes []Change) error
 	// Holds reports whether the set store has anything, valid or not, for a set.
 	Holds(ctx context.Context, id string) bool

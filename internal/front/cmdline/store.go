@@ -45,6 +45,7 @@ func AddStore(flags *pflag.FlagSet, cacheSizeUsage string) *Store {
 
 	flags.StringVar(&o.Token, "token", "", "the `SECRET` that the servers ask for (HIBASE_TOKEN)")
 	flags.StringVar(&o.ZooKeeperDigest, "zk-digest", "", "`USER:PASSWORD` for ZooKeeper (HIBASE_ZK_DIGEST)")
+	flags.StringVar(&o.RedisUser, "redis-user", "", "the `NAME` of a Redis user other than the default (HIBASE_REDIS_USER)")
 	flags.StringVar(&o.RedisPassword, "redis-password", "", "the `SECRET` that Redis asks for (HIBASE_REDIS_PASSWORD)")
 	s.nodeTLS.add(flags, "node", "the cache nodes")
 	s.redisTLS.add(flags, "redis", "Redis")
@@ -67,7 +68,8 @@ func (s *Store) Options() (o hibase.Options, err error) {
 
 	// Variables are read here, not made defaults, which help would print.
 	for flag, field := range map[string]*string{
-		"hbase-parent": &o.HBaseParent, "token": &o.Token, "zk-digest": &o.ZooKeeperDigest, "redis-password": &o.RedisPassword,
+		"hbase-parent": &o.HBaseParent, "token": &o.Token, "zk-digest": &o.ZooKeeperDigest,
+		"redis-user": &o.RedisUser, "redis-password": &o.RedisPassword,
 	} {
 		if !s.flags.Changed(flag) {
 			*field = os.Getenv("HIBASE_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_")))

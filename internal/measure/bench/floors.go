@@ -81,7 +81,7 @@ func (r *run) againstBareRedis(ctx context.Context, db *hibase.DB, s shape) ([]t
 	view := r.internals.Registry.Last()
 	clients := make([]*goredis.Client, len(view.Members))
 	for i, member := range view.Members {
-		clients[i] = goredis.NewClient(&goredis.Options{Addr: member.Redis, Password: r.Options.RedisPassword, TLSConfig: r.Options.RedisTLS, Protocol: 2, DisableIdentity: true})
+		clients[i] = goredis.NewClient(&goredis.Options{Addr: member.Redis, Username: r.Options.RedisUser, Password: r.Options.RedisPassword, TLSConfig: r.Options.RedisTLS, Protocol: 2, DisableIdentity: true})
 		defer clients[i].Close()
 	}
 

@@ -228,14 +228,14 @@ func sweepSparesOnlyItsOwn(t *testing.T, server SetServer) {
 func fullServer(t *testing.T, server SetServer) {
 	n := server.open(t, 1)
 	n.lease(time.Hour)
-	n.apply(Put("a", "1"), Put("b", "1"), Put("c", "1"))
+	n.apply(Put("a", "1"), Put("b", "1"), Put("c", "1"), Put("e", "1"))
 
 	server.SetFull(true)
-	if err := n.own.Apply(t.Context(), []setstore.Change{none("a"), Put("d", "1"), none("b")}); !errors.Is(err, setstore.ErrFull) {
+	if err := n.own.Apply(t.Context(), []setstore.Change{none("a"), Put("d", "1"), none("b"), Put("e", "2")}); !errors.Is(err, setstore.ErrFull) {
 		t.Fatalf("a put gave %v", err)
 	}
 	n.lease(2 * time.Hour)
-	n.expect(none("a"), none("b"), Put("c", "1"), none("d"))
+	n.expect(none("a"), none("b"), Put("c", "1"), none("d"), none("e"))
 
 	// A new incarnation must get in, since its sweep is what makes room.
 	next := server.open(t, 2)

@@ -19,7 +19,10 @@ const (
 	ownerTimeout  = 2 * time.Second
 )
 
-var errRestarted = errors.New("the server has restarted")
+var (
+	errRestarted = errors.New("the server has restarted")
+	errReplica   = errors.New("the server is a replica")
+)
 
 // Redis is a server that acts as setstore.Redis makes a real one act.
 type Redis struct {
@@ -28,11 +31,12 @@ type Redis struct {
 	// offset is how far its clock is ahead.
 	offset time.Duration
 
-	data    sync.Mutex
-	run     int
-	keys    map[redisKey]redisValue
-	saved   map[redisKey]redisValue
-	fullFor time.Time
+	data         sync.Mutex
+	run          int
+	keys         map[redisKey]redisValue
+	saved        map[redisKey]redisValue
+	fullFor      time.Time
+	replicaUntil time.Time
 }
 
 // redisKey is an incarnation's lease if it names no set.
@@ -84,6 +88,9 @@ func (r *Redis) Restart() {
 
 // Fill leaves the server out of memory for d.
 func (r *Redis) Fill(d time.Duration) { r.edit(func() { r.fullFor = time.Now().Add(d) }) }
+
+// Demote makes the server a replica for d, which refuses every write.
+func (r *Redis) Demote(d time.Duration) { r.edit(func() { r.replicaUntil = time.Now().Add(d) }) }
 
 // Rewrite replaces each set with what change returns, behind its node's back.
 func (r *Redis) Rewrite(change func(id string, block sets.Packed) sets.Packed) {
@@ -138,6 +145,9 @@ func (p *Process) ownSetStore(ctx context.Context, r *Redis, incarnation uint64)
 
 func (r *Redis) runID() string { return r.Name + "/" + strconv.Itoa(r.run) }
 
+// needsPrimary holds the calls that write, and the probe.
+var needsPrimary = map[string]bool{"Info": true, "Apply": true, "Lease": true, "Sweep": true}
+
 // command ignores ctx once it is sent, as go-redis does.
 func command[T any](ctx context.Context, s *remoteSetStore, method string, serve func() (T, error)) (none T, err error) {
 	if err := ctx.Err(); err != nil {
@@ -151,6 +161,9 @@ func command[T any](ctx context.Context, s *remoteSetStore, method string, serve
 		defer s.redis.data.Unlock()
 		if run != "" && run != s.redis.runID() {
 			return *new(T), errRestarted
+		}
+		if needsPrimary[method] && time.Now().Before(s.redis.replicaUntil) {
+			return *new(T), errReplica
 		}
 		return serve()
 	})
@@ -181,6 +194,7 @@ func (s *remoteSetStore) Apply(ctx context.Context, changes []setstore.Change) e
 			case c.Block == nil:
 				delete(s.redis.keys, key)
 			case s.redis.full():
+				delete(s.redis.keys, key)
 				err = setstore.ErrFull
 			default:
 				s.redis.keys[key] = redisValue{block: c.Block}
