@@ -4,7 +4,8 @@
 // Every join and departure starts a new epoch. A node takes up an epoch's sets
 // only once every member has acknowledged that very epoch, which a member does
 // after it has let go of the sets it lost. A member that is gone holds nothing,
-// because no lease outlasts its session.
+// because no lease outlasts its session. Tracker says how that still holds when
+// ZooKeeper loses its quorum or its data.
 package membership
 
 import (
@@ -36,10 +37,14 @@ type Member struct {
 
 // View is the members of one epoch.
 type View struct {
+	// Epoch rises with each view of one Registry. Those of two need not compare.
 	Epoch   int64
 	Members []Member
 	// Replaced is closed once a later view is known.
 	Replaced chan struct{}
+
+	ringID RingID
+	zxid   int64
 
 	once sync.Once
 	ring *ring.Ring
@@ -61,7 +66,9 @@ func (v *View) Ring() *ring.Ring {
 type Registry interface {
 	// Last returns the latest view that this process has heard of, at once.
 	Last() *View
-	// Read returns a view no older than the call.
+	// Read asks for the present view. One without members is certain: no cache
+	// serves what it read before the call. One with members can be out of date, which
+	// those members know.
 	Read(ctx context.Context) (*View, error)
 	// Join adds a member for as long as its session lasts.
 	Join(ctx context.Context, m Member) (Session, error)
@@ -70,17 +77,21 @@ type Registry interface {
 
 // Session is one member's presence.
 type Session interface {
-	// Prove returns nil only if the member stays in the ring for at least Timeout
-	// from the start of the call, unless it leaves. It returns ErrExpired if the
-	// member is surely gone.
+	// Prove returns nil only if the member stays in the ring for at least
+	// Proved(Timeout) from the start of the call, unless it leaves or the whole ring
+	// is replaced. It returns ErrExpired if the member is surely gone.
 	Prove(ctx context.Context) error
 	Timeout() time.Duration
-	// Ack says that the member holds nothing that is not its own in this epoch.
+	// Ack says that the member holds nothing that is not its own in this epoch. It
+	// may fail if the epoch is not the latest.
 	Ack(ctx context.Context, epoch int64) error
 	// Agreed reports whether every member of the view has acknowledged its epoch.
 	Agreed(ctx context.Context, v *View) (bool, error)
 	Leave()
 }
+
+// Proved returns the part of a session's timeout that Prove vouches for.
+func Proved(timeout time.Duration) time.Duration { return timeout * 3 / 5 }
 
 // Latest holds the newest view that a registry has seen.
 type Latest struct {
@@ -97,10 +108,16 @@ func (l *Latest) Last() *View {
 
 // Offer keeps a view if it is the newest, and returns the newest.
 func (l *Latest) Offer(epoch int64, members []Member) *View {
+	return l.offer(&View{Epoch: epoch, Members: members})
+}
+
+func (l *Latest) offer(view *View) *View {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if old := l.view; old == nil || epoch > old.Epoch {
-		l.view = &View{Epoch: epoch, Members: members, Replaced: make(chan struct{})}
+
+	if old := l.view; old == nil || view.Epoch > old.Epoch {
+		view.Replaced = make(chan struct{})
+		l.view = view
 		if old != nil {
 			close(old.Replaced)
 		}

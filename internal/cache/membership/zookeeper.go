@@ -18,21 +18,12 @@ import (
 	"github.com/hibase-db/hibase/internal/store/zookeeper"
 )
 
-// ZooKeeper keeps each member in an ephemeral znode. The epoch is the ID of the
-// transaction that last added or removed one.
+// ZooKeeper keeps each member in an ephemeral znode, under one parent.
 type ZooKeeper struct {
-	Latest
-	config zookeeper.Config
-	conn   *zookeeper.Conn
-	parent string
+	*Tracker
+	znodes *znodes
 	stop   context.CancelFunc
 	done   sync.WaitGroup
-}
-
-// znode is a member's data.
-type znode struct {
-	Member
-	Ack int64 `json:"ack"`
 }
 
 // OpenZooKeeper follows the members under a parent znode, which it creates.
@@ -42,14 +33,15 @@ func OpenZooKeeper(ctx context.Context, config zookeeper.Config, parent string) 
 		return nil, err
 	}
 
-	z := &ZooKeeper{config: config, conn: conn, parent: parent}
-	if _, err := z.Read(ctx); err != nil {
+	ensemble := &znodes{config: config, conn: conn, parent: parent}
+	first, err := ensemble.List(ctx, false)
+	if err != nil {
 		conn.Close()
 		return nil, err
 	}
 
 	background, stop := context.WithCancel(context.Background())
-	z.stop = stop
+	z := &ZooKeeper{Tracker: Track(ensemble, first), znodes: ensemble, stop: stop}
 	z.done.Go(func() { z.watch(background) })
 	return z, nil
 }
@@ -57,96 +49,147 @@ func OpenZooKeeper(ctx context.Context, config zookeeper.Config, parent string) 
 // Close implements Registry.
 func (z *ZooKeeper) Close() {
 	z.stop()
-	z.conn.Close()
+	z.znodes.conn.Close()
 	z.done.Wait()
 }
 
 func (z *ZooKeeper) watch(ctx context.Context) {
+	var changed <-chan zk.Event
 	for failures := 0; ctx.Err() == nil; {
 		// The watch is set before the read, so that no change falls between them.
-		var changed <-chan zk.Event
-		err := z.call(ctx, func() (err error) {
-			_, _, changed, err = z.conn.ChildrenW(z.parent)
-			return err
-		})
-
-		if _, readErr := z.Read(ctx); err != nil || readErr != nil {
+		var err error
+		if changed == nil {
+			changed, err = z.znodes.watch(ctx)
+		}
+		if errors.Join(err, z.Refresh(ctx)) != nil {
 			_ = wait.Sleep(ctx, wait.Backoff(failures+4, 500*time.Millisecond))
 			failures++
 			continue
 		}
-
 		failures = 0
+
 		select {
 		case <-changed:
+			changed = nil
+		case <-z.znodes.conn.Events: // a watch does not notice a server that has gone back in time
 		case <-ctx.Done():
 		}
 	}
 }
 
-// call stops waiting for a request when ctx ends, which go-zookeeper cannot.
-// Results may be read only if it returns nil.
-func (z *ZooKeeper) call(ctx context.Context, request func() error) error {
-	result := make(chan error, 1)
-	go func() { result <- request() }()
-	var err error
+// znodes is the Ensemble. A ring is named after the making of its parent znode, and
+// is mature once the parent holds that name.
+type znodes struct {
+	config zookeeper.Config
+	conn   *zookeeper.Conn
+	parent string
+	// last saves reading what cannot have changed.
+	last atomic.Pointer[Listing]
+}
+
+// znode is a member's data.
+type znode struct {
+	Member
+	Ack int64 `json:"ack"`
+}
+
+// ask stops waiting for a request when ctx ends, which go-zookeeper cannot.
+func ask[T any](ctx context.Context, z *znodes, request func() (T, error)) (none T, err error) {
+	var answer T
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		answer, err = request()
+		done <- err
+	}()
+
 	select {
-	case err = <-result:
+	case err = <-done:
+		if err == nil {
+			return answer, nil
+		}
 	case <-ctx.Done():
 		err = ctx.Err()
 	}
+	return none, fmt.Errorf("ZooKeeper at %s: %w", z.config, err)
+}
 
+func (z *znodes) watch(ctx context.Context) (<-chan zk.Event, error) {
+	return ask(ctx, z, func() (<-chan zk.Event, error) {
+		_, _, changed, err := z.conn.ChildrenW(z.parent)
+		return changed, err
+	})
+}
+
+// List implements Ensemble.
+func (z *znodes) List(ctx context.Context, proof bool) (Listing, error) {
+	return ask(ctx, z, func() (Listing, error) {
+		for ctx.Err() == nil {
+			listing, err := z.list(proof)
+			if !errors.Is(err, zk.ErrNoNode) {
+				return listing, err
+			}
+
+			// A member left meanwhile, or there is no parent.
+			if err := CreatePath(z.conn, z.parent); err != nil {
+				return Listing{}, err
+			}
+		}
+		return Listing{}, ctx.Err()
+	})
+}
+
+func (z *znodes) list(proof bool) (listing Listing, err error) {
+	// Without one of these, a follower may answer from the past.
+	if proof {
+		err = checkByQuorum(z.conn, z.parent)
+	} else {
+		_, err = z.conn.Sync(z.parent)
+	}
 	if err != nil {
-		return fmt.Errorf("ZooKeeper at %s: %w", z.config, err)
-	}
-	return nil
-}
-
-// Read implements Registry.
-func (z *ZooKeeper) Read(ctx context.Context) (*View, error) {
-	for {
-		err := z.call(ctx, z.read)
-		if err == nil {
-			return z.Last(), nil
-		}
-		if !errors.Is(err, zk.ErrNoNode) { // else a member left meanwhile, or the parent was just made
-			return nil, err
-		}
-	}
-}
-
-func (z *ZooKeeper) read() error {
-	// Without a sync, a follower may answer from the past.
-	if _, err := z.conn.Sync(z.parent); err != nil {
-		return err
+		return listing, err
 	}
 
 	names, stat, err := z.conn.Children(z.parent)
-	if errors.Is(err, zk.ErrNoNode) {
-		if err := CreatePath(z.conn, z.parent); err != nil {
-			return err
-		}
-	}
 	if err != nil {
-		return err
+		return listing, err
 	}
 
-	// A member never changes, so a known epoch needs no more reads.
-	if last := z.Last(); last != nil && last.Epoch >= stat.Pzxid {
-		return nil
+	// A member never changes, and a ring stays mature.
+	listing = Listing{Ring: RingID(fmt.Sprintf("%x-%x", stat.Ctime, stat.Czxid)), Zxid: stat.Pzxid}
+	if last := z.last.Load(); last != nil && last.Ring == listing.Ring {
+		if last.Zxid == listing.Zxid {
+			return *last, nil
+		}
+		listing.Mature = last.Mature
+	}
+
+	if !listing.Mature && stat.DataLength > 0 {
+		mark, _, err := z.conn.Get(z.parent)
+		if err != nil {
+			return listing, err
+		}
+		listing.Mature = RingID(mark) == listing.Ring
 	}
 
 	slices.Sort(names)
-	members := make([]Member, len(names))
-	for i, name := range names {
+	for _, name := range names {
 		data, err := readZnode(z.conn, path.Join(z.parent, name))
 		if err != nil {
-			return err
+			return listing, err
 		}
-		members[i] = data.Member
+		listing.Members = append(listing.Members, data.Member)
 	}
-	z.Offer(stat.Pzxid, members)
-	return nil
+
+	z.last.Store(&listing)
+	return listing, nil
+}
+
+// checkByQuorum checks that a znode exists, in a transaction. That is a write, which
+// only a leader with a quorum can commit, and yet changes nothing and fires no watch.
+func checkByQuorum(conn *zookeeper.Conn, path string) error {
+	_, err := conn.Multi(&zk.CheckVersionRequest{Path: path, Version: -1})
+	return err
 }
 
 func readZnode(conn *zookeeper.Conn, path string) (data znode, err error) {
@@ -158,6 +201,12 @@ func readZnode(conn *zookeeper.Conn, path string) (data znode, err error) {
 		return data, fmt.Errorf("%s is not a HiBase node: %w", path, err)
 	}
 	return data, nil
+}
+
+// MarkMature implements Ensemble.
+func (z *znodes) MarkMature(ctx context.Context, ring RingID) error {
+	_, err := ask(ctx, z, func() (*zk.Stat, error) { return z.conn.Set(z.parent, []byte(ring), -1) })
+	return err
 }
 
 // CreatePath creates a persistent znode and its parents, where they are missing.
@@ -177,85 +226,6 @@ func CreatePath(conn *zookeeper.Conn, name string) error {
 	return nil
 }
 
-func (z *ZooKeeper) pathOf(m Member) string {
+func (z *znodes) pathOf(m Member) string {
 	return path.Join(z.parent, strconv.FormatUint(m.Incarnation, 16))
-}
-
-// Join implements Registry. The member gets a connection of its own, so that
-// closing it ends the incarnation and nothing else.
-func (z *ZooKeeper) Join(ctx context.Context, m Member) (Session, error) {
-	conn, err := zookeeper.Dial(ctx, z.config)
-	if err != nil {
-		return nil, err
-	}
-
-	s := &zooSession{registry: z, conn: conn, member: m}
-	err = z.call(ctx, func() error {
-		_, err := conn.Create(z.pathOf(m), s.data(0), zk.FlagEphemeral, conn.ACL)
-		return err
-	})
-	if err != nil {
-		conn.Close()
-		return nil, err
-	}
-	return s, nil
-}
-
-type zooSession struct {
-	registry *ZooKeeper
-	conn     *zookeeper.Conn
-	member   Member
-	left     atomic.Bool
-}
-
-func (s *zooSession) data(ack int64) []byte {
-	data, _ := json.Marshal(znode{s.member, ack}) // strings and finite numbers cannot fail
-	return data
-}
-
-func (s *zooSession) Timeout() time.Duration { return s.conn.SessionTimeout() }
-
-func (s *zooSession) Leave() {
-	s.left.Store(true)
-	s.conn.Close()
-}
-
-func (s *zooSession) Prove(ctx context.Context) error {
-	if s.left.Load() {
-		return ErrExpired
-	}
-
-	own := s.registry.pathOf(s.member)
-	return s.registry.call(ctx, func() error {
-		if _, err := s.conn.Sync(own); err != nil {
-			return err
-		}
-		exists, stat, err := s.conn.Exists(own)
-		if err == nil && (!exists || stat.EphemeralOwner != s.conn.SessionID()) {
-			return ErrExpired
-		}
-		return err
-	})
-}
-
-func (s *zooSession) Ack(ctx context.Context, epoch int64) error {
-	return s.registry.call(ctx, func() error {
-		_, err := s.conn.Set(s.registry.pathOf(s.member), s.data(epoch), -1)
-		return err
-	})
-}
-
-func (s *zooSession) Agreed(ctx context.Context, v *View) (bool, error) {
-	behind := false
-	err := s.registry.call(ctx, func() error {
-		for _, m := range v.Members {
-			data, err := readZnode(s.conn, s.registry.pathOf(m))
-			behind = data.Ack != v.Epoch
-			if behind || err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-	return err == nil && !behind, err
 }

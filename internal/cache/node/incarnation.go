@@ -16,7 +16,7 @@ import (
 
 const (
 	// longestLease is the node's lease, unless half its session timeout is less.
-	longestLease = 2 * time.Second
+	longestLease = membership.LongestLease
 	// renewalsPerLease leaves room for a few renewals to fail.
 	renewalsPerLease = 6
 	// callTimeout bounds a call to the membership.

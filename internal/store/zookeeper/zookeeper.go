@@ -2,7 +2,7 @@
 //
 // A Conn that Dial returns has a session and has authenticated. It logs
 // nothing, and until it is closed it reconnects by itself, with a new session
-// if the old one has expired.
+// if the old one has expired or ZooKeeper's data has been cleared.
 package zookeeper
 
 import (
@@ -77,7 +77,7 @@ func Dial(ctx context.Context, config Config) (*Conn, error) {
 
 	log := &sessionLog{granted: make(chan struct{}, 1)}
 	raw, events, err := zk.Connect(config.Hosts, config.SessionTimeout,
-		zk.WithLogger(log), zk.WithHostProvider(&hostList{}))
+		zk.WithLogger(log), zk.WithHostProvider(&hostList{}), zk.WithDialer(newDialer(config).dial))
 	if err != nil {
 		return nil, fmt.Errorf("bad ZooKeeper address %q: %w", config, err)
 	}

@@ -167,7 +167,7 @@ func silentMemberGoes(t *testing.T, ring Ring) {
 	silence()
 
 	eventually(t, "the member is gone", func() bool { return has(observer.Last()) })
-	if lasted := time.Since(asked); lasted < session.Timeout() {
+	if lasted := time.Since(asked); lasted < membership.Proved(session.Timeout()) {
 		t.Errorf("it lasted %v after its proof, with a timeout of %v", lasted, session.Timeout())
 	}
 }

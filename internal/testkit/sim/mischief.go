@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"slices"
 	"time"
 
 	"github.com/hibase-db/hibase/internal/data/sets"
@@ -27,6 +28,15 @@ func toNode(do func(p *Program, r *Redis, d *dice)) func(*history, *dice) {
 	return func(h *history, d *dice) {
 		if p := anyOf(d, h.servers); p != nil {
 			do(p, h.Redis(RedisOf(p.Name)), d)
+		}
+	}
+}
+
+// toSome does something to about half of the programs that run.
+func (h *history) toSome(d *dice, do func(*Program)) {
+	for _, m := range slices.Concat(h.clients, h.servers) {
+		if p := m.running(); p != nil && d.chance(0.5) {
+			do(p)
 		}
 	}
 }
@@ -69,6 +79,24 @@ var mischiefs = []mischief{
 			}
 		}
 	}},
+	{"clear ZooKeeper", func(h *history, d *dice) {
+		// Whoever is cut off goes on in the old ring.
+		h.toSome(d, func(p *Program) { p.Cut(ZooKeeper, outage(d)) })
+		h.ClearZooKeeper()
+	}},
+	{"depose ZooKeeper's leader", func(h *history, d *dice) {
+		lasts := outage(d)
+		h.toSome(d, func(p *Program) { p.Strand(lasts) })
+	}},
+	{"stop every node, and depose ZooKeeper's leader before they are back", func(h *history, d *dice) {
+		for _, m := range h.servers[:h.nodes] {
+			h.actors.Go(func() { h.cycle(m, (*Process).Stop, time.Second) })
+		}
+		if p := anyOf(d, h.clients); p != nil && h.pause(900*time.Millisecond) {
+			p.Strand(2*time.Second + outage(d))
+		}
+	}},
+	{"make a Redis a replica", toNode(func(_ *Program, r *Redis, d *dice) { r.Demote(outage(d)) })},
 	{"cut a node from its Redis", toNode(func(p *Program, r *Redis, d *dice) { p.Cut(r.Name, outage(d)) })},
 	{"freeze a Redis", toNode(func(_ *Program, r *Redis, d *dice) { r.Freeze(outage(d)) })},
 	{"flush a Redis", toNode(func(_ *Program, r *Redis, _ *dice) { r.Flush() })},

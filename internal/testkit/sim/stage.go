@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/hotcache"
+	"github.com/hibase-db/hibase/internal/cache/membership"
 	"github.com/hibase-db/hibase/internal/cache/node"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
@@ -69,7 +70,11 @@ func (s *Stage) Server(name string, capacity int64) Actor {
 	s.Helper()
 	p, err := s.StartServer(name, engine.Config{}, node.Config{Policy: hotcache.Config{Capacity: capacity}}, 0)
 	s.Must(err)
+
 	time.Sleep(200 * time.Millisecond)
+	if len(s.Members()) == 1 {
+		time.Sleep(membership.VacancyLease)
+	}
 	if !p.Node.Serving() {
 		s.Fatalf("%s does not serve", name)
 	}

@@ -67,7 +67,7 @@ func NewWorld(seed uint64) *World {
 		listening: map[string]*Process{}, redis: map[string]*Redis{}, sent: map[uint64]uint64{},
 	}
 	w.ctx, w.stop = context.WithCancel(context.Background())
-	w.zoo = &zooKeeper{world: w, epoch: 1, timeout: SessionTimeout}
+	w.zoo = newZooKeeper(w)
 	return w
 }
 

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -14,43 +15,45 @@ import (
 // SessionTimeout is how long a silent member stays in the ring.
 const SessionTimeout = 3 * time.Second
 
-// zooKeeper is the membership. It expires a session at the first moment that
-// membership.Session allows.
+// quorum is the service that a process on a deposed leader is cut from.
+const quorum = "quorum"
+
+// zooKeeper is the ensemble, under the production membership.Tracker.
 type zooKeeper struct {
 	world   *World
 	timeout time.Duration
 
-	mu       sync.Mutex
-	epoch    int64
+	mu sync.Mutex
+	// cleared counts how often the data has been, which names the ring.
+	cleared  int
+	mature   bool
+	zxid     int64
 	sessions []*session
 	watchers []*registry
+	// stale holds what a deposed leader knew, for each process that it has served.
+	stale map[*Process]membership.Listing
 }
 
-type session struct {
-	registry *registry
-	member   membership.Member
-	// sent numbers the acknowledgements, which one session applies in order.
-	sent atomic.Int64
-	// These are guarded by the zooKeeper's mu.
-	heard        time.Time
-	ack, applied int64
+func newZooKeeper(w *World) *zooKeeper {
+	return &zooKeeper{world: w, timeout: SessionTimeout, mature: true, zxid: 1, stale: map[*Process]membership.Listing{}}
 }
 
 // registry is a process's link to the membership.
 type registry struct {
-	membership.Latest
+	*membership.Tracker
 	*Process
-	zoo *zooKeeper
 }
+
+func (r *registry) Close() {}
 
 // Registry returns a new link from the process to the membership.
 func (p *Process) Registry() membership.Registry {
 	z := p.world.zoo
-	r := &registry{Process: p, zoo: z}
 	z.mu.Lock()
 	defer z.mu.Unlock()
+
+	r := &registry{Tracker: membership.Track(ensemble{p}, z.listing()), Process: p}
 	z.watchers = append(z.watchers, r)
-	r.Offer(z.epoch, z.members())
 	return r
 }
 
@@ -58,26 +61,52 @@ func (p *Process) Registry() membership.Registry {
 func (w *World) Members() (names []string) {
 	w.zoo.mu.Lock()
 	defer w.zoo.mu.Unlock()
-	for _, m := range w.zoo.members() {
+	for _, m := range w.zoo.listing().Members {
 		names = append(names, m.Name)
 	}
 	return names
 }
 
-func (z *zooKeeper) members() (members []membership.Member) {
-	for _, s := range z.sessions {
-		members = append(members, s.member)
+// ClearZooKeeper forgets every session, and counts transactions from the start again.
+func (w *World) ClearZooKeeper() {
+	z := w.zoo
+	z.mu.Lock()
+	defer z.mu.Unlock()
+
+	z.cleared++
+	z.mature = false
+	z.zxid = 0
+	z.sessions = nil
+	z.changed()
+}
+
+// Strand leaves the process for d with a leader that has been deposed and does not
+// know it: its reads are answered as of now, and its writes never.
+func (p *Process) Strand(d time.Duration) {
+	z := p.world.zoo
+	z.mu.Lock()
+	defer z.mu.Unlock()
+
+	if p.cutFor(quorum) <= 0 {
+		z.stale[p] = z.listing()
 	}
-	return members
+	p.Cut(quorum, d)
+}
+
+func (z *zooKeeper) listing() membership.Listing {
+	listing := membership.Listing{Ring: membership.RingID(fmt.Sprint("ring-", z.cleared)), Zxid: z.zxid, Mature: z.mature}
+	for _, s := range z.sessions {
+		listing.Members = append(listing.Members, s.member)
+	}
+	return listing
 }
 
 // changed starts an epoch, which each process hears of in its own time.
 func (z *zooKeeper) changed() {
-	z.epoch++
+	z.zxid++
 	w := z.world
-	epoch := z.epoch
-	members := z.members()
-	w.Logf("epoch %d has %d members", epoch, len(members))
+	listing := z.listing()
+	w.Logf("epoch %d of %s has %d members", listing.Zxid, listing.Ring, len(listing.Members))
 
 	z.watchers = slices.DeleteFunc(z.watchers, (*registry).Dead)
 	for _, r := range z.watchers {
@@ -89,15 +118,24 @@ func (z *zooKeeper) changed() {
 		}
 		w.mu.Unlock()
 
-		// A process that is cut off hears when the cut ends.
-		w.running.Go(func() {
-			for delay > 0 && wait.Sleep(r.life, delay) == nil {
-				delay = min(r.cutFor(ZooKeeper), 500*time.Millisecond)
-			}
-			if r.awake(d) {
-				r.Offer(epoch, members)
-			}
-		})
+		w.running.Go(func() { r.notify(d, delay, listing) })
+	}
+}
+
+func (r *registry) notify(d *dice, delay time.Duration, listing membership.Listing) {
+	// A process that is cut off hears when the cut ends.
+	for delay > 0 && wait.Sleep(r.life, delay) == nil {
+		delay = min(max(r.cutFor(ZooKeeper), r.cutFor(quorum)), 500*time.Millisecond)
+	}
+	if !r.awake(d) || r.Hear(listing) {
+		return
+	}
+
+	// Of another ring it must ask for itself.
+	for r.Refresh(r.life) != nil || r.cutFor(quorum) > 0 {
+		if wait.Sleep(r.life, d.between(50*time.Millisecond, 500*time.Millisecond)) != nil {
+			return
+		}
 	}
 }
 
@@ -119,76 +157,103 @@ func (z *zooKeeper) expire(s *session) {
 	}
 }
 
-func request[T any](ctx context.Context, r *registry, method string, serve func() (T, error)) (T, error) {
-	return send(ctx, Call{From: r.Process, To: ZooKeeper, Method: method, timeout: r.zoo.timeout}, func() (T, error) {
-		r.zoo.mu.Lock()
-		defer r.zoo.mu.Unlock()
-		return serve()
+// ensemble is a process's connection to the zooKeeper.
+type ensemble struct{ from *Process }
+
+// request makes a call that needs a quorum.
+func request[T any](ctx context.Context, p *Process, method string, serve func(z *zooKeeper) (T, error)) (T, error) {
+	z := p.world.zoo
+	return send(ctx, Call{From: p, To: ZooKeeper, Method: method, timeout: z.timeout}, func() (none T, _ error) {
+		z.mu.Lock()
+		defer z.mu.Unlock()
+		if p.cutFor(quorum) > 0 {
+			return none, errTimeout
+		}
+		return serve(z)
 	})
 }
 
-func (r *registry) Read(ctx context.Context) (*membership.View, error) {
-	view, err := request(ctx, r, "Read", func() (*membership.View, error) {
-		return &membership.View{Epoch: r.zoo.epoch, Members: r.zoo.members()}, nil
-	})
-	if err != nil {
-		return nil, err
+func (e ensemble) List(ctx context.Context, proof bool) (membership.Listing, error) {
+	p := e.from
+	if proof {
+		return request(ctx, p, "ProvedRead", func(z *zooKeeper) (membership.Listing, error) { return z.listing(), nil })
 	}
-	return r.Offer(view.Epoch, view.Members), nil
+
+	z := p.world.zoo
+	return send(ctx, Call{From: p, To: ZooKeeper, Method: "Read", timeout: z.timeout}, func() (membership.Listing, error) {
+		z.mu.Lock()
+		defer z.mu.Unlock()
+		if p.cutFor(quorum) > 0 {
+			return z.stale[p], nil
+		}
+		return z.listing(), nil
+	})
 }
 
-func (r *registry) Join(ctx context.Context, m membership.Member) (membership.Session, error) {
-	s, err := request(ctx, r, "Join", func() (*session, error) {
-		s := &session{registry: r, member: m, heard: time.Now()}
-		r.zoo.sessions = append(r.zoo.sessions, s)
-		r.zoo.changed()
-		r.world.running.Go(func() { r.zoo.expire(s) })
+func (e ensemble) MarkMature(ctx context.Context, ring membership.RingID) error {
+	_, err := request(ctx, e.from, "MarkMature", func(z *zooKeeper) (bool, error) {
+		z.mature = z.listing().Ring == ring
+		return true, nil
+	})
+	return err
+}
+
+func (e ensemble) Join(ctx context.Context, m membership.Member) (membership.Presence, error) {
+	return request(ctx, e.from, "Join", func(z *zooKeeper) (membership.Presence, error) {
+		s := &session{from: e.from, member: m, heard: time.Now()}
+		z.sessions = append(z.sessions, s)
+		z.changed()
+		z.world.running.Go(func() { z.expire(s) })
 		return s, nil
 	})
-	if err != nil {
-		return nil, err
-	}
-	return s, nil
 }
 
-func (r *registry) Close() {}
+// session is a member's presence.
+type session struct {
+	from   *Process
+	member membership.Member
+	// sent numbers the acknowledgements, which one session applies in order.
+	sent atomic.Int64
+	// These are guarded by the zooKeeper's mu.
+	heard        time.Time
+	ack, applied int64
+}
 
 func (s *session) request(ctx context.Context, method string, serve func(z *zooKeeper) bool) (bool, error) {
-	return request(ctx, s.registry, method, func() (bool, error) {
-		if !slices.Contains(s.registry.zoo.sessions, s) {
+	return request(ctx, s.from, method, func(z *zooKeeper) (bool, error) {
+		if !slices.Contains(z.sessions, s) {
 			return false, membership.ErrExpired
 		}
 		s.heard = time.Now()
-		return serve(s.registry.zoo), nil
+		return serve(z), nil
 	})
 }
 
-func (s *session) Timeout() time.Duration { return s.registry.zoo.timeout }
+func (s *session) Timeout() time.Duration { return s.from.world.zoo.timeout }
 
 func (s *session) Prove(ctx context.Context) error {
 	_, err := s.request(ctx, "Prove", func(*zooKeeper) bool { return true })
 	return err
 }
 
-func (s *session) Ack(ctx context.Context, epoch int64) error {
+func (s *session) Ack(ctx context.Context, zxid int64) error {
 	number := s.sent.Add(1)
 	_, err := s.request(ctx, "Ack", func(*zooKeeper) bool {
 		if number > s.applied {
-			s.ack, s.applied = epoch, number
+			s.ack, s.applied = zxid, number
 		}
 		return true
 	})
 	return err
 }
 
-func (s *session) Agreed(ctx context.Context, v *membership.View) (bool, error) {
+func (s *session) AnyAck(ctx context.Context, members []membership.Member, matches func(int64) bool) (bool, error) {
 	return s.request(ctx, "Agreed", func(z *zooKeeper) bool {
-		for _, m := range v.Members {
-			if !slices.ContainsFunc(z.sessions, func(other *session) bool { return other.member == m && other.ack == v.Epoch }) {
-				return false
-			}
+		acks := map[membership.Member]int64{}
+		for _, other := range z.sessions {
+			acks[other.member] = other.ack
 		}
-		return true
+		return slices.ContainsFunc(members, func(m membership.Member) bool { return matches(acks[m]) })
 	})
 }
 

@@ -1,6 +1,7 @@
 package testcluster
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -108,6 +109,27 @@ func (e *Ensemble) Clear(t testing.TB) {
 
 	for _, s := range e.Servers {
 		s.await(t)
+	}
+}
+
+// Backup copies the data of an ensemble of one, and returns a function that kills the
+// server and starts it again from that copy.
+func (e *Ensemble) Backup(t testing.TB) (restore func()) {
+	t.Helper()
+	s := e.Servers[0]
+	data := filepath.Join(s.Dir, "data")
+	backup := t.TempDir()
+	if err := os.CopyFS(backup, os.DirFS(data)); err != nil {
+		t.Fatal(err)
+	}
+
+	return func() {
+		t.Helper()
+		s.Kill()
+		if err := errors.Join(os.RemoveAll(data), os.CopyFS(data, os.DirFS(backup))); err != nil {
+			t.Fatal(err)
+		}
+		s.Start(t)
 	}
 }
 
