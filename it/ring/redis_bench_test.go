@@ -4,14 +4,34 @@ package ring
 
 import (
 	"fmt"
+	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
+	"unsafe"
+
+	"github.com/redis/go-redis/v9"
 
 	"github.com/hibase-db/hibase/internal/cache/setstore"
+	"github.com/hibase-db/hibase/internal/data/sets"
 	"github.com/hibase-db/hibase/internal/testkit/contract"
 	"github.com/hibase-db/hibase/internal/testkit/testcluster"
 )
+
+// processorTimes returns the seconds that this process and Redis have used.
+func processorTimes(b *testing.B, admin *redis.Client) (client, server float64) {
+	var usage syscall.Rusage
+	must(b, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+
+	info := admin.InfoMap(b.Context(), "cpu")
+	for _, field := range []string{"used_cpu_sys", "used_cpu_user"} {
+		seconds, err := strconv.ParseFloat(info.Item("CPU", field), 64)
+		must(b, err)
+		server += seconds
+	}
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano()).Seconds(), server
+}
 
 // BenchmarkRedis sets the set store beside the plain use of go-redis for the same job.
 func BenchmarkRedis(b *testing.B) {
@@ -35,9 +55,14 @@ func BenchmarkRedis(b *testing.B) {
 		run := func(name string, job func() error) {
 			b.Run(fmt.Sprintf("%dx%dB/%s", shape.count, shape.bytes, name), func(b *testing.B) {
 				b.ReportAllocs()
+				client, server := processorTimes(b, plain)
 				for b.Loop() {
 					must(b, job())
 				}
+
+				clientAfter, serverAfter := processorTimes(b, plain)
+				b.ReportMetric((clientAfter-client)*1e6/float64(b.N), "client-cpu-µs/op")
+				b.ReportMetric((serverAfter-server)*1e6/float64(b.N), "redis-cpu-µs/op")
 			})
 		}
 
@@ -60,7 +85,14 @@ func BenchmarkRedis(b *testing.B) {
 			for i, id := range ids {
 				keys[i] = prefix + id
 			}
-			return plain.MGet(ctx, keys...).Err()
+			values, err := plain.MGet(ctx, keys...).Result()
+			for i, value := range values {
+				text, _ := value.(string)
+				if !sets.Packed(unsafe.Slice(unsafe.StringData(text), len(text))).Valid(ids[i]) {
+					return fmt.Errorf("%s is damaged", ids[i])
+				}
+			}
+			return err
 		})
 	}
 }

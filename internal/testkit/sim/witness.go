@@ -30,16 +30,16 @@ func (w *witness) swap(token *string) (string, error) {
 func (p *Process) Witness() catalog.Witness { return p.Registry().(*registry) }
 
 func (r *registry) Announce(ctx context.Context, token string) error {
-	_, err := request(ctx, r, "Announce", func() (string, error) { return r.world.witness.swap(&token) })
+	_, err := request(ctx, r.Process, "Announce", func(*zooKeeper) (string, error) { return r.world.witness.swap(&token) })
 	return err
 }
 
 func (r *registry) Confirm(ctx context.Context) (string, error) {
-	return request(ctx, r, "Confirm", func() (string, error) { return r.world.witness.swap(nil) })
+	return request(ctx, r.Process, "Confirm", func(*zooKeeper) (string, error) { return r.world.witness.swap(nil) })
 }
 
 func (r *registry) Peek(ctx context.Context) (string, error) {
-	return request(ctx, r, "Peek", func() (string, error) { return r.world.witness.swap(nil) })
+	return request(ctx, r.Process, "Peek", func(*zooKeeper) (string, error) { return r.world.witness.swap(nil) })
 }
 
 // ClearWitness loses the token, as clearing ZooKeeper's data does.

@@ -73,6 +73,7 @@ func (w *World) ClearZooKeeper() {
 	z.mu.Lock()
 	defer z.mu.Unlock()
 
+	w.ClearWitness()
 	z.cleared++
 	z.mature = false
 	z.zxid = 0
