@@ -7,9 +7,9 @@
 //
 // A query returns what a scan of its table would, with or without an index or a
 // cache, and sees every write that HiBase acknowledged before it began. A failed
-// write happened entirely or not at all for each row; there are no multi-row
-// transactions. Other programs' writes to an attached table arrive after a short
-// lag, which [WithFresh] waits out.
+// write happened entirely or not at all for each row, and [ErrUnknownOutcome] marks
+// one that cannot tell which. There are no multi-row transactions. Other programs'
+// writes to an attached table arrive after a short lag, which [WithFresh] waits out.
 //
 // # Compatibility
 //

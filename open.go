@@ -27,7 +27,8 @@ var (
 	ErrInvalid = fault.ErrInvalid
 	// ErrUnknownOutcome is in the error of a write that may have happened, or may yet:
 	// entirely or not at all for each row. Read the rows before trying it again, unless
-	// doing it twice is harmless.
+	// doing it twice is harmless. A write that timed out or was cancelled can have it
+	// too, so test for it first.
 	ErrUnknownOutcome = index.ErrUnknownOutcome
 	// ErrClosed is returned by calls on a closed [DB].
 	ErrClosed = errors.New("the database is closed")
@@ -52,6 +53,8 @@ func Open(ctx context.Context, options Options) (*DB, error) {
 		return nil, fault.Invalidf("exactly one of Options.Dir and Options.ZooKeeper must be set")
 	case options.CacheSize < 0 || options.SortMemory < 0:
 		return nil, fault.Invalidf("Options.CacheSize and Options.SortMemory cannot be negative")
+	case options.StatementTimeout < 0:
+		return nil, fault.Invalidf("Options.StatementTimeout cannot be negative")
 	}
 
 	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))

@@ -3,6 +3,7 @@ package hibase
 import (
 	"crypto/tls"
 	"log/slog"
+	"time"
 )
 
 // NoLocalCache, as [Options.LocalCache], turns the local level off.
@@ -46,6 +47,11 @@ type Options struct {
 	// SortMemory is the most bytes that one query may hold to sort or group. Zero
 	// is 64 MiB.
 	SortMemory int64
+
+	// StatementTimeout bounds each statement, from its text to its last row, as a
+	// deadline on its context would; zero is no limit. It bounds CREATE INDEX too,
+	// but not [DB.Load], [DB.Build] or [DB.Verify].
+	StatementTimeout time.Duration
 
 	// Logger hears of faults that no call returns. Nil discards them.
 	Logger *slog.Logger

@@ -15,6 +15,7 @@ type Rows struct {
 	row, unread []Value
 	stats       query.Stats
 	elapsed     time.Duration
+	deadline    *deadline
 	err         error
 }
 
@@ -57,11 +58,12 @@ func (r *Rows) Next() bool {
 
 func (r *Rows) fetch(start time.Time) {
 	if r.result.Cursor != nil {
-		if r.unread, r.err = r.result.Cursor.Next(); r.err != nil || len(r.unread) == 0 {
-			_ = r.Close()
-		}
+		r.unread, r.err = r.result.Cursor.Next()
 		if r.err != nil && errors.Is(r.err, query.ErrRefused) {
 			r.err = fault.Invalid(r.err)
+		}
+		if r.err != nil || len(r.unread) == 0 {
+			_ = r.Close()
 		}
 	}
 	r.elapsed += time.Since(start)
@@ -80,6 +82,7 @@ func (r *Rows) Close() error {
 	if cursor := r.result.Cursor; cursor != nil {
 		r.stats = cursor.Stats()
 		cursor.Close()
+		r.err = r.deadline.end(r.err)
 	}
 	r.result.Cursor = nil
 	r.row = nil

@@ -17,14 +17,15 @@ func WithFresh(ctx context.Context) context.Context { return engine.WithFresh(ct
 
 // Query runs one statement of any kind. Each ? in it takes one argument: nil, a
 // string, a []byte, a bool, a number, a [time.Time] or a [Value]. The context
-// governs the rows too, which must be closed.
+// and [Options.StatementTimeout] govern the rows too, which must be closed.
 func (db *DB) Query(ctx context.Context, statement string, args ...any) (*Rows, error) {
 	start := time.Now()
+	ctx, limit := withDeadline(ctx, start, db.options.StatementTimeout)
 	parsed, params, err := sql.ParseContext(ctx, statement)
 	if err != nil {
-		return nil, fault.InvalidUnlessEnded(ctx, err)
+		return nil, limit.end(fault.InvalidUnlessEnded(ctx, err))
 	}
-	return (&Stmt{db, parsed, params}).run(ctx, start, args)
+	return limit.govern((&Stmt{db, parsed, params}).run(ctx, start, args))
 }
 
 // Exec runs a statement to its end, and returns how many rows it wrote.
@@ -54,7 +55,9 @@ func (s *Stmt) NumParams() int { return s.params }
 
 // Query is [DB.Query] without the parsing.
 func (s *Stmt) Query(ctx context.Context, args ...any) (*Rows, error) {
-	return s.run(ctx, time.Now(), args)
+	start := time.Now()
+	ctx, limit := withDeadline(ctx, start, s.db.options.StatementTimeout)
+	return limit.govern(s.run(ctx, start, args))
 }
 
 // Exec is [DB.Exec] without the parsing.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/hibase-db/hibase/internal/base/admission"
 	"github.com/hibase-db/hibase/internal/data/value"
 )
 
@@ -51,7 +52,7 @@ func (p *Plan) Run(ctx context.Context) *Cursor {
 		return c
 	}
 
-	memory := &budget{limit: p.sortMemory}
+	memory := &budget{ctx: ctx, limit: p.sortMemory}
 	if p.grouping != nil {
 		c.last = newGrouper(ctx, p, c.last, memory)
 	}
@@ -137,7 +138,11 @@ func (t *trimmer) next(want int) ([]value.Value, error) {
 }
 
 // budget counts the bytes that a query holds on to.
-type budget struct{ used, limit int64 }
+type budget struct {
+	ctx context.Context
+	// granted is how much the process's own budget, if it has one, has set aside.
+	used, granted, limit int64
+}
 
 const (
 	valueSize = 32
@@ -145,10 +150,13 @@ const (
 	mapEntrySize = 64
 )
 
-func (b *budget) spend(bytes int, on string) error {
+func (b *budget) spend(bytes int, on string) (err error) {
 	b.used += int64(bytes)
 	if b.used <= b.limit {
-		return nil
+		if b.used > b.granted {
+			b.granted, err = admission.From(b.ctx).Hold(b.ctx, b.used)
+		}
+		return err
 	}
 
 	limit := fmt.Sprintf("%d bytes", b.limit)
@@ -162,3 +170,6 @@ func (b *budget) spend(bytes int, on string) error {
 }
 
 func (b *budget) refund(bytes int) { b.used -= int64(bytes) }
+
+// complete says that the query will hold no more than it does now.
+func (b *budget) complete() { admission.From(b.ctx).Shrink(b.used) }

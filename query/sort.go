@@ -39,6 +39,7 @@ func (s *sorter) next(int) ([]value.Value, error) {
 		if err := s.gather(); err != nil {
 			return nil, err
 		}
+		s.memory.complete()
 		sortFunc(s.ctx, s.records, strings.Compare)
 		s.sorted = true
 	}

@@ -13,9 +13,19 @@ import (
 
 var errTransactions = fmt.Errorf("hibase has no transactions; each row is written atomically by itself: %w", errors.ErrUnsupported)
 
-// conn holds no state of its own, so it never goes bad.
+// database is what a connection uses of a *hibase.DB.
+type database interface {
+	Prepare(statement string) (*hibase.Stmt, error)
+	Exec(ctx context.Context, statement string, args ...any) (affected int64, err error)
+	Query(ctx context.Context, statement string, args ...any) (*hibase.Rows, error)
+	Tables(ctx context.Context) ([]hibase.TableInfo, error)
+	Close() error
+}
+
+// conn holds no state of its own, so it never goes bad. It must never return
+// driver.ErrBadConn, on which database/sql would repeat a write that may have happened.
 type conn struct {
-	db    *hibase.DB
+	db    database
 	owned bool
 }
 

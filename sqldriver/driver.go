@@ -8,12 +8,17 @@
 //
 // The path of a zk URL is HBase's parent znode. The settings are local_cache
 // (0 turns it off), cache_size and sort_memory, which take sizes; no_cache,
-// no_index, fresh, redis_tls and node_tls, which take booleans; and token,
-// redis_user, redis_password and zk_digest. For anything else, open a [hibase.DB]
-// and use [NewConnector].
+// no_index, fresh, redis_tls and node_tls, which take booleans;
+// statement_timeout, which takes a duration;
+// and token, redis_user, redis_password and zk_digest. For anything else, open a
+// [hibase.DB] and use [NewConnector].
 //
 // All the connections of one sql.DB share one hibase.DB, and so one cache.
 // Parameters are written ?. There are no transactions: Begin fails.
+//
+// Errors are the hibase package's own. The driver never reports a bad connection, so
+// database/sql never runs a statement twice; a write that may or may not have happened
+// fails with [hibase.ErrUnknownOutcome].
 package sqldriver
 
 import (
@@ -56,7 +61,7 @@ func (hibaseDriver) OpenConnector(dsn string) (driver.Connector, error) {
 }
 
 // borrowed is a connector over the caller's database.
-type borrowed struct{ db *hibase.DB }
+type borrowed struct{ db database }
 
 func (borrowed) Driver() driver.Driver { return hibaseDriver{} }
 

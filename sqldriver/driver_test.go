@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"fmt"
 	"math"
 	"reflect"
 	"strings"
@@ -102,15 +103,47 @@ func TestParseDSN(t *testing.T) {
 		"file:d?local_cache=0&no_index=true":   {Dir: "d", LocalCache: hibase.NoLocalCache, NoIndex: true},
 		"zk://a?redis_user=u&redis_password=p": {ZooKeeper: []string{"a"}, RedisUser: "u", RedisPassword: "p"},
 		"zk://a:1,b:2/x/y?token=p%26&fresh=1":  {ZooKeeper: []string{"a:1", "b:2"}, HBaseParent: "/x/y", Token: "p&", Fresh: true},
+		"file:d?statement_timeout=1.5s":        {Dir: "d", StatementTimeout: 1500 * time.Millisecond},
 	} {
 		if got, err := parseDSN(dsn); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %+v, %v", dsn, got, err)
 		}
 	}
 
-	for _, dsn := range []string{"", "zk://", "zk://me:secret@a", "http://a?token=secret", "d?token=secret", "file:d?tokn=secret", "file:d?token=secret%", "file:d?fresh=soon"} {
+	for _, dsn := range []string{
+		"", "zk://", "zk://me:secret@a", "http://a?token=secret", "d?token=secret", "file:d?tokn=secret", "file:d?token=secret%", "file:d?fresh=soon",
+		"file:d?statement_timeout=secret", "file:d?statement_timeout=-1s",
+	} {
 		if _, err := parseDSN(dsn); err == nil || strings.Contains(err.Error(), "secret") {
 			t.Errorf("%q: %v", dsn, err)
 		}
+	}
+}
+
+// lostReplies is a database whose every statement has an unknown outcome.
+type lostReplies struct {
+	database
+	statements int
+}
+
+func (l *lostReplies) Exec(context.Context, string, ...any) (int64, error) {
+	l.statements++
+	return 0, fmt.Errorf("%w: connection reset", hibase.ErrUnknownOutcome)
+}
+
+func (l *lostReplies) Query(ctx context.Context, statement string, _ ...any) (*hibase.Rows, error) {
+	_, err := l.Exec(ctx, statement)
+	return nil, err
+}
+
+func TestAnUnknownOutcomeIsNotRetried(t *testing.T) {
+	lost := &lostReplies{}
+	db := sql.OpenDB(borrowed{lost})
+	defer db.Close()
+
+	_, execErr := db.Exec("INSERT INTO t VALUES (1)")
+	queryErr := db.QueryRow("INSERT INTO t VALUES (2)").Err()
+	if !errors.Is(execErr, hibase.ErrUnknownOutcome) || !errors.Is(queryErr, hibase.ErrUnknownOutcome) || lost.statements != 2 {
+		t.Errorf("two statements ran %d times, and ended with %v and %v", lost.statements, execErr, queryErr)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/hibase-db/hibase"
 	"github.com/hibase-db/hibase/internal/base/size"
@@ -79,6 +80,8 @@ func apply(options *hibase.Options, name, text string) (err error) {
 		err = (*size.Bytes)(&options.CacheSize).Set(text)
 	case "sort_memory":
 		err = (*size.Bytes)(&options.SortMemory).Set(text)
+	case "statement_timeout":
+		options.StatementTimeout, err = parseDuration(text)
 	default:
 		err = errors.New("there is no such setting")
 	}
@@ -91,4 +94,12 @@ func parseTLS(text string) (*tls.Config, error) {
 		return nil, err
 	}
 	return &tls.Config{MinVersion: tls.VersionTLS12}, nil
+}
+
+func parseDuration(text string) (time.Duration, error) {
+	duration, err := time.ParseDuration(text)
+	if err != nil || duration < 0 {
+		return 0, errors.New("it takes a duration, such as 500ms or 30s")
+	}
+	return duration, nil
 }

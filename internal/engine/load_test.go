@@ -69,7 +69,7 @@ func TestALoadIntoATableSkipsEqualRowsAndRefusesOthers(t *testing.T) {
 			f.Fatalf("got %v", err)
 		}
 		if stats := f.expect("SELECT COUNT(*) FROM t WHERE v >= 0", "5000"); stats.Sets < 10 {
-			f.Errorf("the sets were not redrawn: %+v", stats)
+			f.Errorf("the sets were not repartitioned: %+v", stats)
 		}
 
 		stop := errors.New("stop")

@@ -17,7 +17,7 @@ func (s *source) Entries(ctx context.Context, read query.IndexRead, stats *query
 
 func (s *source) Scan(ctx context.Context, t *schema.Table, scan store.Scan, stats *query.Stats) store.Scanner {
 	scan.Filtered = &stats.StoreRows
-	return countingScanner{s.Store.Scan(ctx, t.Source, scan), stats}
+	return countingScanner{metered(ctx, s.Store.Scan(ctx, t.Source, scan)), stats}
 }
 
 type countingScanner struct {

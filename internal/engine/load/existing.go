@@ -41,7 +41,7 @@ func (r *run) extend(ctx context.Context) (err error) {
 	for _, ix := range r.table.Indexes {
 		if ix.State == schema.Ready && r.Result.Rows > max(ix.Layout.Rows/2, rowbatch.MostRows) {
 			if err := redrawing.Redraw(ctx, ix.ID, nil); err != nil {
-				r.Logger.Warn("sets not redrawn", "index", ix.Name, "cause", err)
+				r.Logger.Warn("sets not repartitioned", "index", ix.Name, "cause", err)
 			}
 		}
 	}

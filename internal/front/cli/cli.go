@@ -44,7 +44,7 @@ func (a *app) rootCommand() *cobra.Command {
   hibase-cli --zk 127.0.0.1:2181 sql`)
 
 	root.CompletionOptions.DisableDefaultCmd = true
-	a.store = cmdline.AddStore(root.PersistentFlags(), "memory for an embedded store's cache (default 64MiB)")
+	a.store = cmdline.AddStore(root.PersistentFlags(), "memory for an embedded store's cache (default 64MiB)", 0)
 	root.PersistentFlags().BoolVar(&a.verbose, "verbose", false, "log what the client does to standard error")
 	root.Flags().SortFlags = false
 

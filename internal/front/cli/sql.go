@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -120,7 +121,12 @@ func (s *session) script(ctx context.Context, in io.Reader) error {
 		if _, printed := s.printer.(*render.JSON); !printed {
 			note("error: %s", err)
 		}
-		outcome = cmdline.ErrReported
+
+		// The exit status tells of an unknown outcome, whatever else has failed.
+		if errors.Is(err, hibase.ErrUnknownOutcome) {
+			outcome = errors.Join(cmdline.ErrReported, err)
+		}
+		outcome = cmp.Or(outcome, cmdline.ErrReported)
 	}
 }
 

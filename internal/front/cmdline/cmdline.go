@@ -18,6 +18,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/hibase-db/hibase"
 	"github.com/hibase-db/hibase/internal/base/display"
 )
 
@@ -58,7 +59,16 @@ Examples:
 {{.Example}}{{end}}
 `
 
-// Execute runs a command and returns the exit status: 0 done, 1 failed, 2 wrong usage.
+// The exit statuses.
+const (
+	statusDone = iota
+	statusFailed
+	statusUsage
+	// statusUnknownOutcome is for a write that may have happened, which a script must not repeat blindly.
+	statusUnknownOutcome
+)
+
+// Execute runs a command and returns the exit status.
 func Execute(ctx context.Context, root *cobra.Command) int {
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.Version = Version()
@@ -67,23 +77,31 @@ func Execute(ctx context.Context, root *cobra.Command) int {
 	root.SetFlagErrorFunc(flagError)
 
 	command, err := root.ExecuteContextC(ctx)
+	status := statusFailed
+	if errors.Is(err, hibase.ErrUnknownOutcome) {
+		status = statusUnknownOutcome
+	}
+
 	switch {
 	case err == nil:
-		return 0
+		return statusDone
 	case errors.Is(err, ErrReported), errors.Is(err, syscall.EPIPE) && readerLeft(err):
-		return 1
+		return status
 	case ctx.Err() != nil && errors.Is(err, context.Canceled):
 		err = Cancelled(err, context.Cause(ctx).Error())
 	}
 
 	fmt.Fprintf(root.ErrOrStderr(), "%s: %s\n", root.Name(), display.Lines(err.Error()))
+	if status == statusUnknownOutcome {
+		fmt.Fprintln(root.ErrOrStderr(), "Read the rows before you run it again.")
+	}
 	if !errors.As(err, new(usageError)) {
-		return 1
+		return status
 	}
 
 	example, _, _ := strings.Cut(strings.TrimSpace(command.Example), "\n")
 	fmt.Fprintf(root.ErrOrStderr(), "Try: %s\nSee: %s --help\n", example, command.CommandPath())
-	return 2
+	return statusUsage
 }
 
 // Cancelled puts a reason in place of Go's words for cancellation, and keeps what

@@ -8,6 +8,8 @@ import (
 	"testing"
 
 	"github.com/spf13/cobra"
+
+	"github.com/hibase-db/hibase"
 )
 
 func TestASignalKeepsTheWordOnUnfinishedWork(t *testing.T) {
@@ -19,5 +21,21 @@ func TestASignalKeepsTheWordOnUnfinishedWork(t *testing.T) {
 	root.SetErr(&stderr)
 	if status := Execute(ctx, root); status != 1 || stderr.String() != "tool: 7 rows were written: stopped by a signal\n" {
 		t.Errorf("got status %d and %q", status, &stderr)
+	}
+}
+
+func TestAnUnknownOutcomeHasAStatusOfItsOwn(t *testing.T) {
+	lost := fmt.Errorf("%w: connection reset", hibase.ErrUnknownOutcome)
+	for failure, want := range map[error]string{
+		lost:                           "tool: the write may or may not have happened: connection reset\nRead the rows before you run it again.\n",
+		errors.Join(ErrReported, lost): "",
+	} {
+		root := &cobra.Command{Use: "tool", RunE: func(*cobra.Command, []string) error { return failure }}
+		var stderr strings.Builder
+		root.SetArgs([]string{})
+		root.SetErr(&stderr)
+		if status := Execute(t.Context(), root); status != 3 || stderr.String() != want {
+			t.Errorf("got status %d and %q", status, &stderr)
+		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/spf13/pflag"
 
@@ -26,8 +27,9 @@ type Store struct {
 	redisTLS, nodeTLS                 clientTLS
 }
 
-// AddStore declares the flags. The meaning of --cache-size is the command's to give.
-func AddStore(flags *pflag.FlagSet, cacheSizeUsage string) *Store {
+// AddStore declares the flags. The meaning of --cache-size and the default of
+// --statement-timeout are the command's to give.
+func AddStore(flags *pflag.FlagSet, cacheSizeUsage string, statementTimeout time.Duration) *Store {
 	s := &Store{flags: flags, localCache: DefaultMemory}
 	o := &s.options
 	flags.SortFlags = false
@@ -42,6 +44,8 @@ func AddStore(flags *pflag.FlagSet, cacheSizeUsage string) *Store {
 	flags.Var(&s.localCache, "local-cache", "memory for hot sets in this process; 0 turns that level off")
 	flags.Var(&s.cacheSize, "cache-size", cacheSizeUsage)
 	flags.Var(&s.sortMemory, "sort-memory", "memory that one sort or grouping may use (default 64MiB)")
+
+	flags.DurationVar(&o.StatementTimeout, "statement-timeout", statementTimeout, "the longest that a statement may run; 0 is no limit (HIBASE_STATEMENT_TIMEOUT)")
 
 	flags.StringVar(&o.Token, "token", "", "the `SECRET` that the servers ask for (HIBASE_TOKEN)")
 	flags.StringVar(&o.ZooKeeperDigest, "zk-digest", "", "`USER:PASSWORD` for ZooKeeper (HIBASE_ZK_DIGEST)")
@@ -72,8 +76,12 @@ func (s *Store) Options() (o hibase.Options, err error) {
 		"redis-user": &o.RedisUser, "redis-password": &o.RedisPassword,
 	} {
 		if !s.flags.Changed(flag) {
-			*field = os.Getenv("HIBASE_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_")))
+			*field = os.Getenv(variable(flag))
 		}
+	}
+
+	if err := s.readTimeouts(&o); err != nil {
+		return o, err
 	}
 
 	for flag, amount := range map[string]size.Bytes{"cache-size": s.cacheSize, "sort-memory": s.sortMemory} {
@@ -91,6 +99,29 @@ func (s *Store) Options() (o hibase.Options, err error) {
 	}
 	o.NodeTLS, err = s.nodeTLS.config()
 	return o, err
+}
+
+// variable returns the name of the environment variable that stands in for a flag.
+func variable(flag string) string {
+	return "HIBASE_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
+}
+
+func (s *Store) readTimeouts(o *hibase.Options) error {
+	for flag, field := range map[string]*time.Duration{
+		"statement-timeout": &o.StatementTimeout,
+	} {
+		if text := os.Getenv(variable(flag)); text != "" && !s.flags.Changed(flag) {
+			duration, err := time.ParseDuration(text)
+			if err != nil || duration < 0 {
+				return Usagef("%s is %q, which is not a duration such as 500ms or 30s", variable(flag), text)
+			}
+			*field = duration
+		}
+		if *field < 0 {
+			return Usagef("--%s cannot be negative", flag)
+		}
+	}
+	return nil
 }
 
 func (s *Store) location() (dir string, zooKeeper []string, err error) {

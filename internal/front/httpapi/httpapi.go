@@ -15,12 +15,13 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/admission"
 	"github.com/hibase-db/hibase/internal/front/render"
 )
 
 // Config describes a server.
 type Config struct {
-	DB *hibase.DB
+	DB Database
 	// Node is nil for an embedded store.
 	Node  Node
 	Token string
@@ -28,7 +29,16 @@ type Config struct {
 	Loopback   bool
 	AllowHosts []string
 	Limits     Limits
-	Logger     *slog.Logger
+	// Memory is what running statements share.
+	Memory *admission.Budget
+	Logger *slog.Logger
+}
+
+// Database is what the server uses of a *hibase.DB.
+type Database interface {
+	Query(ctx context.Context, statement string, args ...any) (*hibase.Rows, error)
+	Status(ctx context.Context) (hibase.Status, error)
+	Health(ctx context.Context) error
 }
 
 // Node is what the server reads of a *hibase.Node.
@@ -61,12 +71,14 @@ var files embed.FS
 
 type api struct {
 	Config
+	health  *health
 	metrics *metrics
 }
 
 // NewServer returns a server that is ready to Serve.
 func NewServer(config Config) *http.Server {
-	a := &api{config, newMetrics(config)}
+	a := &api{Config: config, health: &health{db: config.DB, node: config.Node, logger: config.Logger}}
+	a.metrics = newMetrics(config, a.health)
 
 	// Under HTTP/2 the write timeout would also end a statement that is merely slow.
 	var protocols http.Protocols
@@ -136,14 +148,6 @@ func serveFile(name string) http.HandlerFunc {
 		w.Header().Set("Cache-Control", "no-cache")
 		_, _ = w.Write(content) // the client has gone
 	}
-}
-
-func (a *api) serveHealth(w http.ResponseWriter, _ *http.Request) {
-	if a.Node != nil && !a.Node.Ready() {
-		refuse(w, http.StatusServiceUnavailable, "the node is not ready")
-		return
-	}
-	respond(w, http.StatusOK, map[string]bool{"ready": true})
 }
 
 // statusTimeout keeps one silent node from stalling the console or a scrape.

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/admission"
 )
 
 // fixture is a server over an embedded store with a table of ten people aged 30.
@@ -45,6 +46,7 @@ func start(t testing.TB, adjust func(*Config)) fixture {
 	}
 
 	config := Config{DB: db, Loopback: true, Limits: DefaultLimits, Logger: slog.New(slog.DiscardHandler)}
+	config.Memory = admission.NewBudget(admission.Config{Total: 256 << 20, Sort: 64 << 20})
 	if adjust != nil {
 		adjust(&config)
 	}
@@ -101,6 +103,7 @@ func TestBadRequestsNameTheirCause(t *testing.T) {
 		`SELECT 1`:                          "invalid character",
 		` `:                                 "empty",
 		`{}`:                                "missing",
+		`{"sql":"x","timeout_ms":-1}`:       "negative",
 		`{"sql":7}`:                         "sql cannot be a JSON number",
 		`{"query":"x"}`:                     "unknown field",
 		`{"sql":"x"} {}`:                    "more follows",

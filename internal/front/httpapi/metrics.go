@@ -12,6 +12,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/admission"
 )
 
 type metrics struct {
@@ -20,7 +21,7 @@ type metrics struct {
 	durations *prometheus.HistogramVec
 }
 
-func newMetrics(config Config) *metrics {
+func newMetrics(config Config, health *health) *metrics {
 	registry := prometheus.NewRegistry()
 	m := &metrics{
 		handler: promhttp.HandlerFor(registry, promhttp.HandlerOpts{}),
@@ -33,7 +34,7 @@ func newMetrics(config Config) *metrics {
 		}, []string{"route"}),
 	}
 
-	registry.MustRegister(m.requests, m.durations, statusCollector{config.DB, config.Node},
+	registry.MustRegister(m.requests, m.durations, statusCollector{config.DB, config.Node, config.Memory, health},
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return m
 }
@@ -48,8 +49,10 @@ func (m *metrics) observe(route string, status int, elapsed time.Duration) {
 // statusCollector reads the database's status at each scrape. Its cache metrics
 // are this server's alone, so that they add up across servers.
 type statusCollector struct {
-	db   *hibase.DB
-	node Node
+	db     Database
+	node   Node
+	memory *admission.Budget
+	health *health
 }
 
 // Describe sends nothing: the series depend on the status.
@@ -62,7 +65,8 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	status, err := c.db.Status(ctx)
 	s := samples(out)
 	s.gauge("status_up", "Whether the database's status could be read.", number(err == nil), nil)
-	s.gauge("ready", "Whether /healthz answers 200.", number(c.node == nil || c.node.Ready()), nil)
+	s.gauge("ready", "Whether /healthz answers 200.", number(c.health.check() == nil), nil)
+	s.statements(c.memory.Usage())
 	if c.node != nil {
 		s.cache(c.node.Status())
 	} else if len(status.Nodes) > 0 {
@@ -96,6 +100,13 @@ func (s samples) gauge(name, help string, value float64, labels prometheus.Label
 
 func (s samples) counter(name, help string, value int64, labels prometheus.Labels) {
 	s.send(prometheus.CounterValue, name, help, float64(value), labels)
+}
+
+func (s samples) statements(usage admission.Usage) {
+	s.gauge("statement_memory_bytes", "Memory reserved for running statements.", float64(usage.Reserved), nil)
+	s.gauge("statement_memory_capacity_bytes", "The budget of running statements.", float64(usage.Total), nil)
+	s.gauge("statements_waiting", "Statements that wait for memory.", float64(usage.Waiting), nil)
+	s.counter("statements_refused_total", "Statements that waited for memory in vain.", usage.Refused, nil)
 }
 
 func (s samples) cache(node hibase.NodeStatus) {

@@ -31,8 +31,9 @@ paths:
         "403": { $ref: "#/components/responses/Error", description: The Host or Origin is not the server's }
         "408": { $ref: "#/components/responses/Error", description: The request took over 30 s to arrive }
         "413": { $ref: "#/components/responses/Error", description: The body is over 4 MiB }
-        "503": { $ref: "#/components/responses/Error", description: A service behind the server failed }
-        "504": { $ref: "#/components/responses/Error", description: The statement ran past --statement-timeout }
+        "424": { $ref: "#/components/responses/Error", description: "The write may or may not have happened; read the rows before repeating it" }
+        "503": { $ref: "#/components/responses/Error", description: "A service behind the server failed, or the statement waited for memory in vain" }
+        "504": { $ref: "#/components/responses/Error", description: The statement ran past --statement-timeout or timeout_ms }
   /v1/status:
     get:
       operationId: getStatus
@@ -51,7 +52,7 @@ paths:
       security: []
       responses:
         "200": { description: The server is ready }
-        "503": { $ref: "#/components/responses/Error", description: The node is not ready }
+        "503": { $ref: "#/components/responses/Error", description: "The store is unreachable, full or failed, or the node is not ready" }
   /metrics:
     get:
       operationId: getMetrics
@@ -90,7 +91,11 @@ components:
             required: [error]
             properties:
               error: { type: string }
+              code: { $ref: "#/components/schemas/Code" }
   schemas:
+    Code:
+      type: string
+      description: The error's SQLSTATE. 40003 is a write that may have happened, 53200 no memory, and 57014 a timeout.
     Strings:
       type: [array, "null"]
       items: { type: string }
@@ -115,6 +120,7 @@ components:
                   hex: { type: string, pattern: "^([0-9a-fA-F]{2})*$" }
         fresh: { type: boolean, description: First wait for outside writers' edits up to now }
         max_rows: { type: integer, minimum: 0, description: "Cut the result after so many rows; 0 is no limit" }
+        timeout_ms: { type: integer, minimum: 0, description: "A deadline, if sooner than the server's; 0 is the server's" }
     Rows:
       type: object
       required: [columns, rows]
@@ -131,6 +137,7 @@ components:
         stats: { $ref: "#/components/schemas/Stats" }
         notices: { $ref: "#/components/schemas/Strings" }
         error: { type: string }
+        code: { $ref: "#/components/schemas/Code" }
     Affected:
       type: object
       required: [affected]

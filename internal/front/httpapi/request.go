@@ -3,6 +3,7 @@ package httpapi
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
@@ -11,40 +12,81 @@ import (
 	"net/http"
 	"os"
 	"strconv"
+	"time"
 	"unicode/utf8"
 
+	"github.com/hibase-db/hibase/internal/base/admission"
 	"github.com/hibase-db/hibase/internal/base/size"
 	"github.com/hibase-db/hibase/internal/data/value"
 )
 
 type sqlRequest struct {
-	SQL     string  `json:"sql"`
-	Params  []param `json:"params"`
-	Fresh   bool    `json:"fresh"`
-	MaxRows int     `json:"max_rows"`
+	SQL           string  `json:"sql"`
+	Params        []param `json:"params"`
+	Fresh         bool    `json:"fresh"`
+	MaxRows       int     `json:"max_rows"`
+	TimeoutMillis int64   `json:"timeout_ms"`
 }
 
-// readRequest ignores Content-Type, which "curl -d" gets wrong.
-func (a *api) readRequest(w http.ResponseWriter, r *http.Request) (request sqlRequest, status int, err error) {
+// headBytes of a body are read before its statement is admitted, so that a client who
+// sends slowly holds up nobody, and a waiting one costs little.
+const headBytes = 64 << 10
+
+// requestError is a request's own fault.
+type requestError struct {
+	error
+	status int
+}
+
+// readRequest admits a statement and reads it. It ignores Content-Type, which "curl -d"
+// gets wrong. The ticket must be released unless there is an error.
+func (a *api) readRequest(ctx context.Context, w http.ResponseWriter, r *http.Request) (sqlRequest, *admission.Ticket, error) {
 	// A body that declares itself too large is not read at all.
-	var body []byte
-	if r.ContentLength <= a.Limits.BodyBytes {
-		body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, a.Limits.BodyBytes))
+	if r.ContentLength > a.Limits.BodyBytes {
+		return sqlRequest{}, nil, a.badRequest(&http.MaxBytesError{})
 	}
 
-	switch {
-	case r.ContentLength > a.Limits.BodyBytes, errors.As(err, new(*http.MaxBytesError)):
-		return request, http.StatusRequestEntityTooLarge, fmt.Errorf("the request is over the limit of %s", size.Bytes(a.Limits.BodyBytes))
-	case errors.Is(err, os.ErrDeadlineExceeded):
-		return request, http.StatusRequestTimeout, fmt.Errorf("the request took over the limit of %s to arrive", a.Limits.Request)
-	case err == nil:
+	source := http.MaxBytesReader(w, r.Body, a.Limits.BodyBytes)
+	body, err := io.ReadAll(io.LimitReader(source, headBytes))
+	if err != nil {
+		return sqlRequest{}, nil, a.badRequest(err)
+	}
+
+	length := max(int64(len(body)), r.ContentLength)
+	more := len(body) == headBytes && r.ContentLength != headBytes
+	if more && r.ContentLength < 0 {
+		length = a.Limits.BodyBytes
+	}
+	ticket, err := a.Memory.Enter(ctx, length)
+	if err != nil {
+		return sqlRequest{}, nil, err
+	}
+
+	if more {
+		// The wait was not the client's doing. A dead connection fails the read too.
+		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(a.Limits.Request))
+		body, err = io.ReadAll(io.MultiReader(bytes.NewReader(body), source))
+	}
+
+	var request sqlRequest
+	if err == nil {
 		request, err = parseRequest(body)
 	}
-
 	if err != nil {
-		return request, http.StatusBadRequest, fmt.Errorf(`%w; the body should be like {"sql":"SELECT * FROM t WHERE id = ?","params":[1]}`, err)
+		ticket.Release()
+		return sqlRequest{}, nil, a.badRequest(err)
 	}
-	return request, http.StatusOK, nil
+	return request, ticket, nil
+}
+
+func (a *api) badRequest(cause error) requestError {
+	switch {
+	case errors.As(cause, new(*http.MaxBytesError)):
+		return requestError{fmt.Errorf("the request is over the limit of %s", size.Bytes(a.Limits.BodyBytes)), http.StatusRequestEntityTooLarge}
+	case errors.Is(cause, os.ErrDeadlineExceeded):
+		return requestError{fmt.Errorf("the request took over the limit of %s to arrive", a.Limits.Request), http.StatusRequestTimeout}
+	}
+	return requestError{fmt.Errorf(`%w; the body should be like {"sql":"SELECT * FROM t WHERE id = ?","params":[1]}`, cause), http.StatusBadRequest}
 }
 
 func parseRequest(body []byte) (request sqlRequest, err error) {
@@ -70,6 +112,8 @@ func parseRequest(body []byte) (request sqlRequest, err error) {
 		return request, errors.New(`"sql" is missing`)
 	case request.MaxRows < 0:
 		return request, errors.New(`"max_rows" is negative`)
+	case request.TimeoutMillis < 0:
+		return request, errors.New(`"timeout_ms" is negative`)
 	}
 
 	return request, nil

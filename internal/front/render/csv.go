@@ -40,7 +40,7 @@ func (c *CSV) Print(result Result) error {
 
 	for result.Next() {
 		c.row(result.Values())
-		if len(c.buf) >= chunk {
+		if len(c.buf) >= Chunk {
 			if err := c.write(); err != nil {
 				return err
 			}

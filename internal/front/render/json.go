@@ -55,7 +55,7 @@ func (j *JSON) rows(columns []string, result Result) error {
 		}
 
 		j.buf = appendRow(j.buf, result.Values())
-		if len(j.buf) >= chunk {
+		if len(j.buf) >= Chunk {
 			j.started = true
 			if err := j.write(); err != nil {
 				return err
@@ -75,10 +75,7 @@ func (j *JSON) rows(columns []string, result Result) error {
 	return nil
 }
 
-// Started reports whether part of an unfinished line has been written.
-func (j *JSON) Started() bool { return j.started }
-
-// Fail writes a statement's error: as a line of its own, or as the last key of
+// Fail writes a statement's error: as a line of its own, or as the last keys of
 // a line whose first rows have gone out already.
 func (j *JSON) Fail(cause error) error {
 	if j.started {
@@ -87,6 +84,9 @@ func (j *JSON) Fail(cause error) error {
 		j.buf = append(j.buf[:0], `{"error":`...)
 	}
 	j.buf = appendString(j.buf, cause.Error())
+	if state := code(cause); state != "" {
+		j.buf = appendString(append(j.buf, `,"code":`...), state)
+	}
 	return j.endLine()
 }
 
@@ -99,7 +99,7 @@ func (j *JSON) endLine() error {
 func (j *JSON) write() error {
 	_, err := j.Out.Write(j.buf)
 	j.buf = j.buf[:0]
-	if cap(j.buf) > 4*chunk {
+	if cap(j.buf) > 4*Chunk {
 		j.buf = nil // one huge row must not pin its memory
 	}
 	return err

@@ -8,8 +8,8 @@ package render
 
 import "github.com/hibase-db/hibase"
 
-// chunk is how many bytes a printer gathers before it writes them.
-const chunk = 64 << 10
+// Chunk is how many bytes a printer gathers before it writes them.
+const Chunk = 64 << 10
 
 // Result is what a printer reads of a *hibase.Rows.
 type Result interface {

@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/admission"
 	"github.com/hibase-db/hibase/internal/base/size"
 	"github.com/hibase-db/hibase/internal/front/cmdline"
 	"github.com/hibase-db/hibase/internal/front/httpapi"
@@ -27,6 +28,7 @@ type config struct {
 	http             string
 	allowHosts       []string
 	statementTimeout time.Duration
+	memory           admission.Config
 }
 
 // flags holds the command line until resolve makes a config of it.
@@ -35,16 +37,18 @@ type flags struct {
 	storeFlags          *cmdline.Store
 	nodeFlags           *pflag.FlagSet
 	diskCacheSize       size.Bytes
+	statementMemory     size.Bytes
 	feedAllow           []string
 	cert, key           string
 	logLevel, logFormat string
 }
 
 func addFlags(set *pflag.FlagSet) *flags {
-	f := &flags{storeFlags: cmdline.AddStore(set, "memory for hot sets, in Redis (default 256MiB) or an embedded store's cache (default 64MiB)")}
+	f := &flags{storeFlags: cmdline.AddStore(set, "memory for hot sets, in Redis (default 256MiB) or an embedded store's cache (default 64MiB)", httpapi.DefaultLimits.Statement)}
 	set.StringVar(&f.http, "http", "127.0.0.1:7200", "`ADDR` for HTTP and the console; off loopback it needs a token")
 	set.StringSliceVar(&f.allowHosts, "allow-host", nil, "`HOST[:PORT]` by which browsers reach this server through a proxy")
-	set.DurationVar(&f.statementTimeout, "statement-timeout", httpapi.DefaultLimits.Statement, "the longest a statement may run over HTTP; 0 is no limit")
+	set.Var(&f.statementMemory, "statement-memory", "memory for all running statements together (default 256MiB, or 4 times --sort-memory)")
+	set.DurationVar(&f.memory.Patience, "queue-timeout", admission.DefaultPatience, "the longest that a statement waits for that memory; 0 refuses it at once")
 	set.StringVar(&f.cert, "tls-cert", "", "PEM `FILE` of the certificate for HTTP and the node's RPC")
 	set.StringVar(&f.key, "tls-key", "", "PEM `FILE` of its key")
 	set.StringVar(&f.logLevel, "log-level", "info", "`LEVEL`: debug (each request), info, warn or error")
@@ -82,8 +86,12 @@ func (f *flags) resolve() (c config, err error) {
 		return c, err
 	}
 
-	if c.statementTimeout < 0 {
-		return c, cmdline.Usagef("--statement-timeout cannot be negative")
+	// The server's deadline also covers a statement's wait for memory, and its client.
+	c.statementTimeout = c.store.StatementTimeout
+	c.store.StatementTimeout = 0
+
+	if err := f.resolveMemory(&c); err != nil {
+		return c, err
 	}
 	if err := c.checkExposure("http", c.http); err != nil {
 		return c, err

@@ -11,15 +11,14 @@ import (
 	"fmt"
 	"net"
 	"net/http"
-	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/admission"
 	"github.com/hibase-db/hibase/internal/front/cmdline"
 	"github.com/hibase-db/hibase/internal/front/httpapi"
 )
@@ -27,9 +26,6 @@ import (
 // drainTime is how long running statements get to finish at shutdown, and then
 // to notice that they were cancelled.
 const drainTime = 3 * time.Second
-
-// nodeGCPercent keeps the garbage of large fills within the memory that a node promises.
-const nodeGCPercent = 50
 
 // Main runs the process's command line and returns its exit status.
 func Main() int {
@@ -76,6 +72,7 @@ func run(ctx context.Context, c config) (err error) {
 	}
 	defer listener.Close()
 
+	c.tuneMemory()
 	db, err := hibase.Open(ctx, c.store)
 	if err != nil {
 		return err
@@ -85,13 +82,11 @@ func run(ctx context.Context, c config) (err error) {
 	api := httpapi.Config{
 		DB: db, Token: c.store.Token, AllowHosts: c.allowHosts, Limits: httpapi.DefaultLimits, Logger: c.store.Logger,
 		Loopback: listener.Addr().(*net.TCPAddr).IP.IsLoopback(),
+		Memory:   admission.NewBudget(c.memory),
 	}
 	api.Limits.Statement = c.statementTimeout
 
 	if c.store.Dir == "" {
-		if os.Getenv("GOGC") == "" {
-			debug.SetGCPercent(nodeGCPercent)
-		}
 		node, startErr := db.StartNode(ctx, c.node)
 		if startErr != nil {
 			return startErr

@@ -24,6 +24,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/admission"
 )
 
 func TestMain(m *testing.M) {
@@ -60,6 +61,10 @@ func TestRefusedCommandLines(t *testing.T) {
 		"--dir d --redis 127.0.0.1:6379": "needs --zk",
 		"--tls-cert cert.pem":            "go together",
 		"--zk a:1 --feed-allow everyone": "not a network",
+		"--statement-timeout -1s":        "negative",
+		"--queue-timeout -1s":            "negative",
+		"--statement-memory 1MiB":        "at least 16MiB",
+		"--statement-memory 100MiB":      "twice --sort-memory",
 		"--log-level loud":               "--log-level",
 	} {
 		if _, err := resolve(t, line); err == nil || !strings.Contains(err.Error(), cause) {
@@ -80,6 +85,19 @@ func TestNodeFlags(t *testing.T) {
 
 	if !reflect.DeepEqual(got.node, want) {
 		t.Errorf("got  %+v\nwant %+v", got.node, want)
+	}
+}
+
+func TestLimitsOfStatements(t *testing.T) {
+	t.Setenv("HIBASE_STATEMENT_TIMEOUT", "")
+	for line, want := range map[string]config{
+		"": {statementTimeout: 5 * time.Minute, memory: admission.Config{Total: 256 << 20, Sort: 64 << 20, Patience: 30 * time.Second}},
+		"--sort-memory 1GiB --statement-timeout 0 --queue-timeout 0": {memory: admission.Config{Total: 4 << 30, Sort: 1 << 30}},
+	} {
+		got, err := resolve(t, line)
+		if err != nil || got.statementTimeout != want.statementTimeout || got.memory != want.memory {
+			t.Errorf("%q: got %v and %+v, %v", line, got.statementTimeout, got.memory, err)
+		}
 	}
 }
 
