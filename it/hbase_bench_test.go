@@ -4,9 +4,12 @@ package it
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -87,6 +90,46 @@ func BenchmarkHBaseWrites(b *testing.B) {
 				}
 			})
 		}
+	}
+}
+
+// BenchmarkHBaseCallers has 32 callers make small calls at once.
+func BenchmarkHBaseCallers(b *testing.B) {
+	const callers, rowCount = 32, 10000
+	rows := newHBaseTable(b, testcluster.HBase(b), store.TableSpec{Conditional: true})
+	entries := newHBaseTable(b, rows.client, store.TableSpec{})
+	rows.fill(rowCount, 200)
+	rows.compact()
+
+	get := func(key []byte) error {
+		_, err := rows.client.Get(b.Context(), rows.name, [][]byte{key}, nil)
+		return err
+	}
+	mutate := func(m store.Mutation) error {
+		_, err := rows.client.Mutate(b.Context(), []store.Mutation{m})
+		return err
+	}
+
+	var inserted atomic.Int64
+	for name, once := range map[string]func() error{
+		"Get": func() error { return get(hbaseKey(rand.N(rowCount))) },
+		"Insert": func() error {
+			key := hbaseKey(rowCount + int(inserted.Add(1)))
+			verified := entries.put(key, 2, "verified")
+			verified.Lazy = true
+			return errors.Join(get(key), mutate(entries.put(key, 1, "pending")), mutate(rows.putIf(key, 1, "", "row")), mutate(verified))
+		},
+	} {
+		b.Run(name, func(b *testing.B) {
+			b.SetParallelism(max(callers/runtime.GOMAXPROCS(0), 1))
+			b.RunParallel(func(rounds *testing.PB) {
+				for rounds.Next() {
+					if err := once(); err != nil {
+						b.Error(err)
+					}
+				}
+			})
+		})
 	}
 }
 

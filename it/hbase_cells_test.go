@@ -229,3 +229,27 @@ func TestHBaseRandomRanges(t *testing.T) {
 		}
 	}
 }
+
+// Another program's table may keep versions, which a test must not see.
+func TestHBaseTestsOnlyTheNewestVersion(t *testing.T) {
+	h := newHBaseTable(t, testcluster.HBase(t), store.TableSpec{})
+	h.check(h.client.SetFamilyAttribute(t.Context(), h.name, "d", "VERSIONS", "3"))
+	h.apply(h.put(hbaseKey(1), 1, "old"))
+	h.apply(h.put(hbaseKey(1), 2, "new"))
+
+	is := func(value string) store.CellTest {
+		return store.CellTest{Family: hbaseColumn.Family, Qualifier: hbaseColumn.Qualifier, Value: []byte(value)}
+	}
+	absent := store.CellTest{Family: hbaseColumn.Family, Qualifier: []byte("other"), Op: store.Absent}
+
+	h.expectKeys(store.Scan{Filter: []store.AnyOf{{is("old"), is("older")}}}, nil)
+	h.expectKeys(store.Scan{Filter: []store.AnyOf{{is("old"), is("new")}}}, []string{"000001"})
+
+	for value, want := range map[string]store.Outcome{"old": store.Rejected, "new": store.Applied} {
+		m := h.put(hbaseKey(1), 2, "new")
+		m.IfAll = []store.CellTest{is(value), absent}
+		if got, err := h.client.Mutate(t.Context(), []store.Mutation{m}); err != nil || got[0] != want {
+			t.Errorf("a test for %q gave %v, %v", value, got, err)
+		}
+	}
+}

@@ -1,16 +1,12 @@
 package hbase
 
 import (
-	"cmp"
-	"context"
 	"encoding/binary"
 	"math/rand/v2"
 	"slices"
 	"time"
 
 	"github.com/hibase-db/hibase/internal/store"
-	"github.com/hibase-db/hibase/internal/store/hbase/pb"
-	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
 // HBase takes a filter condition to hold if some cell of the row passes it. So
@@ -31,101 +27,35 @@ func needsAnchor(m *store.Mutation) bool {
 	return len(m.IfAll) > 0 && !slices.ContainsFunc(m.IfAll, needsCell)
 }
 
-// anchoredSteps is how many RegionActions an anchored write takes.
-const anchoredSteps = 3
+// anchoredActions is how many RegionActions an anchored write takes.
+const anchoredActions = 3
 
-// sendAnchored sends conditional writes of one server, each with its anchor.
-func (w *writer) sendAnchored(ctx context.Context, actions []action) {
-	e := newEncoder()
-	for i := range actions {
-		w.encodeAnchored(e, &actions[i])
-	}
-
-	request := method("Multi")
-	request.once = true
-	body, err := e.send(ctx, actions[0].region.server, request)
-	if err != nil {
-		fail(actions, err)
-		return
-	}
-
-	var d wire.Decoder
-	results := slices.Collect(d.Each(body.Message, pb.MultiResponseRegionActionResult))
-	if len(results) != anchoredSteps*len(actions) {
-		fail(actions, wire.ErrMalformed)
-		return
-	}
-
-	for i := range actions {
-		a := &actions[i]
-		anchorErr := atomicFailure(&d, results[anchoredSteps*i], a.region)
-		processed, err := verdict(&d, results[anchoredSteps*i+1], a.region)
-
-		// Without its anchor, the condition fails whatever the row holds.
-		if err == nil && !processed && anchorErr != nil {
-			err = surelyUnapplied(anchorErr)
-		}
-		if a.err = cmp.Or(err, d.Err); a.err == nil {
-			w.recordOutcome(actions[i:i+1], processed)
-		}
-	}
-}
-
-func (w *writer) encodeAnchored(e *encoder, a *action) {
-	m := w.mutations[a.index]
-
+func (e *encoder) anchoredActions(r *region, w *write) {
 	// A qualifier that was used before could lie under a tombstone.
-	anchor := store.Column{Family: m.IfAll[0].Family, Qualifier: binary.BigEndian.AppendUint64([]byte(anchorPrefix), rand.Uint64())}
-	m.IfAll = append(slices.Clip(m.IfAll), store.CellTest{Family: anchor.Family, Qualifier: anchor.Qualifier, Op: store.Present})
+	family := w.IfAll[0].Family
+	qualifier := binary.BigEndian.AppendUint64([]byte(anchorPrefix), rand.Uint64())
 
-	putAnchor := store.Mutation{Key: m.Key, Puts: []store.Cell{{Family: anchor.Family, Qualifier: anchor.Qualifier, Timestamp: store.ServerTime}}}
-	deleteAnchor := store.Mutation{Key: m.Key, Deletes: []store.Tombstone{{Column: anchor, Timestamp: store.ServerTime}}}
+	put := store.Mutation{Key: w.Key, Puts: []store.Cell{{Family: family, Qualifier: qualifier, Timestamp: store.ServerTime}}}
+	e.atomicAction(r, &write{Mutation: &put, options: WriteOptions{SkipWAL: true, TTL: anchorTTL}})
 
-	e.atomicAction(a.region, &putAnchor, WriteOptions{SkipWAL: true, TTL: anchorTTL})
-	e.atomicAction(a.region, &m, w.options)
-	e.atomicAction(a.region, &deleteAnchor, WriteOptions{SkipWAL: true})
+	change := *w.Mutation
+	change.IfAll = append(slices.Clip(change.IfAll), store.CellTest{Family: family, Qualifier: qualifier, Op: store.Present})
+	e.atomicAction(r, &write{Mutation: &change, options: w.options})
+
+	tombstone := store.Tombstone{Column: store.Column{Family: family, Qualifier: qualifier}, Timestamp: store.ServerTime}
+	removal := store.Mutation{Key: w.Key, Deletes: []store.Tombstone{tombstone}}
+	e.atomicAction(r, &write{Mutation: &removal, options: WriteOptions{SkipWAL: true}})
 }
 
-// atomicAction writes a RegionAction that holds one mutation and its condition.
-func (e *encoder) atomicAction(r *region, m *store.Mutation, options WriteOptions) {
-	e.Message(pb.MultiRequestRegionAction, func() {
-		e.region(r)
-		e.Bool(pb.RegionActionAtomic, true)
-		for position, kind := range kinds(m) {
-			e.Message(pb.RegionActionAction, func() {
-				e.Uint(pb.ActionIndex, uint64(position))
-				e.Message(pb.ActionMutation, func() { e.mutation(m, kind, options, inline) })
-			})
-		}
-
-		if m.Conditional() {
-			e.Message(pb.RegionActionCondition, func() { e.condition(m) })
-		}
-	})
-}
-
-// atomicFailure returns the exception in the result of an atomic RegionAction, if any.
-func atomicFailure(d *wire.Decoder, result []byte, r *region) error {
-	if exception, failed := d.Find(result, pb.RegionActionResultException); failed {
-		return r.refused(d.Exception(exception.Bytes))
-	}
-	for each := range d.Each(result, pb.RegionActionResultEach) {
-		if exception, failed := d.Find(each, pb.ResultOrExceptionException); failed {
-			return r.refused(d.Exception(exception.Bytes))
-		}
-	}
-	return d.Err
-}
-
-// verdict reads the result of a conditional RegionAction.
-func verdict(d *wire.Decoder, result []byte, r *region) (processed bool, err error) {
-	if err := atomicFailure(d, result, r); err != nil {
-		return false, err
+func anchoredVerdict(results [][]byte, r *region) (processed bool, err error) {
+	processed, err = verdictOf(results[1], r)
+	if processed || err != nil {
+		return processed, err
 	}
 
-	flag, told := d.Find(result, pb.RegionActionResultProcessed)
-	if !told {
-		return false, wire.ErrMalformed
+	// Without its anchor, the condition fails whatever the row holds.
+	if err := failureOf(results[0], r); err != nil {
+		return false, surelyUnapplied(err)
 	}
-	return flag.Uint != 0, nil
+	return false, nil
 }

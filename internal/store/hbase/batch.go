@@ -7,45 +7,63 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"time"
 
-	"github.com/hibase-db/hibase/internal/store/hbase/pb"
-	"github.com/hibase-db/hibase/internal/store/hbase/wire"
+	"github.com/hibase-db/hibase/internal/store"
 )
 
 const (
-	// A server runs a call on one thread, so a large batch goes as several.
-	callsPerServer = 4
-	minCallActions = 250
-	maxCallActions = 2500
-	maxCallBytes   = 4 << 20
+	// A server runs a call on one thread, so a large batch goes in several lanes
+	// at once. Each is worth opening for this many gets, mutations or bytes.
+	lanesPerServer = 4
+	laneGets       = 64
+	laneMutations  = 250
+	laneBytes      = 1 << 20
 )
 
-// action is one get or mutation of a batch.
+// action is one get or one mutation, with the result of its latest attempt.
 type action struct {
-	index int
 	table string
 	key   []byte
-	size  int
-	// once forbids sending it again unless it surely was not applied.
-	once bool
+	// columns are a get's, encoded.
+	columns []byte
+	// write is nil for a get.
+	write *write
 
 	region *region
-	// err is the result of the latest attempt.
-	err error
+	row    store.Row
+	// processed is a mutation's verdict, if err is nil.
+	processed bool
+	// doubtful says that some attempt may have been applied.
+	doubtful bool
+	err      error
 }
 
-// sender makes one attempt at actions for one server, and sets their errors.
-// They are sorted by region and key, which is also the order of row locks.
-type sender func(ctx context.Context, actions []action)
+// once forbids sending the action again unless it surely was not applied.
+func (a *action) once() bool { return a.write != nil && a.write.once }
 
-// scatter sends actions to their servers until each has succeeded or cannot,
-// and returns the first final error. It reorders and overwrites them.
-func (c *Client) scatter(ctx context.Context, actions []action, send sender) error {
+// size is about what the action adds to a request or to its reply.
+func (a *action) size() int {
+	if a.write != nil {
+		return a.write.size
+	}
+	return len(a.key) + a.region.expectedRowSize()
+}
+
+// scatter sends gets or mutations to their servers until each has succeeded or
+// cannot, and returns the first final error. It reorders and overwrites the slice.
+func (c *Client) scatter(ctx context.Context, actions []*action) error {
+	b := c.backoff()
+	defer b.end(ctx)
+
+	// Only first attempts are shared, so that whatever troubles a caller keeps
+	// out of the calls of the others.
 	var failure error
-	for b := c.backoff(); len(actions) > 0; {
-		sendAll(ctx, c.route(ctx, actions), send)
+	for shared := true; len(actions) > 0; shared = false {
+		attempt(ctx, c.route(ctx, actions), shared)
+
 		again := actions[:0]
-		cut := true
+		cutShort := true
 		for _, a := range actions {
 			if a.err == nil {
 				continue
@@ -54,33 +72,39 @@ func (c *Client) scatter(ctx context.Context, actions []action, send sender) err
 			switch f := faultOf(a.err); {
 			case f&retryable == 0:
 				failure = cmp.Or(failure, a.err)
-			case a.once && f&unapplied == 0:
+			case a.once() && a.doubtful:
 				if failure == nil {
 					failure = fmt.Errorf("the write may or may not have been applied: %w", a.err)
 				}
 			default:
 				again = append(again, a)
-				cut = cut && f&progressed != 0
+				cutShort = cutShort && f&progressed != 0
 			}
 		}
 
-		if cut && len(again) < len(actions) {
-			b = c.backoff()
-		} else if err := b.wait(ctx, again[0].err); err != nil {
+		// A batch that is getting on has all its time again, and needs no pause if
+		// the server only asked for the rest.
+		gotOn := len(again) < len(actions)
+		actions = again
+		if gotOn {
+			b.started = time.Now()
+		}
+		if gotOn && cutShort {
+			continue
+		}
+		if err := b.wait(ctx, again[0].err); err != nil {
 			return cmp.Or(failure, err)
 		}
-		actions = again
 	}
 
 	return failure
 }
 
 // route finds each action's region, and returns those that have one, sorted.
-func (c *Client) route(ctx context.Context, actions []action) []action {
+func (c *Client) route(ctx context.Context, actions []*action) []*action {
 	routers := make([]router, 0, 4)
 	routed := 0
-	for i := range actions {
-		a := &actions[i]
+	for i, a := range actions {
 		at := slices.IndexFunc(routers, func(r router) bool { return r.table == a.table })
 		if at < 0 {
 			at = len(routers)
@@ -92,24 +116,89 @@ func (c *Client) route(ctx context.Context, actions []action) []action {
 		}
 	}
 
-	slices.SortFunc(actions[:routed], func(a, b action) int {
-		if a.region != b.region {
-			if order := cmp.Or(cmp.Compare(a.region.server.address, b.region.server.address),
-				bytes.Compare(a.region.name, b.region.name)); order != 0 {
-				return order
-			}
-		}
-		return cmp.Or(bytes.Compare(a.key, b.key), cmp.Compare(a.index, b.index))
-	})
-
+	sortActions(actions[:routed])
 	return actions[:routed]
 }
 
+// sortActions orders by server, region and key, which is also the order of row
+// locks. Mutations of one row keep the order that their caller gave them.
+func sortActions(actions []*action) {
+	slices.SortFunc(actions, func(a, b *action) int {
+		if a.region != b.region {
+			order := cmp.Or(cmp.Compare(a.region.server.address, b.region.server.address), bytes.Compare(a.region.name, b.region.name))
+			if order != 0 {
+				return order
+			}
+		}
+
+		order := bytes.Compare(a.key, b.key)
+		if order == 0 && a.write != nil {
+			return cmp.Compare(a.write.position, b.write.position)
+		}
+		return order
+	})
+}
+
+// attempt sends sorted actions once, to all their servers at the same time.
+func attempt(ctx context.Context, actions []*action, shared bool) {
+	together(runs(actions, sameServer), func(actions []*action) {
+		server := actions[0].region.server
+		if !shared || !server.share(ctx, actions) {
+			server.sendInLanes(ctx, actions)
+		}
+	})
+
+	for _, a := range actions {
+		a.doubtful = a.doubtful || (a.err != nil && faultOf(a.err)&unapplied == 0)
+	}
+}
+
+// sendInLanes makes one attempt at sorted actions, and sets their results.
+func (p *pool) sendInLanes(ctx context.Context, actions []*action) {
+	size := 0
+	for _, a := range actions {
+		size += a.size()
+	}
+
+	perLane := laneGets
+	if actions[0].write != nil {
+		perLane = laneMutations
+	}
+
+	lanes := min(max(len(actions)/perLane, size/laneBytes), lanesPerServer)
+	if lanes <= 1 {
+		p.sendInTurn(ctx, actions)
+		return
+	}
+	together(divide(actions, lanes), func(lane []*action) { p.sendInTurn(ctx, lane) })
+}
+
+// sendInTurn makes one call after another, each of a size that the server takes.
+func (p *pool) sendInTurn(ctx context.Context, actions []*action) {
+	for failures := p.failures.Load(); len(actions) > 0; {
+		if p.failures.Load() != failures {
+			fail(actions, &networkError{address: p.address, err: errEarlierCallFailed})
+			return
+		}
+
+		call := actions[:p.callSize.fit(actions)]
+		actions = actions[len(call):]
+
+		started := time.Now()
+		if call[0].write != nil {
+			sendWrites(ctx, call)
+		} else {
+			sendGets(ctx, call)
+		}
+		p.callSize.adapt(call, time.Since(started) < p.timeout/4)
+	}
+}
+
 // runs cuts actions wherever two neighbours are not the same.
-func runs(actions []action, same func(a, b *action) bool) [][]action {
-	var all [][]action
+func runs(actions []*action, same func(a, b *action) bool) [][]*action {
+	var all [][]*action
 	for start, i := 0, 1; i <= len(actions); i++ {
-		if i == len(actions) || !same(&actions[i-1], &actions[i]) {
+		if i == len(actions) || !same(actions[i-1], actions[i]) {
 			all = append(all, actions[start:i])
 			start = i
 		}
@@ -120,8 +209,18 @@ func runs(actions []action, same func(a, b *action) bool) [][]action {
 func sameServer(a, b *action) bool { return a.region.server == b.region.server }
 func sameRegion(a, b *action) bool { return a.region == b.region }
 
+// divide cuts items into at most count parts of about one length.
+func divide[T any](items []T, count int) [][]T {
+	return slices.Collect(slices.Chunk(items, (len(items)+count-1)/count))
+}
+
 // together runs work on each part at once, the last on this goroutine.
-func together(parts [][]action, work func([]action)) {
+func together[T any](parts []T, work func(T)) {
+	if len(parts) == 1 {
+		work(parts[0])
+		return
+	}
+
 	var others sync.WaitGroup
 	for i, part := range parts {
 		if i < len(parts)-1 {
@@ -133,125 +232,8 @@ func together(parts [][]action, work func([]action)) {
 	others.Wait()
 }
 
-func sendAll(ctx context.Context, actions []action, send sender) {
-	if len(actions) == 1 {
-		send(ctx, actions)
-		return
+func fail(actions []*action, err error) {
+	for _, a := range actions {
+		a.err = err
 	}
-
-	var lanes [][]action
-	for _, share := range runs(actions, sameServer) {
-		count := min(max(len(share)/minCallActions, 1), callsPerServer)
-		lanes = slices.AppendSeq(lanes, slices.Chunk(share, (len(share)+count-1)/count))
-	}
-
-	together(lanes, func(lane []action) {
-		server := lane[0].region.server
-		for failures := server.failures.Load(); len(lane) > 0; {
-			if server.failures.Load() != failures {
-				fail(lane, &networkError{address: server.address, err: errEarlierCallFailed})
-				return
-			}
-			n := callLength(lane)
-			send(ctx, lane[:n])
-			lane = lane[n:]
-		}
-	})
-}
-
-func callLength(actions []action) int {
-	n := 1
-	size := actions[0].size
-	for ; n < min(len(actions), maxCallActions) && size+actions[n].size <= maxCallBytes; n++ {
-		size += actions[n].size
-	}
-	return n
-}
-
-func fail(actions []action, err error) {
-	for i := range actions {
-		actions[i].err = err
-	}
-}
-
-// sendTo makes a call that concerns one region.
-func (e *encoder) sendTo(ctx context.Context, r *region, request call) (wire.Body, error) {
-	request.Priority = r.priority
-	body, err := e.send(ctx, r.server, request)
-	return body, r.note(err)
-}
-
-// region names the region that a request, or a RegionAction, is about.
-func (e *encoder) region(r *region) {
-	e.Message(pb.RequestRegion, func() {
-		e.Uint(pb.RegionSpecifierType, pb.ByRegionName)
-		e.Bytes(pb.RegionSpecifierValue, r.name)
-	})
-}
-
-// eachRegionResult reads a Multi's response, given the actions of each of its
-// RegionActions. It leaves an error on every action that visit does not clear.
-func eachRegionResult(d *wire.Decoder, response []byte, groups [][]action, visit func(group int, result []byte)) {
-	for _, group := range groups {
-		fail(group, wire.ErrMalformed)
-	}
-
-	next := 0
-	for result := range d.Each(response, pb.MultiResponseRegionActionResult) {
-		if next == len(groups) {
-			d.Err = wire.ErrMalformed
-			return
-		}
-
-		if exception, failed := d.Find(result, pb.RegionActionResultException); failed {
-			fail(groups[next], groups[next][0].region.refused(d.Exception(exception.Bytes)))
-		} else {
-			visit(next, result)
-		}
-		next++
-	}
-}
-
-// eachActionResult reads the results of a plain RegionAction, whose indexes
-// are positions in group, and calls visit for those that succeeded.
-func eachActionResult(d *wire.Decoder, regionResult []byte, group []action, visit func(a *action, result []byte) error) {
-	var lastException []byte
-	var lastErr error
-	for message := range d.Each(regionResult, pb.RegionActionResultEach) {
-		var (
-			position          uint64
-			result, exception []byte
-		)
-
-		for f := range d.Fields(message) {
-			switch f.Num {
-			case pb.ResultOrExceptionIndex:
-				position = f.Uint
-			case pb.ResultOrExceptionResult:
-				result = f.Bytes
-			case pb.ResultOrExceptionException:
-				exception = f.Bytes
-			}
-		}
-
-		if position >= uint64(len(group)) {
-			d.Err = wire.ErrMalformed
-			return
-		}
-
-		a := &group[position]
-		if exception == nil {
-			a.err = visit(a, result)
-			continue
-		}
-		if lastErr == nil || !bytes.Equal(exception, lastException) {
-			lastException = exception
-			lastErr = a.region.refused(d.Exception(exception))
-		}
-		a.err = lastErr
-	}
-}
-
-func (r *region) refused(exception *wire.Exception) error {
-	return r.note(r.server.refused(exception))
 }

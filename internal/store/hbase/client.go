@@ -5,6 +5,9 @@
 // that makes it, so a reply needs no hand-off and a call that is given up takes
 // its connection with it.
 //
+// Small gets of concurrent callers travel to a server in one call, and so do small
+// mutations. Only a first attempt is shared; retries are each caller's own.
+//
 // Region locations are cached, and looked up again after a failure that casts
 // doubt on them. While ZooKeeper or hbase:meta cannot be read, the last known
 // location stays in use.
@@ -31,7 +34,9 @@ import (
 )
 
 const (
-	defaultRetryFor = 90 * time.Second
+	// With its default session, HBase notices a crash after 90 seconds, and then has
+	// to replay the server's log.
+	defaultRetryFor = 4 * time.Minute
 	openTimeout     = 8 * time.Second
 	minCallTimeout  = time.Second
 	maxCallTimeout  = 20 * time.Second
@@ -47,9 +52,12 @@ type Config struct {
 	Parent string
 	// User is the name given to HBase; the default is the process's user.
 	User string
-	// RetryFor is how long a call goes on retrying; the default is 90 seconds.
-	// A server is taken for dead after a third of that, or 20 seconds if less.
+	// RetryFor is how long a call goes on retrying. By default it does so until its
+	// context's deadline, or without one for four minutes.
 	RetryFor time.Duration
+	// CallTimeout is how long one attempt waits for an answer. The default is 20
+	// seconds, or a third of RetryFor if that is less, but at least a second.
+	CallTimeout time.Duration
 }
 
 // Client is safe for concurrent use.
@@ -57,7 +65,9 @@ type Client struct {
 	user        string
 	retryFor    time.Duration
 	callTimeout time.Duration
-	registry    registry
+	// retryToDeadline lets a caller's deadline take the place of retryFor.
+	retryToDeadline bool
+	registry        registry
 
 	// life ends when the client is closed.
 	life context.Context
@@ -99,7 +109,8 @@ func newClient(config Config, registry registry) *Client {
 		pools:    map[endpoint]*pool{},
 	}
 
-	c.callTimeout = min(max(c.retryFor/3, minCallTimeout), maxCallTimeout)
+	c.retryToDeadline = config.RetryFor <= 0
+	c.callTimeout = cmp.Or(max(config.CallTimeout, 0), min(max(c.retryFor/3, minCallTimeout), maxCallTimeout))
 	c.life, c.end = context.WithCancel(context.Background())
 	if c.user == "" {
 		c.user = "hibase"

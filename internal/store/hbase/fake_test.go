@@ -3,8 +3,10 @@ package hbase
 import (
 	"bufio"
 	"context"
+	"encoding/binary"
 	"fmt"
 	"net"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -12,7 +14,9 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/store"
+	"github.com/hibase-db/hibase/internal/store/hbase/pb"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
@@ -22,6 +26,10 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 type reply struct {
 	wire.Response
 	hangUp, silent bool
+	// oversized announces a frame of 280 MiB.
+	oversized bool
+	// hold delays the reply until it is closed.
+	hold chan struct{}
 }
 
 func throw(name, message string) reply {
@@ -35,6 +43,26 @@ func answer(fill func(*wire.Builder)) reply {
 
 var processed = answer(func(b *wire.Builder) { b.Bool(2, true) })
 
+// regionThrows answers a Multi of one RegionAction with "Name" or "Name: message".
+func regionThrows(exception string) reply {
+	name, _, _ := strings.Cut(exception, ":")
+	return answer(func(b *wire.Builder) {
+		b.Message(pb.MultiResponseRegionActionResult, func() { b.Pair(pb.RegionActionResultException, name, exception) })
+	})
+}
+
+// jointReply answers a Multi that only calls the endpoint.
+func jointReply(processed bool) reply {
+	response := wire.Build(func(b *wire.Builder) { b.Bool(pb.MutateRowsResponseProcessed, processed) })
+	return answer(func(b *wire.Builder) {
+		b.Message(pb.MultiResponseRegionActionResult, func() {
+			b.Message(pb.RegionActionResultEach, func() {
+				b.Message(pb.ResultOrExceptionServiceResult, func() { b.Pair(pb.ServiceResultValue, "MutateRowsResponse", string(response)) })
+			})
+		})
+	})
+}
+
 // fakeServer answers each call with what handle returns.
 type fakeServer struct {
 	Server
@@ -42,6 +70,8 @@ type fakeServer struct {
 	handle func(wire.Request) reply
 	calls  []wire.Request
 	conns  []net.Conn
+	// hungUp is signalled when a client closes a connection.
+	hungUp chan struct{}
 }
 
 func newFakeServer(t *testing.T, handle func(wire.Request) reply) *fakeServer {
@@ -51,6 +81,7 @@ func newFakeServer(t *testing.T, handle func(wire.Request) reply) *fakeServer {
 	}
 
 	s := &fakeServer{Server: Server{Host: "127.0.0.1", Port: listener.Addr().(*net.TCPAddr).Port}, handle: handle}
+	s.hungUp = make(chan struct{}, 1)
 	t.Cleanup(func() {
 		listener.Close()
 		s.hangUp()
@@ -93,6 +124,7 @@ func (s *fakeServer) serve(conn net.Conn) {
 	for {
 		frame, err := wire.ReadFrame(reader)
 		if err != nil {
+			wait.Signal(s.hungUp)
 			return
 		}
 
@@ -105,10 +137,16 @@ func (s *fakeServer) serve(conn net.Conn) {
 		if r.ID == 0 {
 			r.ID = request.ID
 		}
-		if r.hangUp {
-			return
+		if r.hold != nil {
+			<-r.hold
 		}
-		if !r.silent {
+
+		switch {
+		case r.hangUp:
+			return
+		case r.oversized:
+			_, _ = conn.Write(binary.BigEndian.AppendUint32(nil, 280<<20))
+		case !r.silent:
 			_, _ = conn.Write(r.Append(nil))
 		}
 	}

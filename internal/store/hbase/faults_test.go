@@ -98,12 +98,6 @@ func TestConditionalWriteAvoidsAClosedConnection(t *testing.T) {
 }
 
 func TestConditionalBatchFallsBack(t *testing.T) {
-	verdict := func(ok bool) reply {
-		return answer(func(b *wire.Builder) {
-			b.Message(2, func() { b.Message(2, func() { b.Bool(1, ok) }) })
-		})
-	}
-
 	allRejected := answer(func(b *wire.Builder) {
 		for range 3 {
 			b.Message(1, func() { b.Bool(3, false) })
@@ -116,10 +110,10 @@ func TestConditionalBatchFallsBack(t *testing.T) {
 		want    store.Outcome
 		calls   string
 	}{
-		{[]reply{verdict(true)}, store.Applied, "ExecService ExecService"},
-		{[]reply{verdict(false), allRejected, verdict(false), allRejected}, store.Rejected, "ExecService Multi ExecService Multi"},
-		{[]reply{throw("UnknownProtocolException", ""), allRejected}, store.Rejected, "ExecService Multi Multi"},
-		{[]reply{{hangUp: true}}, store.Unknown, "ExecService ExecService"},
+		{[]reply{jointReply(true)}, store.Applied, "Multi Multi"},
+		{[]reply{jointReply(false), allRejected, jointReply(false), allRejected}, store.Rejected, "Multi Multi Multi Multi"},
+		{[]reply{regionThrows("UnknownProtocolException"), allRejected}, store.Rejected, "Multi Multi Multi"},
+		{[]reply{{hangUp: true}}, store.Unknown, "Multi Multi"},
 	} {
 		server := scripted(t, c.replies...)
 		client := clientOf(t, scripted(t, wholeTableOn(server)))

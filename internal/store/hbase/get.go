@@ -16,29 +16,22 @@ import (
 
 // Get implements store.Store.
 func (c *Client) Get(ctx context.Context, table string, keys [][]byte, columns []store.Column) ([]store.Row, error) {
+	selection := encodeColumns(columns)
 	actions := make([]action, len(keys))
 	for i, key := range keys {
 		if err := checkKey(key); err != nil {
 			return nil, err
 		}
-		actions[i] = action{index: i, table: table, key: key, size: len(key)}
+		actions[i] = action{table: table, key: key, columns: selection}
 	}
 
-	rows := make([]store.Row, len(keys))
-	err := c.scatter(ctx, actions, func(ctx context.Context, actions []action) {
-		a := &actions[0]
-		if len(actions) == 1 {
-			rows[a.index], a.err = getRow(ctx, a.region, a.key, columns)
-		} else {
-			getRows(ctx, actions, columns, rows)
-		}
-	})
-
-	if err != nil {
+	if err := c.scatter(ctx, pointers(actions)); err != nil {
 		return nil, err
 	}
 
+	rows := make([]store.Row, len(keys))
 	for i := range rows {
+		rows[i] = actions[i].row
 		if len(rows[i].Cells) == 0 {
 			rows[i] = store.Row{Key: bytes.Clone(keys[i])}
 		}
@@ -53,64 +46,90 @@ func checkKey(key []byte) error {
 	return nil
 }
 
-func getRow(ctx context.Context, r *region, key []byte, columns []store.Column) (store.Row, error) {
-	e := newEncoder()
-	e.region(r)
-	e.Message(pb.GetRequestGet, func() {
-		e.Bytes(pb.GetRow, key)
-		e.columns(pb.GetColumn, columns)
-	})
-
-	body, err := e.sendTo(ctx, r, method("Get"))
-	if err != nil {
-		return store.Row{}, err
+// sendGets makes one attempt at sorted gets for one server.
+func sendGets(ctx context.Context, actions []*action) {
+	if len(actions) == 1 {
+		a := actions[0]
+		a.row, a.err = getRow(ctx, a.region, a.key, a.columns)
+		return
 	}
-	results := resultReader{block: body.Cells, rowsLeft: 1}
-	return results.row(results.Bytes(body.Message, pb.GetResponseResult))
-}
 
-func getRows(ctx context.Context, actions []action, columns []store.Column, rows []store.Row) {
-	var selection encoder
-	selection.columns(pb.GetColumn, columns)
 	groups := runs(actions, sameRegion)
 	e := newEncoder()
 	for _, group := range groups {
-		e.Message(pb.MultiRequestRegionAction, func() {
-			e.region(group[0].region)
-			for i := range group {
-				e.Message(pb.RegionActionAction, func() {
-					e.Uint(pb.ActionIndex, uint64(i))
-					e.Message(pb.ActionGet, func() {
-						e.Bytes(pb.GetRow, group[i].key)
-						e.Buf = append(e.Buf, selection.Buf...)
-					})
-				})
+		e.regionAction(group[0].region, func() {
+			for position, a := range group {
+				e.action(position, func() { e.get(pb.ActionGet, a.key, a.columns) })
 			}
 		})
 	}
 
 	body, err := e.send(ctx, actions[0].region.server, method("Multi"))
 	if err == nil {
-		err = decodeRows(body, groups, len(actions), rows)
+		err = decodeRows(body, groups, len(actions))
 	}
 	if err != nil {
 		fail(actions, err)
 	}
 }
 
-func decodeRows(body wire.Body, groups [][]action, count int, rows []store.Row) error {
+func getRow(ctx context.Context, r *region, key, columns []byte) (store.Row, error) {
+	e := newEncoder()
+	e.region(r)
+	e.get(pb.GetRequestGet, key, columns)
+
+	body, err := e.sendTo(ctx, r, method("Get"))
+	if err != nil {
+		return store.Row{}, err
+	}
+
+	r.noteRowSize(len(body.Cells))
+	results := resultReader{block: body.Cells, rowsLeft: 1}
+	return results.row(results.Bytes(body.Message, pb.GetResponseResult))
+}
+
+func (e *encoder) get(num protowire.Number, key, columns []byte) {
+	e.Message(num, func() {
+		e.Bytes(pb.GetRow, key)
+		e.Buf = append(e.Buf, columns...)
+	})
+}
+
+func decodeRows(body wire.Body, groups [][]*action, count int) error {
+	regions, err := regionResults(body.Message, len(groups))
+	if err != nil {
+		return err
+	}
+
 	results := resultReader{block: body.Cells, rowsLeft: count}
-	eachRegionResult(&results.Decoder, body.Message, groups, func(group int, regionResult []byte) {
-		eachActionResult(&results.Decoder, regionResult, groups[group], func(a *action, result []byte) (err error) {
-			rows[a.index], err = results.row(result)
+	for i, group := range groups {
+		unread := len(results.block)
+		rowsLeft := results.rowsLeft
+		eachActionResult(&results.Decoder, regions[i], group, func(a *action, result []byte) (err error) {
+			a.row, err = results.row(result)
 			return err
 		})
-	})
+
+		if rows := rowsLeft - results.rowsLeft; rows > 0 {
+			group[0].region.noteRowSize((unread - len(results.block)) / rows)
+		}
+	}
+
 	if len(results.block) > 0 {
 		return wire.ErrMalformed
 	}
-
 	return results.Err
+}
+
+// encodeColumns returns the fields of a Get that select columns.
+func encodeColumns(columns []store.Column) []byte {
+	if len(columns) == 0 {
+		return nil
+	}
+
+	e := encoder{Builder: wire.Builder{Buf: make([]byte, 0, 16*len(columns))}}
+	e.columns(pb.GetColumn, columns)
+	return e.Buf
 }
 
 // columns names each family once, since a second mention would narrow a whole

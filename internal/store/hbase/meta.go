@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/hibase-db/hibase/internal/store"
@@ -74,9 +75,38 @@ func (c *Client) metaRegion(server Server) *region {
 	return &region{name: []byte("hbase:meta,,1"), server: c.pool(clientService, server.Address()), priority: systemPriority}
 }
 
-// readLayout makes one attempt to list a table's regions. Reading them all
-// costs little more than reading one, and serves scans in either direction.
-func (c *Client) readLayout(ctx context.Context, table string) (layout, error) {
+// metaQuery says which rows of hbase:meta to read for a table. They are named
+// "table,start key,id", and sort by those parts and not by their bytes.
+type metaQuery func(table string) store.Scan
+
+func allRegions(table string) store.Scan {
+	return store.Scan{Ranges: []store.Range{{Start: []byte(table + ",,"), Stop: []byte(table + " ,,")}}}
+}
+
+// lookupRows leaves room for the parents of splits, which stay listed for a while.
+const lookupRows = 4
+
+// around reads back from where a region that began at key would be listed, or
+// with below from just before that. An empty key is then the end of the table.
+func around(key []byte, below bool) metaQuery {
+	return func(table string) store.Scan {
+		// No region begins with a key so long that it has to be cut.
+		const lowestID, highestID = ",00000000000000", ",99999999999999"
+		start := key[:min(len(key), store.MaxKeySize-len(table)-len(","+highestID))]
+
+		from := fmt.Appendf(nil, "%s,%s%s", table, start, highestID)
+		switch {
+		case below && len(key) == 0:
+			from = []byte(table + " ,,")
+		case below:
+			from = fmt.Appendf(nil, "%s,%s%s", table, start, lowestID)
+		}
+		return store.Scan{Ranges: []store.Range{{Start: []byte(table + ",,"), Stop: from}}, Reverse: true, Limit: lookupRows}
+	}
+}
+
+// readLayout makes one attempt to read regions of a table.
+func (c *Client) readLayout(ctx context.Context, table string, which metaQuery) (layout, error) {
 	name, err := existingTableName(table)
 	if err != nil {
 		return nil, err
@@ -88,43 +118,53 @@ func (c *Client) readLayout(ctx context.Context, table string) (layout, error) {
 	}
 
 	meta := c.metaRegion(server)
-	var (
-		regions layout
-		listed  bool
-	)
-
-	err = scanMeta(ctx, meta, name, func(row store.Row) error {
-		listed = true
-		r, err := c.decodeRegion(row)
-		if r != nil {
-			regions = regions.add(r)
-		}
-		return err
-	})
+	scan := which(name.String())
+	live, listed, err := c.scanMeta(ctx, meta, scan)
+	if err == nil && len(live) == 0 && listed > 0 && listed == scan.Limit {
+		live, listed, err = c.scanMeta(ctx, meta, allRegions(name.String()))
+	}
 
 	switch {
 	case err != nil:
 		return nil, err
-	case !listed:
+	case listed == 0:
 		return nil, fmt.Errorf("%w: %s", store.ErrNoTable, table)
+	}
+
+	var regions layout
+	slices.SortStableFunc(live, func(a, b *region) int { return bytes.Compare(a.Start, b.Start) })
+	for _, r := range live {
+		regions = regions.add(r)
 	}
 	return regions, c.markDisabled(ctx, meta, name, regions)
 }
 
-// scanMeta visits a table's rows. They sort by table and then start key, not
-// by bytes, which rules out an ordinary scanner.
-func scanMeta(ctx context.Context, meta *region, name tableName, visit func(store.Row) error) error {
-	scan := store.Scan{Columns: []store.Column{regionInfoColumn, serverColumn, stateColumn}}
-	rows := regionScan{region: meta, ranges: []store.Range{{Start: []byte(name.String() + ",,"), Stop: []byte(name.String() + " ,,")}}}
+// scanMeta returns the live regions among the rows of a scan, and the number of
+// those rows. Their order rules out an ordinary scanner.
+func (c *Client) scanMeta(ctx context.Context, meta *region, scan store.Scan) (live []*region, listed int, err error) {
+	scan.Columns = []store.Column{regionInfoColumn, serverColumn, stateColumn}
+	rows := regionScan{region: meta, ranges: scan.Ranges}
+
 	for {
 		var b batch
-		finished, err := rows.fetch(ctx, &scan, 0, &b)
-		for i := 0; i < len(b.rows) && err == nil; i++ {
-			err = visit(b.rows[i])
+		if _, err := rows.fetch(ctx, &scan, max(scan.Limit-listed, 0), &b); err != nil {
+			return nil, 0, err
 		}
-		if finished || err != nil {
-			rows.close(ctx)
-			return err
+
+		listed += len(b.rows)
+		for _, row := range b.rows {
+			r, err := c.decodeRegion(row)
+			if err != nil {
+				rows.close(ctx)
+				return nil, 0, err
+			}
+			if r != nil {
+				live = append(live, r)
+			}
+		}
+
+		if !rows.open {
+			return live, listed, nil
 		}
 	}
 }
@@ -175,7 +215,7 @@ func (c *Client) markDisabled(ctx context.Context, meta *region, name tableName,
 }
 
 func (c *Client) disabled(ctx context.Context, meta *region, table string) (bool, error) {
-	row, err := getRow(ctx, meta, []byte(table), []store.Column{tableStateColumn})
+	row, err := getRow(ctx, meta, []byte(table), encodeColumns([]store.Column{tableStateColumn}))
 	var d wire.Decoder
 	return d.Uint(columnValue(row, tableStateColumn), pb.TableStateState) == pb.TableDisabled, err
 }

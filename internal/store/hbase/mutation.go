@@ -29,8 +29,6 @@ func kinds(m *store.Mutation) []mutationKind {
 	return bothKinds
 }
 
-func soleKind(m *store.Mutation) mutationKind { return kinds(m)[0] }
-
 // placement says where a mutation's cells travel.
 type placement bool
 

@@ -3,10 +3,12 @@ package hbase
 import (
 	"bufio"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"net"
 	"os"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -24,6 +26,8 @@ const (
 	dialTimeout = 5 * time.Second
 	// bufferSize is the largest frame that is copied to save a system call.
 	bufferSize = 16 << 10
+	// idleTimeout is below the two minutes after which a server hangs up by default.
+	idleTimeout = time.Minute
 )
 
 type endpoint struct {
@@ -39,18 +43,25 @@ type pool struct {
 	// failures counts the times that the server seemed gone.
 	failures atomic.Uint64
 
-	mu     sync.Mutex
-	idle   []*conn
-	open   map[*conn]struct{}
-	closed bool
+	reads, writes *sharedCalls
+	callSize      callSize
+
+	mu sync.Mutex
+	// idle has the longest idle first. The reaper is set while it has any.
+	idle        []*conn
+	idleTimeout time.Duration
+	reaper      *time.Timer
+	open        map[*conn]struct{}
+	closed      bool
 }
 
 type conn struct {
 	net.Conn
 	reader *bufio.Reader
 	// unsent is the hello until the first call, and then only spare room.
-	unsent []byte
-	nextID uint32
+	unsent    []byte
+	nextID    uint32
+	idleSince time.Time
 }
 
 // call is a request and how to send it.
@@ -61,13 +72,17 @@ type call struct {
 }
 
 func newPool(e endpoint, user string, timeout time.Duration) *pool {
-	return &pool{
-		endpoint: e,
-		hello:    wire.Hello{User: user, Service: e.service, Codec: wire.CodecWithTags}.Append(nil),
-		timeout:  timeout,
-		slots:    make(chan struct{}, maxConns),
-		open:     map[*conn]struct{}{},
+	p := &pool{
+		endpoint:    e,
+		hello:       wire.Hello{User: user, Service: e.service, Codec: wire.CodecWithTags}.Append(nil),
+		timeout:     timeout,
+		slots:       make(chan struct{}, maxConns),
+		open:        map[*conn]struct{}{},
+		idleTimeout: idleTimeout,
 	}
+	p.reads = newSharedCalls(p)
+	p.writes = newSharedCalls(p)
+	return p
 }
 
 // do makes one attempt at a call.
@@ -90,6 +105,12 @@ func (p *pool) do(ctx context.Context, request call) (wire.Body, error) {
 
 	response, reusable, err := c.exchange(ctx, &request.Request)
 	p.release(c, reusable)
+	if oversized, ok := errors.AsType[*wire.FrameSizeError](err); ok && p.service == clientService {
+		// The server is well, and would send the same again.
+		return wire.Body{}, fmt.Errorf("HBase at %s answered with %d MiB, and the limit is %d MiB: a row is too large to read",
+			p.address, oversized.Size>>20, wire.MaxFrameSize>>20)
+	}
+
 	switch {
 	case err != nil:
 		return wire.Body{}, p.broken(ctx, err, true)
@@ -169,12 +190,34 @@ func (p *pool) dial(ctx context.Context) (*conn, error) {
 func (p *pool) release(c *conn, reusable bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if reusable && !p.closed {
-		p.idle = append(p.idle, c)
+	if !reusable || p.closed {
+		c.Close()
+		delete(p.open, c)
 		return
 	}
-	c.Close()
-	delete(p.open, c)
+
+	c.idleSince = time.Now()
+	p.idle = append(p.idle, c)
+	if p.reaper == nil {
+		p.reaper = time.AfterFunc(p.idleTimeout, p.closeIdle)
+	}
+}
+
+// closeIdle closes the connections that nobody has needed for a while.
+func (p *pool) closeIdle() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+
+	for len(p.idle) > 0 && time.Since(p.idle[0].idleSince) >= p.idleTimeout {
+		p.idle[0].Close()
+		delete(p.open, p.idle[0])
+		p.idle = slices.Delete(p.idle, 0, 1)
+	}
+
+	p.reaper = nil
+	if len(p.idle) > 0 {
+		p.reaper = time.AfterFunc(p.idleTimeout-time.Since(p.idle[0].idleSince), p.closeIdle)
+	}
 }
 
 // broken describes a call that got no reply.
@@ -215,7 +258,11 @@ func (p *pool) close() {
 	for c := range p.open {
 		c.Close()
 	}
-	p.closed, p.idle = true, nil
+	if p.reaper != nil {
+		p.reaper.Stop()
+	}
+	p.closed = true
+	p.idle = nil
 }
 
 // exchange sends a request and reads its response.
@@ -236,7 +283,7 @@ func (c *conn) exchange(ctx context.Context, request *wire.Request) (response wi
 	writeErr := c.write(request)
 	frame, err := wire.ReadFrame(c.reader)
 	if os.IsTimeout(err) {
-		err = fmt.Errorf("no answer in %v", request.Timeout)
+		err = fmt.Errorf("%w in %v", errNoAnswer, request.Timeout)
 	}
 	if err != nil {
 		return response, false, err

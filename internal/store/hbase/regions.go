@@ -2,9 +2,11 @@ package hbase
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sort"
 	"sync/atomic"
 
@@ -30,6 +32,23 @@ type region struct {
 	failures atomic.Uint64
 	// noEndpoint says that the region has refused MutateRows.
 	noEndpoint atomic.Bool
+	jointDebt  atomic.Int32
+	// rowSize is what recent gets have returned for a row, or zero before the first.
+	rowSize atomic.Int64
+}
+
+// unknownRowSize keeps a first call small, in case the rows are large.
+const unknownRowSize = 16 << 10
+
+func (r *region) expectedRowSize() int {
+	return int(cmp.Or(r.rowSize.Load(), unknownRowSize))
+}
+
+// noteRowSize rises at once and falls slowly, so that a call which finds no rows
+// does not make the next one huge.
+func (r *region) noteRowSize(size int) {
+	before := r.rowSize.Load()
+	r.rowSize.Store(max(int64(size), before-before/4, 1))
 }
 
 func (r *region) trusted() bool {
@@ -49,8 +68,8 @@ func (r *region) note(err error) error {
 	return err
 }
 
-// layout is a table's regions in key order. They never overlap, but while
-// hbase:meta is changing they may leave gaps.
+// layout is regions of a table in key order. They never overlap, and leave gaps
+// where none has been looked up, or while hbase:meta is changing.
 type layout []*region
 
 // find returns the region that holds key or, with below, the keys just under
@@ -85,19 +104,33 @@ func (l layout) add(r *region) layout {
 	return append(l, r)
 }
 
-// router finds regions for one attempt at a call, with at most one lookup.
+// with returns a copy in which fresh has replaced every region that it overlaps.
+func (l layout) with(fresh *region) layout {
+	first := sort.Search(len(l), func(i int) bool { return len(l[i].Stop) == 0 || bytes.Compare(l[i].Stop, fresh.Start) > 0 })
+	end := sort.Search(len(l), func(i int) bool { return len(fresh.Stop) > 0 && bytes.Compare(l[i].Start, fresh.Stop) >= 0 })
+	return slices.Concat(l[:first], layout{fresh}, l[max(first, end):])
+}
+
+// router finds regions for one attempt at a call, with at most one lookup for each.
 type router struct {
-	client   *Client
-	table    string
-	layout   layout
-	lookedUp bool
-	err      error
+	client *Client
+	table  string
+	layout layout
+	// unusable has the regions that a lookup has just found without a server.
+	unusable []*region
+	// gaveUp says that a lookup has failed, with err, or has found a gap.
+	gaveUp bool
+	err    error
 }
 
 func (c *Client) router(table string) router {
+	return router{client: c, table: table, layout: c.cachedLayout(table)}
+}
+
+func (c *Client) cachedLayout(table string) layout {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
-	return router{client: c, table: table, layout: c.layouts[table]}
+	return c.layouts[table]
 }
 
 func (t *router) find(ctx context.Context, key []byte, below bool) (*region, error) {
@@ -106,12 +139,15 @@ func (t *router) find(ctx context.Context, key []byte, below bool) (*region, err
 		return r, nil
 	}
 
-	if !t.lookedUp {
-		t.lookedUp = true
-		var fresh layout
-		if fresh, t.err = t.client.lookUp(ctx, t.table); t.err == nil {
-			t.layout = fresh
-			r = fresh.find(key, below)
+	if !t.gaveUp && !slices.Contains(t.unusable, r) {
+		if t.err = t.client.lookUp(ctx, t.table, key, below); t.err == nil {
+			t.layout = t.client.cachedLayout(t.table)
+			r = t.layout.find(key, below)
+		}
+
+		t.gaveUp = t.err != nil || r == nil
+		if !t.gaveUp && !r.trusted() {
+			t.unusable = append(t.unusable, r)
 		}
 	}
 
@@ -130,33 +166,52 @@ func (t *router) find(ctx context.Context, key []byte, below bool) (*region, err
 	return r, nil
 }
 
-// lookUp renews a table's cached layout. Concurrent callers share the work.
-func (c *Client) lookUp(ctx context.Context, table string) (layout, error) {
-	for joinedBefore := false; ; joinedBefore = true {
-		if err := ctx.Err(); err != nil {
-			return nil, err
-		}
+// lookUp renews the cached location of the region that layout.find would return.
+func (c *Client) lookUp(ctx context.Context, table string, key []byte, below bool) error {
+	// Callers that miss at the same time mostly miss one region, so any lookup of
+	// the table is worth waiting for.
+	own, err := c.shareLookup(ctx, table, table, key, below)
+	switch {
+	case own:
+		return err
+	case errors.Is(err, store.ErrNoTable): // it may have begun before the table was created
+	case err != nil || c.cachedLayout(table).find(key, below).trusted():
+		return err
+	}
 
-		select {
-		case result := <-c.lookups.DoChan(table, func() (any, error) { return c.reload(c.life, table) }):
-			// A shared lookup may have begun before the table was created.
-			if result.Shared && !joinedBefore && errors.Is(result.Err, store.ErrNoTable) {
-				continue
-			}
-			return result.Val.(layout), result.Err
-		case <-ctx.Done():
-			return nil, fmt.Errorf("looking up the regions of %s: %w", table, ctx.Err())
-		}
+	_, err = c.shareLookup(ctx, fmt.Sprintf("%s,%t,%s", table, below, key), table, key, below)
+	return err
+}
+
+// shareLookup waits for the lookup of that name, and reports whether it began it.
+func (c *Client) shareLookup(ctx context.Context, name, table string, key []byte, below bool) (own bool, err error) {
+	if err := ctx.Err(); err != nil {
+		return false, err
+	}
+
+	// The lookup goes on for the others if this caller leaves.
+	key = bytes.Clone(key)
+	began := new(bool)
+	done := c.lookups.DoChan(name, func() (any, error) {
+		*began = true
+		_, err := c.reload(c.life, table, around(key, below))
+		return nil, err
+	})
+
+	select {
+	case result := <-done:
+		return *began, result.Err
+	case <-ctx.Done():
+		return false, fmt.Errorf("looking up the regions of %s: %w", table, ctx.Err())
 	}
 }
 
-func (c *Client) reload(ctx context.Context, table string) (layout, error) {
-	regions, err := c.readLayout(ctx, table)
+// reload reads regions from hbase:meta into the cache, and returns them.
+func (c *Client) reload(ctx context.Context, table string, which metaQuery) (layout, error) {
+	regions, err := c.readLayout(ctx, table, which)
 	switch {
 	case err == nil:
-		c.mu.Lock()
-		c.layouts[table] = regions
-		c.mu.Unlock()
+		c.remember(table, regions)
 	case errors.Is(err, store.ErrNoTable):
 		c.forget(table)
 	case faultOf(err)&retryable != 0:
@@ -165,6 +220,19 @@ func (c *Client) reload(ctx context.Context, table string) (layout, error) {
 	}
 
 	return regions, err
+}
+
+func (c *Client) remember(table string, regions layout) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+
+	if regions.complete() {
+		c.layouts[table] = regions
+		return
+	}
+	for _, r := range regions {
+		c.layouts[table] = c.layouts[table].with(r)
+	}
 }
 
 func (c *Client) forget(table string) {
@@ -188,7 +256,7 @@ func (l layout) complete() bool {
 // currentLayout reads a table's regions, waiting out any gap between them.
 func (c *Client) currentLayout(ctx context.Context, table string) (regions layout, err error) {
 	err = c.retry(ctx, func() error {
-		if regions, err = c.reload(ctx, table); err == nil && !regions.complete() {
+		if regions, err = c.reload(ctx, table, allRegions); err == nil && !regions.complete() {
 			return &passingError{fmt.Errorf("the regions of %s leave a gap", table)}
 		}
 		return err

@@ -23,7 +23,7 @@ type regionScan struct {
 	id, call uint64
 	// unfinished is a row whose other cells may follow.
 	unfinished store.Row
-	// filtered counts the rows that a filter left out, until the scanner takes them.
+	// filtered counts the rows that a filter left out in the latest fetch.
 	filtered int64
 }
 
@@ -92,6 +92,7 @@ func (s *regionScan) decode(body wire.Body, b *batch) (finished bool, err error)
 
 	b.rows = b.rows[:0]
 	b.cells = b.cells[:0]
+	s.filtered = 0
 	if s.unfinished.Key != nil {
 		b.cells = append(b.cells, s.unfinished.Cells...)
 		b.rows = append(b.rows, s.unfinished)
@@ -116,7 +117,7 @@ func (s *regionScan) decode(body wire.Body, b *batch) (finished bool, err error)
 		case pb.ScanResponseMoreResultsInRegion:
 			moreInRegion = f.Uint != 0
 		case pb.ScanResponseMetrics:
-			s.filtered += rowsFiltered(&d, f.Bytes)
+			s.filtered = rowsFiltered(&d, f.Bytes)
 		}
 	}
 

@@ -1,10 +1,8 @@
 package hbase
 
 import (
-	"bytes"
 	"context"
 	"slices"
-	"sort"
 	"sync"
 	"time"
 
@@ -16,8 +14,10 @@ const (
 	// and is taken for a long one beyond longestSmallBatch.
 	batchGrowth       = 4
 	longestSmallBatch = 4096
-	// closeTimeout is short because a server drops a forgotten scanner anyway.
-	closeTimeout = 2 * time.Second
+	// Close waits finishTimeout for a call in flight and closeTimeout for its own.
+	// Both are short, because a server drops a forgotten scanner anyway.
+	finishTimeout = 250 * time.Millisecond
+	closeTimeout  = 500 * time.Millisecond
 )
 
 // batch holds rows whose cells lie in one slice.
@@ -38,8 +38,6 @@ type scanner struct {
 	// and up along with it.
 	scan    store.Scan
 	current regionScan
-	// filtered counts the rows left out that Next has yet to report.
-	filtered int64
 
 	lent *batch
 	// ahead is set while a goroutine prefetches; that one then owns the above.
@@ -50,7 +48,15 @@ type scanner struct {
 
 type fetched struct {
 	batch *batch
-	err   error
+	// filtered counts the rows that a filter left out on the way.
+	filtered int64
+	err      error
+}
+
+func (f fetched) report(filtered *int64) {
+	if filtered != nil {
+		*filtered += f.filtered
+	}
 }
 
 // Scan implements store.Store.
@@ -62,7 +68,13 @@ func (c *Client) Scan(ctx context.Context, table string, scan store.Scan) store.
 	copyBytes(&scan)
 	scan.Limit = max(scan.Limit, 0)
 	scan.FirstBatch = max(scan.FirstBatch, 0)
-	return &scanner{ctx: ctx, client: c, table: table, scan: scan}
+
+	// A caller that may stop early would pay for all that is read ahead.
+	s := &scanner{ctx: ctx, client: c, table: table, scan: scan}
+	if scan.Unordered && scan.Limit == 0 && scan.FirstBatch == 0 {
+		return &parallelScanner{whole: s}
+	}
+	return s
 }
 
 // copyBytes moves the bounds and names to one buffer that the caller cannot change.
@@ -76,52 +88,15 @@ func copyBytes(scan *store.Scan) {
 		size += len(c.Family) + len(c.Qualifier)
 	}
 
-	buffer := make([]byte, 0, size)
-	keep := func(b []byte) []byte {
-		buffer = append(buffer, b...)
-		return slices.Clip(buffer[len(buffer)-len(b):])
-	}
-
+	room := make(arena, 0, size)
 	for i, r := range scan.Ranges {
-		scan.Ranges[i] = store.Range{Start: keep(r.Start), Stop: keep(r.Stop)}
+		scan.Ranges[i] = store.Range{Start: room.keep(r.Start), Stop: room.keep(r.Stop)}
 	}
 
 	for i, c := range scan.Columns {
-		scan.Columns[i].Family = keep(c.Family)
-		scan.Columns[i].Qualifier = keep(c.Qualifier)
+		scan.Columns[i].Family = room.keep(c.Family)
+		scan.Columns[i].Qualifier = room.keep(c.Qualifier)
 	}
-}
-
-// normalize returns a copy in which no ranges touch and HBase accepts every bound.
-func normalize(ranges []store.Range) []store.Range {
-	if len(ranges) == 0 {
-		return []store.Range{{}}
-	}
-
-	merged := make([]store.Range, 0, len(ranges))
-	for _, r := range ranges {
-		start, reachable := shorten(r.Start)
-		r.Start = start
-		r.Stop, _ = shorten(r.Stop)
-		switch last := len(merged) - 1; {
-		case !reachable || r.Empty():
-		case last >= 0 && bytes.Equal(merged[last].Stop, r.Start):
-			merged[last].Stop = r.Stop
-		default:
-			merged = append(merged, r)
-		}
-	}
-
-	return merged
-}
-
-// shorten returns the least possible key that is not below bound, if any.
-func shorten(bound []byte) ([]byte, bool) {
-	if len(bound) <= store.MaxKeySize {
-		return bound, true
-	}
-	key := store.PrefixEnd(bound[:store.MaxKeySize])
-	return key, key != nil
 }
 
 func (s *scanner) Next() ([]store.Row, error) {
@@ -141,11 +116,7 @@ func (s *scanner) Next() ([]store.Row, error) {
 		next = s.fetch()
 	}
 
-	if s.scan.Filtered != nil {
-		*s.scan.Filtered += s.filtered
-	}
-	s.filtered = 0
-
+	next.report(s.scan.Filtered)
 	s.lent, s.err = next.batch, next.err
 	if s.lent == nil {
 		return nil, s.err
@@ -166,24 +137,22 @@ func (s *scanner) prefetch() {
 }
 
 // fetch returns some rows, or no batch at the end.
-func (s *scanner) fetch() fetched {
-	if len(s.scan.Ranges) == 0 {
-		return fetched{}
-	}
-
+func (s *scanner) fetch() (next fetched) {
 	b := batches.Get().(*batch)
 	b.rows = b.rows[:0]
-	for len(b.rows) == 0 {
-		if len(s.scan.Ranges) == 0 {
-			batches.Put(b)
-			return fetched{}
+	for len(b.rows) == 0 && len(s.scan.Ranges) > 0 {
+		if next.err = s.client.retry(s.ctx, func() error { return s.step(b) }); next.err != nil {
+			return next
 		}
-		if err := s.client.retry(s.ctx, func() error { return s.step(b) }); err != nil {
-			return fetched{err: err}
-		}
+		next.filtered += s.current.filtered
 	}
 
-	return fetched{batch: b}
+	if len(b.rows) == 0 {
+		batches.Put(b)
+	} else {
+		next.batch = b
+	}
+	return next
 }
 
 // step makes one call.
@@ -208,19 +177,16 @@ func (s *scanner) step(b *batch) error {
 		return err
 	}
 
-	s.filtered += s.current.filtered
-	s.current.filtered = 0
-
 	switch r := s.current.region; {
 	case finished && s.scan.Reverse:
-		s.keepBelow(r.Start)
+		s.scan.Ranges = rangesBelow(s.scan.Ranges, r.Start)
 	case finished:
-		s.keepFrom(r.Stop)
+		s.scan.Ranges = rangesFrom(s.scan.Ranges, r.Stop)
 	case len(b.rows) > 0 && s.scan.Reverse:
-		s.keepBelow(b.rows[len(b.rows)-1].Key)
+		s.scan.Ranges = rangesBelow(s.scan.Ranges, b.rows[len(b.rows)-1].Key)
 	case len(b.rows) > 0:
 		next, _ := shorten(store.After(b.rows[len(b.rows)-1].Key))
-		s.keepFrom(next)
+		s.scan.Ranges = rangesFrom(s.scan.Ranges, next)
 	}
 	s.count(b)
 	return nil
@@ -241,44 +207,6 @@ func (s *scanner) aim() error {
 	}
 	s.current = regionScan{region: r, ranges: ranges[endingBy(ranges, r.Start):startingBefore(ranges, r.Stop)]}
 	return nil
-}
-
-// endingBy counts the ranges that lie wholly below key.
-func endingBy(ranges []store.Range, key []byte) int {
-	return sort.Search(len(ranges), func(i int) bool {
-		return len(ranges[i].Stop) == 0 || bytes.Compare(ranges[i].Stop, key) > 0
-	})
-}
-
-// startingBefore counts the ranges that reach below stop.
-func startingBefore(ranges []store.Range, stop []byte) int {
-	return sort.Search(len(ranges), func(i int) bool {
-		return len(stop) > 0 && bytes.Compare(ranges[i].Start, stop) >= 0
-	})
-}
-
-// keepFrom drops what lies below key; an empty key is the table's end.
-func (s *scanner) keepFrom(key []byte) {
-	ranges := s.scan.Ranges[endingBy(s.scan.Ranges, key):]
-	if len(key) == 0 {
-		ranges = nil
-	}
-	if len(ranges) > 0 {
-		ranges[0] = ranges[0].Intersect(store.Range{Start: key})
-	}
-	s.scan.Ranges = ranges
-}
-
-// keepBelow drops key and what lies above; an empty key is the table's start.
-func (s *scanner) keepBelow(key []byte) {
-	ranges := s.scan.Ranges[:startingBefore(s.scan.Ranges, key)]
-	if len(key) == 0 {
-		ranges = nil
-	}
-	if last := len(ranges) - 1; last >= 0 {
-		ranges[last] = ranges[last].Intersect(store.Range{Stop: key})
-	}
-	s.scan.Ranges = ranges
 }
 
 func (s *scanner) count(b *batch) {
@@ -303,7 +231,7 @@ func (s *scanner) Close() {
 		// A call that opens a scanner is let finish, or its id would be lost.
 		select {
 		case <-s.ahead:
-		case <-time.After(closeTimeout):
+		case <-time.After(finishTimeout):
 			s.cancel()
 			<-s.ahead
 		}

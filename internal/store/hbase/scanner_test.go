@@ -1,9 +1,13 @@
 package hbase
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
@@ -79,7 +83,64 @@ func TestScanThatEndsEarlyLeavesNoScanner(t *testing.T) {
 	scanner.Close()
 	scanner.Close()
 	expectScans(t, server, "open -, 0 in filter", "next 7, call 1", "close 7")
-	expectScans(t, meta, "open t,,-t ,,, 0 in filter")
+	expectScans(t, meta, "open t,,99999999999999-t,,, 0 in filter")
+}
+
+func TestOneRegionIsLookedUpAtATime(t *testing.T) {
+	server := scripted(t, processed)
+	at := server.Address()
+	meta := scripted(t, listed(listing{start: "m", server: at}), listed(listing{stop: "m", server: at}))
+	c := clientOf(t, meta)
+	for _, key := range []string{"x", "y", "b", "z", "a"} {
+		expectMutate(t, c, store.Applied, put(key, 1))
+	}
+	expectScans(t, meta, "open t,x,99999999999999-t,,, 0 in filter", "open t,b,99999999999999-t,,, 0 in filter")
+}
+
+func TestUnorderedScanReadsRegionsAtOnceAndStopsPromptly(t *testing.T) {
+	arrived := make(chan struct{}, scanLanes)
+	server := newFakeServer(t, func(wire.Request) reply {
+		arrived <- struct{}{}
+		return reply{silent: true}
+	})
+
+	var regions []listing
+	for _, r := range keyRanges("", "c", "c", "g", "g", "m", "m", "s", "s", "") {
+		regions = append(regions, listing{start: string(r.Start), stop: string(r.Stop), server: server.Address()})
+	}
+
+	// No region answers, so only a cancel can end the scan within the test.
+	c := clientOf(t, scripted(t, listed(regions...)))
+	c.pool(clientService, server.Address()).timeout = time.Hour
+	ctx, cancel := context.WithCancel(t.Context())
+	go func() {
+		for range scanLanes {
+			<-arrived
+		}
+		cancel()
+	}()
+
+	if _, err := scanKeys(ctx, c, store.Scan{Unordered: true}); !errors.Is(err, context.Canceled) {
+		t.Errorf("the scan gave %v", err)
+	}
+}
+
+func TestKeysBetween(t *testing.T) {
+	for _, c := range []struct{ low, high, want string }{
+		{"m10", "m18", "m12 m14 m16"},
+		{"", "\x08", "\x02 \x04 \x06"},
+		{"a", "a", ""},
+		{"b", "a", ""},
+		{"b", "", ""},
+	} {
+		var got []string
+		for _, key := range keysBetween([]byte(c.low), []byte(c.high), 4) {
+			got = append(got, strings.TrimRight(string(key), "\x00"))
+		}
+		if strings.Join(got, " ") != c.want {
+			t.Errorf("between %q and %q: %q, want %q", c.low, c.high, got, c.want)
+		}
+	}
 }
 
 func FuzzResponses(f *testing.F) {
@@ -103,14 +164,12 @@ func FuzzResponses(f *testing.F) {
 		}
 
 		r := c.metaRegion(Server{})
-		groups := [][]action{{{index: 0, region: r}}, {{index: 1, region: r}}}
-		_ = decodeRows(body, groups, 2, make([]store.Row, 2))
+		_ = decodeRows(body, [][]*action{{{region: r}}, {{region: r}}}, 2)
 
-		w := writer{mutations: []store.Mutation{put("a", 1), putIfAbsent("b")}, outcomes: make([]store.Outcome, 2)}
-		w.decodeMulti(message, groups)
-		for i, group := range groups {
-			if group[0].err == nil && w.outcomes[i] == store.Unknown {
-				t.Errorf("mutation %d has neither an outcome nor an error", i)
+		for _, second := range []shape{whole, conditional, anchored, joint} {
+			steps := []step{{plain, []*action{{region: r}}}, {second, []*action{{region: r}}}}
+			if a := steps[0].actions[0]; decodeSteps(message, steps) == nil && a.err == nil && !a.processed {
+				t.Error("a plain mutation was neither applied nor failed")
 			}
 		}
 

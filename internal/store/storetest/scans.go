@@ -98,6 +98,18 @@ func testLongScans(f *fixture) {
 		}
 	}
 
+	// Whole regions are read in several parts.
+	var unordered []string
+	for _, row := range f.scan(f.table, store.Scan{Unordered: true}) {
+		if all[0].Contains(row.Key) {
+			unordered = append(unordered, string(row.Key))
+		}
+	}
+	slices.Sort(unordered)
+	if !slices.Equal(unordered, keys) {
+		f.Errorf("an unordered scan gave %d of the %d rows", len(unordered), count)
+	}
+
 	scanner := f.store.Scan(f.Context(), f.table, store.Scan{Ranges: all, FirstBatch: 1})
 	defer scanner.Close()
 

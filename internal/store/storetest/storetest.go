@@ -80,6 +80,7 @@ var cases = []struct {
 	{"Filters", testFilters},
 	{"ScanHints", testScanHints},
 	{"BatchAcrossTables", testBatchAcrossTables},
+	{"ConcurrentCallers", testConcurrentCallers},
 	{"Errors", testErrors},
 	{"DropTable", testDropTable},
 }

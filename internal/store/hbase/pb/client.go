@@ -89,9 +89,10 @@ const (
 
 // Action.
 const (
-	ActionIndex    = 1
-	ActionMutation = 2
-	ActionGet      = 3
+	ActionIndex       = 1
+	ActionMutation    = 2
+	ActionGet         = 3
+	ActionServiceCall = 4
 )
 
 // RegionActionResult.
@@ -103,9 +104,10 @@ const (
 
 // ResultOrException.
 const (
-	ResultOrExceptionIndex     = 1
-	ResultOrExceptionResult    = 2
-	ResultOrExceptionException = 3
+	ResultOrExceptionIndex         = 1
+	ResultOrExceptionResult        = 2
+	ResultOrExceptionException     = 3
+	ResultOrExceptionServiceResult = 4
 )
 
 // Scan, and the values of its read type.
@@ -153,16 +155,14 @@ const (
 // ScanMetrics, each of which is a pair of a name and a number.
 const ScanMetricsMetric = 1
 
-// CoprocessorServiceRequest, its call, and CoprocessorServiceResponse.
+// CoprocessorServiceCall and CoprocessorServiceResult.
 const (
-	ServiceRequestCall = 2
-
 	ServiceCallRow     = 1
 	ServiceCallService = 2
 	ServiceCallMethod  = 3
 	ServiceCallRequest = 4
 
-	ServiceResponseValue = 2
+	ServiceResultValue = 1
 )
 
 // MutateRowsRequest and MutateRowsResponse.

@@ -26,6 +26,17 @@ const (
 	simpleAuth = 0x50
 )
 
+// FrameSizeError is a frame above MaxFrameSize. It counts as ErrMalformed, since
+// the bytes of another protocol usually read as one.
+type FrameSizeError struct {
+	Size uint32
+}
+
+func (e *FrameSizeError) Error() string {
+	return fmt.Sprintf("%v: a frame of %d bytes", ErrMalformed, e.Size)
+}
+func (e *FrameSizeError) Unwrap() error { return ErrMalformed }
+
 // ReadFrame reads a length and then that many bytes, into a new slice. It
 // returns io.EOF only between frames.
 func ReadFrame(r *bufio.Reader) ([]byte, error) {
@@ -39,7 +50,7 @@ func ReadFrame(r *bufio.Reader) ([]byte, error) {
 
 	claimed := binary.BigEndian.Uint32(prefix)
 	if claimed > MaxFrameSize {
-		return nil, fmt.Errorf("%w: a frame of %d bytes", ErrMalformed, claimed)
+		return nil, &FrameSizeError{Size: claimed}
 	}
 
 	_, _ = r.Discard(4) // They are buffered.
