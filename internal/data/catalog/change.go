@@ -51,6 +51,11 @@ func (c *Catalog) Change(ctx context.Context, edit func(*Snapshot) error) (*Snap
 			return next, nil
 		}
 
+		// An embedded store has no passing faults: its disk is full, or damaged.
+		if outcomes[0] == store.Refused && c.config.Alone {
+			return nil, err
+		}
+
 		lastErr = err
 		if err := wait.Sleep(ctx, wait.Backoff(attempt, Renewal)); err != nil {
 			return nil, err

@@ -79,8 +79,12 @@ func (d *Database) open(ctx context.Context, config engine.Config) error {
 	if !config.Alone {
 		return nil
 	}
-	// Whoever was making these has died.
-	return d.Definitions.Sweep(ctx, func(catalog.Unpublished) bool { return true })
+
+	// Whoever was making these has died. A store that cannot be written can still be read.
+	if err := d.Definitions.Sweep(ctx, func(catalog.Unpublished) bool { return true }); err != nil {
+		config.Logger.Warn("an unused table is left in the store for now", "cause", err)
+	}
+	return ctx.Err()
 }
 
 func (d *Database) openCatalog(ctx context.Context, config engine.Config) (*catalog.Catalog, error) {

@@ -1,18 +1,23 @@
 package pebblestore
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/store/pebblestore/packed"
 )
 
@@ -21,6 +26,7 @@ var ErrInUse = errors.New("in use by another process")
 
 const (
 	formatVersion = 1
+	pebbleFormat  = pebble.FormatVirtualSSTables
 	markerName    = "HIBASE"
 	markerDraft   = markerName + ".new"
 	markerText    = "HiBase embedded store, format %d\n"
@@ -40,32 +46,90 @@ func open(dir string, files vfs.FS) (*Store, error) {
 
 	lock, err := lockFolder(path)
 	if err != nil {
-		return nil, fmt.Errorf("cannot open the store at %s: %w", path, err)
+		return nil, cannotOpen(path, err)
 	}
 
-	s := &Store{lock: lock, tables: map[string]*table{}}
-	if err := s.start(path, files); err != nil {
-		return nil, errors.Join(fmt.Errorf("cannot open the store at %s: %w", path, err), lock.Close())
+	s := &Store{files: files, lock: lock}
+	if err := s.start(path); err != nil {
+		return nil, errors.Join(cannotOpen(path, err), lock.Close())
 	}
 	return s, nil
 }
 
-func (s *Store) start(path string, files vfs.FS) (err error) {
-	defer recoverFatal(&err)
+func cannotOpen(path string, cause error) error {
+	if outOfSpace(cause) {
+		cause = store.ErrNoSpace
+	}
+	return fmt.Errorf("cannot open the store at %s: %w", path, cause)
+}
+
+func (s *Store) start(path string) (err error) {
 	if err := checkMarker(path); err != nil {
 		return err
 	}
-	if path, err = filepath.EvalSymlinks(path); err != nil {
+	if s.dir, err = filepath.EvalSymlinks(path); err != nil {
 		return err
 	}
-	if s.db, err = pebble.Open(path, options(s.lock, files)); err != nil {
+	if err := s.openPebble(nil); err != nil {
 		return err
 	}
-	if err := s.loadTables(); err != nil {
-		return errors.Join(err, s.db.Close())
-	}
-	s.startSweeper()
+
+	ctx, cancel := context.WithCancel(context.Background())
+	s.stop = cancel
+	s.background.Go(func() { s.keepSweeping(ctx) })
+	s.background.Go(func() { s.watch(ctx) })
 	return nil
+}
+
+// openPebble needs mu. With a cause, it changes nothing in the folder, and the
+// store is read-only.
+func (s *Store) openPebble(cause error) (err error) {
+	defer recoverFatal(&err)
+
+	synced, err := inspect(s.files, s.dir)
+	if err != nil {
+		return err
+	}
+
+	d := newDisk(s.files, s.dir, synced)
+	o := options()
+	o.FS = d
+	o.Lock = s.lock
+	o.EventListener = d.listener()
+	if cause != nil {
+		d.freeze(cause)
+		o.DisableAutomaticCompactions = true
+	}
+
+	if s.db, err = pebble.Open(s.dir, o); err != nil {
+		d.synced.close()
+		return explainOpen(err)
+	}
+	s.readOnly = cause != nil
+
+	// Health takes no lock, and must not see the new disk before it has been tried.
+	err = cmp.Or(s.unsynced.replay(s.db), s.loadTables())
+	if err != nil {
+		d.freeze(explain(err))
+	}
+	s.disk.Store(d)
+	if err != nil {
+		_ = s.closePebble()
+	}
+	return explain(err)
+}
+
+func (s *Store) closePebble() error {
+	db := s.db
+	if db == nil {
+		return nil
+	}
+
+	s.db = nil
+	d := s.disk.Load()
+	d.endPause()
+	defer d.synced.close()
+	return db.Close()
 }
 
 func lockFolder(path string) (*pebble.Lock, error) {
@@ -100,6 +164,9 @@ func refuseForeign(path string) error {
 		if entry.Name() == markerName {
 			return nil
 		}
+		if strings.HasPrefix(entry.Name(), "marker.manifest.") {
+			foreign = fmt.Errorf("its %s file is missing, so it is damaged or is another program's Pebble store", markerName)
+		}
 		if foreign == nil && !slices.Contains(harmless, entry.Name()) {
 			foreign = fmt.Errorf("the folder holds %q and is not a HiBase store; name a new or empty folder", entry.Name())
 		}
@@ -119,7 +186,7 @@ func checkMarker(path string) error {
 
 	var version int
 	if _, err := fmt.Sscanf(string(text), markerText, &version); err != nil {
-		return fmt.Errorf("its %s file does not mark a HiBase store", markerName)
+		return fmt.Errorf("its %s file is damaged, or does not mark a HiBase store", markerName)
 	}
 	if version > formatVersion {
 		return fmt.Errorf("it has format %d, and this release reads up to format %d; upgrade HiBase", version, formatVersion)
@@ -140,12 +207,10 @@ func writeMarker(path string) error {
 	return os.Rename(file.Name(), filepath.Join(path, markerName))
 }
 
-func options(lock *pebble.Lock, files vfs.FS) *pebble.Options {
+func options() *pebble.Options {
 	o := &pebble.Options{
-		FS:                 files,
-		Lock:               lock,
 		Logger:             silentLogger{},
-		FormatMajorVersion: pebble.FormatVirtualSSTables,
+		FormatMajorVersion: pebbleFormat,
 		Merger:             &pebble.Merger{Name: "hibase.row", Merge: newRowMerger},
 		// Memtables are counted within the cache's size.
 		CacheSize:                   48 << 20,
@@ -153,7 +218,7 @@ func options(lock *pebble.Lock, files vfs.FS) *pebble.Options {
 		MemTableStopWritesThreshold: 2,
 		// A deep level 0 lets a bulk load rewrite its data fewer times.
 		L0CompactionThreshold: 8,
-		L0StopWritesThreshold: 40,
+		L0StopWritesThreshold: math.MaxInt32, // see mostSublevels
 		LBaseMaxBytes:         256 << 20,
 		MaxOpenFiles:          200,
 	}
@@ -172,7 +237,7 @@ type silentLogger struct{}
 func (silentLogger) Infof(string, ...any)  {}
 func (silentLogger) Errorf(string, ...any) {}
 
-// Fatalf must not return. Pebble calls it when a write to its log fails.
+// Fatalf must not return. Pebble calls it when it finds one of its own rules broken.
 func (silentLogger) Fatalf(format string, args ...any) {
 	panic(fatalError(fmt.Sprintf(format, args...)))
 }

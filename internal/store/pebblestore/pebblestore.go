@@ -5,9 +5,13 @@
 // and writes it whole. A read waits for any conditional write that it might
 // have seen to become durable. Whatever can expire is noted in the same batch
 // for the sweeper, which later drops it.
+//
+// A folder is inspected for damage before Pebble may touch it (damage.go). A disk
+// that fills or fails leaves the store read-only until it works again (health.go).
 package pebblestore
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"encoding/json"
@@ -19,6 +23,7 @@ import (
 	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/store/pebblestore/packed"
@@ -38,17 +43,26 @@ var errClosed = errors.New("the store is closed")
 
 // Store implements store.Store.
 type Store struct {
-	lock   *pebble.Lock
-	claims claims
-	// failure is the error of a commit, after which memory may differ from disk.
-	failure     atomic.Pointer[error]
-	stopSweeper func()
+	files vfs.FS
+	dir   string
+	lock  *pebble.Lock
+
+	claims   claims
+	unsynced unsynced
+	recovery recovery
+
+	stop       context.CancelFunc
+	background sync.WaitGroup
 
 	// mu is held for reading throughout every use of db.
-	mu     sync.RWMutex
-	db     *pebble.DB // nil once closed
-	tables map[string]*table
-	lastID uint32
+	mu sync.RWMutex
+	db *pebble.DB // nil once closed, or if it could not be opened again
+	// disk lies beneath db, and is replaced with it.
+	disk     atomic.Pointer[disk]
+	readOnly bool
+	closed   bool
+	tables   map[string]*table
+	lastID   uint32
 }
 
 type table struct {
@@ -63,20 +77,25 @@ func (t *table) prefix(dst []byte, space byte) []byte {
 func (t *table) rowKey(dst, key []byte) []byte { return append(t.prefix(dst, rowSpace), key...) }
 
 func (s *Store) loadTables() (err error) {
-	it, err := s.db.NewIter(nil)
+	lastID, err := readRow(s.db, []byte{lastIDSpace})
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, it.Close()) }()
-
-	if it.SeekGE([]byte{lastIDSpace}) && it.Key()[0] == lastIDSpace {
-		s.lastID = binary.BigEndian.Uint32(it.Value())
+	if lastID != nil {
+		s.lastID = binary.BigEndian.Uint32(lastID)
 	}
 
-	for it.SeekGE([]byte{specSpace}); it.Valid(); it.Next() {
+	it, err := s.db.NewIter(&pebble.IterOptions{LowerBound: []byte{specSpace}, UpperBound: []byte{specSpace + 1}})
+	if err != nil {
+		return err
+	}
+	defer func() { err = cmp.Or(it.Close(), err) }()
+
+	s.tables = map[string]*table{}
+	for it.First(); it.Valid(); it.Next() {
 		var spec store.TableSpec
 		if err := json.Unmarshal(it.Value(), &spec); err != nil {
-			return fmt.Errorf("a table's description is corrupt: %w", err)
+			return damagef("a table's description is corrupt")
 		}
 		t, err := packed.NewTable(spec)
 		if err != nil {
@@ -88,26 +107,21 @@ func (s *Store) loadTables() (err error) {
 	return nil
 }
 
-// usable and table need mu.
-func (s *Store) usable(ctx context.Context) error {
-	if s.db == nil {
+// readable, writable and table need mu.
+func (s *Store) readable(ctx context.Context) error {
+	switch {
+	case s.closed:
 		return errClosed
-	}
-	if err := s.failed(); err != nil {
-		return err
+	case s.db == nil:
+		return s.Health()
 	}
 	return ctx.Err()
 }
 
-func (s *Store) failed() error {
-	if err := s.failure.Load(); err != nil {
-		return *err
-	}
-	return nil
-}
+func (s *Store) writable(ctx context.Context) error { return cmp.Or(s.readable(ctx), s.Health()) }
 
 func (s *Store) table(ctx context.Context, name string) (*table, error) {
-	if err := s.usable(ctx); err != nil {
+	if err := s.readable(ctx); err != nil {
 		return nil, err
 	}
 	t := s.tables[packed.CanonicalName(name)]
@@ -115,17 +129,6 @@ func (s *Store) table(ctx context.Context, name string) (*table, error) {
 		return nil, fmt.Errorf("%w: %s", store.ErrNoTable, name)
 	}
 	return t, nil
-}
-
-func (s *Store) commit(batch *pebble.Batch, durable bool) error {
-	err := func() (err error) {
-		defer recoverFatal(&err)
-		return batch.Commit(&pebble.WriteOptions{Sync: durable})
-	}()
-	if err != nil {
-		s.failure.CompareAndSwap(nil, &err)
-	}
-	return err
 }
 
 // CreateTable implements store.Store.
@@ -141,10 +144,11 @@ func (s *Store) CreateTable(ctx context.Context, spec store.TableSpec) error {
 		return err
 	}
 
+	s.regainDisk()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
-	if err := s.usable(ctx); err != nil {
+	if err := s.writable(ctx); err != nil {
 		return err
 	}
 	if s.tables[spec.Name] != nil {
@@ -167,67 +171,77 @@ func (s *Store) CreateTable(ctx context.Context, spec store.TableSpec) error {
 	return nil
 }
 
-// DropTable implements store.Store. Its rows' space is freed in the background.
+// DropTable implements store.Store.
 func (s *Store) DropTable(ctx context.Context, name string) error {
+	s.regainDisk()
+	rows, err := s.forgetTable(ctx, name)
+	if err == nil {
+		s.freeDropped(ctx, rows)
+	}
+	return err
+}
+
+// forgetTable returns the Pebble keys that the table had.
+func (s *Store) forgetTable(ctx context.Context, name string) (rows store.Range, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
+	if err := s.writable(ctx); err != nil {
+		return rows, err
+	}
 	t, err := s.table(ctx, name)
 	if err != nil {
-		return err
+		return rows, err
 	}
 
 	batch := s.db.NewBatch()
 	defer batch.Close()
 
-	rows := store.PrefixRange(t.prefix(nil, rowSpace))
+	rows = store.PrefixRange(t.prefix(nil, rowSpace))
 	if err := errors.Join(batch.Delete(t.prefix(nil, specSpace), nil), batch.DeleteRange(rows.Start, rows.Stop, nil)); err != nil {
-		return err
+		return rows, err
 	}
 	if err := s.commit(batch, true); err != nil {
-		return err
+		return rows, err
 	}
 
 	delete(s.tables, packed.CanonicalName(name))
-	// Compaction acts on the deletion only once it has left the memtable.
-	_, err = s.db.AsyncFlush()
-	return err
+	return rows, nil
 }
 
 // Describe implements store.Store.
-func (s *Store) Describe(ctx context.Context, name string) (store.TableSpec, error) {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	t, err := s.table(ctx, name)
-	if err != nil {
-		return store.TableSpec{}, err
-	}
-	return t.Spec(), nil
+func (s *Store) Describe(ctx context.Context, name string) (spec store.TableSpec, err error) {
+	err = s.read(func() error {
+		t, err := s.table(ctx, name)
+		if err == nil {
+			spec = t.Spec()
+		}
+		return err
+	})
+	return spec, err
 }
 
 // Tables implements store.Store.
-func (s *Store) Tables(ctx context.Context) ([]string, error) {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	return slices.Sorted(maps.Keys(s.tables)), s.usable(ctx)
+func (s *Store) Tables(ctx context.Context) (names []string, err error) {
+	err = s.read(func() error {
+		names = slices.Sorted(maps.Keys(s.tables))
+		return s.readable(ctx)
+	})
+	return names, err
 }
 
-// Close waits for calls in progress and makes lazy writes durable. Later calls
-// fail, but for Close.
+// Close waits for calls in progress and, if the disk allows, makes lazy writes
+// durable. Later calls fail, but for Close.
 func (s *Store) Close() error {
-	s.stopSweeper()
+	s.stop()
+	s.background.Wait()
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
-	db := s.db
-	if db == nil {
+	if s.closed {
 		return nil
 	}
-
-	s.db = nil
-	if err := s.failed(); err != nil {
-		// Pebble may still hold its own locks, so it cannot be closed.
-		return err
-	}
-	return errors.Join(db.Close(), s.lock.Close())
+	s.closed = true
+	return cmp.Or(s.closePebble(), s.lock.Close())
 }

@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -190,24 +191,38 @@ func TestConditionalWriteIsNotSeenBeforeItIsDurable(t *testing.T) {
 		}
 		close(syncing)
 		<-fail
-		return errors.New("disk full")
+		return errors.New("bad sector")
 	})))
 
+	mutate(t, s, put("0", 1, "before"), put("b", 1, "after"))
 	m := put("a", 1, "lost")
 	m.If = &store.Condition{Family: family}
 	armed.Store(true)
-	results := make(chan string)
-	go func() { results <- fmt.Sprint(s.Mutate(t.Context(), []store.Mutation{m})) }()
+
+	var calls sync.WaitGroup
+	calls.Go(func() {
+		if outcomes, err := s.Mutate(t.Context(), []store.Mutation{m}); outcomes[0] != store.Unknown || !strings.Contains(fmt.Sprint(err), "bad sector") {
+			t.Errorf("the write gave %v, %v; want the failure of its sync", outcomes, err)
+		}
+	})
+
 	<-syncing
-	go func() { results <- contents(t, s) }()
-	go func() { results <- fmt.Sprint(s.Get(t.Context(), "t", [][]byte{m.Key}, nil)) }()
+	calls.Go(func() {
+		// The first batch ends at the row, so the scan has to take that batch back.
+		rows, err := s.Scan(t.Context(), "t", store.Scan{FirstBatch: 2}).Next()
+		if err != nil || len(rows) != 2 || string(rows[0].Key) != "0" || string(rows[1].Key) != "b" {
+			t.Errorf("a scan gave %q, %v", rows, err)
+		}
+	})
+	calls.Go(func() {
+		if rows, err := s.Get(t.Context(), "t", [][]byte{m.Key}, nil); err != nil || len(rows[0].Cells) > 0 {
+			t.Errorf("a get gave %q, %v", rows, err)
+		}
+	})
+
 	time.Sleep(20 * time.Millisecond) // lets the reads get ahead, if they can
 	close(fail)
-	for range 3 {
-		if got := <-results; !strings.Contains(got, "disk full") {
-			t.Errorf("got %q, want the failure of the sync", got)
-		}
-	}
+	calls.Wait()
 }
 
 // BenchmarkBulk loads, then scans, rows of ten 20-byte cells in random order.

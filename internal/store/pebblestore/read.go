@@ -2,8 +2,8 @@ package pebblestore
 
 import (
 	"bytes"
+	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"time"
 
@@ -32,10 +32,15 @@ func (a *arena) copy(b []byte) []byte {
 }
 
 // Get implements store.Store.
-func (s *Store) Get(ctx context.Context, name string, keys [][]byte, columns []store.Column) ([]store.Row, error) {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
+func (s *Store) Get(ctx context.Context, name string, keys [][]byte, columns []store.Column) (rows []store.Row, err error) {
+	err = s.read(func() error {
+		rows, err = s.get(ctx, name, keys, columns)
+		return err
+	})
+	return rows, err
+}
 
+func (s *Store) get(ctx context.Context, name string, keys [][]byte, columns []store.Column) ([]store.Row, error) {
 	t, err := s.table(ctx, name)
 	if err != nil {
 		return nil, err
@@ -72,9 +77,6 @@ func (s *Store) Get(ctx context.Context, name string, keys [][]byte, columns []s
 	s.claims.awaitDurable(func(c *claim) bool {
 		return slices.ContainsFunc(keys, func(key []byte) bool { return c.holds(t.rowKey(sought[:0], key)) })
 	})
-	if err := s.failed(); err != nil {
-		return nil, err
-	}
 	return rows, nil
 }
 
@@ -109,21 +111,24 @@ func (s *scanner) Next() ([]store.Row, error) {
 }
 
 // nextBatch returns no rows if a filter left out all that it examined.
-func (s *scanner) nextBatch() ([]store.Row, error) {
-	s.store.mu.RLock()
-	defer s.store.mu.RUnlock()
+func (s *scanner) nextBatch() (rows []store.Row, err error) {
+	s.Mark()
+	err = s.store.read(func() error {
+		t, err := s.store.table(s.ctx, s.name)
+		if err != nil {
+			return err
+		}
 
-	t, err := s.store.table(s.ctx, s.name)
+		s.Rewind() // in case this is a second attempt
+		rows, err = s.read(t)
+		s.store.claims.awaitDurable(func(c *claim) bool { return c.holdsBetween(s.covered.Start, s.covered.Stop) })
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
 
-	rows, err := s.read(t)
 	s.size = min(4*s.size, batchRows)
-	s.store.claims.awaitDurable(func(c *claim) bool { return c.holdsBetween(s.covered.Start, s.covered.Stop) })
-	if err = errors.Join(err, s.store.failed()); err != nil {
-		return nil, err
-	}
 	return rows, nil
 }
 
@@ -138,7 +143,7 @@ func (s *scanner) read(t *table) ([]store.Row, error) {
 		s.bound(it, t, r)
 		return s.walk(it, visit)
 	})
-	return rows, errors.Join(err, it.Close())
+	return rows, cmp.Or(err, it.Close())
 }
 
 func (s *scanner) bound(it *pebble.Iterator, t *table, r store.Range) {

@@ -6,11 +6,11 @@ import (
 	"encoding/binary"
 	"errors"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 
+	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/store/pebblestore/packed"
 )
 
@@ -35,25 +35,14 @@ func schedule(batch *pebble.Batch, t *table, key, row []byte, now int64) error {
 	return batch.Set(append(dueKey(max(expiry, now+sweepPeriod.Milliseconds())), key...), nil, nil)
 }
 
-func (s *Store) startSweeper() {
-	ctx, cancel := context.WithCancel(context.Background())
-	var running sync.WaitGroup
-	s.stopSweeper = func() {
-		cancel()
-		running.Wait()
-	}
-
-	running.Go(func() {
-		for {
-			// Sweeping only saves space: what fails stays due for the next time.
-			_ = s.sweep(ctx, time.Now().UnixMilli())
-			select {
-			case <-ctx.Done():
-				return
-			case <-time.After(sweepPeriod):
-			}
+func (s *Store) keepSweeping(ctx context.Context) {
+	for {
+		// Sweeping only saves space: what fails is still due the next time.
+		_ = s.sweep(ctx, time.Now().UnixMilli())
+		if wait.Sleep(ctx, sweepPeriod) != nil {
+			return
 		}
-	})
+	}
 }
 
 // sweep compacts every row whose period has ended. Even if ctx is done it
@@ -71,7 +60,7 @@ func (s *Store) sweepSome(from []byte, now int64) ([]byte, error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 
-	if err := s.usable(context.Background()); err != nil {
+	if err := s.writable(context.Background()); err != nil {
 		return nil, err
 	}
 

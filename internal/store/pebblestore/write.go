@@ -35,6 +35,7 @@ type writer struct {
 // Mutate implements store.Store, in one batch. It is synced unless every
 // mutation is Lazy and has no condition.
 func (s *Store) Mutate(ctx context.Context, mutations []store.Mutation) ([]store.Outcome, error) {
+	s.regainDisk()
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 
@@ -43,11 +44,11 @@ func (s *Store) Mutate(ctx context.Context, mutations []store.Mutation) ([]store
 	if len(changes) == 0 {
 		return outcomes, refusal
 	}
-	if err := s.write(changes, mutations, outcomes); err != nil {
+	if fate, err := s.write(ctx, changes, mutations, outcomes); err != nil {
 		for _, c := range changes {
-			outcomes[c.index] = store.Unknown
+			outcomes[c.index] = fate
 		}
-		return outcomes, err
+		return outcomes, explain(err)
 	}
 
 	return outcomes, refusal
@@ -86,7 +87,8 @@ func (s *Store) check(ctx context.Context, mutations []store.Mutation, outcomes 
 	return changes, refusal
 }
 
-func (s *Store) write(changes []change, mutations []store.Mutation, outcomes []store.Outcome) error {
+// write returns, with an error, what became of all the changes.
+func (s *Store) write(ctx context.Context, changes []change, mutations []store.Mutation, outcomes []store.Outcome) (store.Outcome, error) {
 	keys := make([][]byte, len(changes))
 	conditional, durable := false, false
 	for i, c := range changes {
@@ -98,8 +100,9 @@ func (s *Store) write(changes []change, mutations []store.Mutation, outcomes []s
 	claim := s.claims.acquire(keys, conditional)
 	defer s.claims.release(claim)
 
-	if err := s.failed(); err != nil {
-		return err
+	// An earlier holder of the rows may have left in memory what the disk lacks.
+	if err := s.Health(); err != nil {
+		return store.Refused, err
 	}
 
 	w := writer{db: s.db, batch: s.db.NewBatch(), mutations: mutations, outcomes: outcomes, now: time.Now().UnixMilli()}
@@ -116,15 +119,18 @@ func (s *Store) write(changes []change, mutations []store.Mutation, outcomes []s
 			n++
 		}
 		if err := add(changes[:n]); err != nil {
-			return err
+			return store.Refused, err
 		}
 		changes = changes[n:]
 	}
 
 	if w.batch.Empty() {
-		return nil
+		return store.Rejected, nil
 	}
-	return s.commit(w.batch, durable)
+	if err := s.admit(ctx, w.batch.Len()); err != nil {
+		return store.Refused, err
+	}
+	return store.Unknown, s.commit(w.batch, durable)
 }
 
 // merge adds one row's plain changes as an operand.

@@ -19,6 +19,16 @@ type Cursor struct {
 	room   int
 	size   int    // of the rows examined for this batch
 	last   []byte // the key of the last of them
+	mark   place
+}
+
+// place is how far a scan has come.
+type place struct {
+	ranges []store.Range
+	passed int
+	// cut is the one of ranges that a batch has shortened since, and whole what it was.
+	cut   *store.Range
+	whole store.Range
 }
 
 // NewCursor copies what it needs of scan.
@@ -55,6 +65,18 @@ func (c *Cursor) Done() bool { return len(c.scan.Ranges) == 0 }
 
 // Close ends the scan.
 func (c *Cursor) Close() { c.scan.Ranges = nil }
+
+// Mark remembers the cursor's place before a batch.
+func (c *Cursor) Mark() { c.mark = place{ranges: c.scan.Ranges, passed: c.passed} }
+
+// Rewind takes back the batch that was read since Mark, if any.
+func (c *Cursor) Rewind() {
+	c.scan.Ranges = c.mark.ranges
+	c.passed = c.mark.passed
+	if c.mark.cut != nil {
+		*c.mark.cut = c.mark.whole
+	}
+}
 
 // Next reads a batch of at most maxRows rows. It examines a bounded number of
 // bytes, so under a filter a batch may be empty before the scan is Done.
@@ -132,12 +154,17 @@ func (c *Cursor) passes(row store.Row) bool {
 
 // advance cuts what has been read off the current range.
 func (c *Cursor) advance() {
-	switch {
-	case !c.full():
+	if !c.full() {
 		c.scan.Ranges = c.scan.Ranges[1:]
-	case c.scan.Reverse:
-		c.scan.Ranges[0].Stop = c.last
-	default:
-		c.scan.Ranges[0].Start = store.After(c.last)
+		return
+	}
+
+	current := &c.scan.Ranges[0]
+	c.mark.cut = current
+	c.mark.whole = *current
+	if c.scan.Reverse {
+		current.Stop = c.last
+	} else {
+		current.Start = store.After(c.last)
 	}
 }
