@@ -102,6 +102,7 @@ func TestCompatWithTheRelease(t *testing.T) {
 		m.startNode(t, 1)
 		startNode(t, 2, hibase.NodeOptions{})
 		m.exchangeWrites(t, 2)
+		m.expectUpgradeRefused(t)
 	})
 
 	t.Run("TodaysNodes", func(t *testing.T) {
@@ -109,4 +110,6 @@ func TestCompatWithTheRelease(t *testing.T) {
 		startNode(t, 2, hibase.NodeOptions{})
 		m.exchangeWrites(t, 2)
 	})
+
+	t.Run("Upgrade", m.upgrade)
 }
