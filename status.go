@@ -86,7 +86,7 @@ type IndexStatus struct {
 	Include     []string `json:"include"`
 	Granularity string   `json:"granularity"`
 	Cache       string   `json:"cache"`
-	// Build is nil once the index is ready.
+	// Build is nil once the index is ready, and while its progress cannot be read.
 	Build *BuildProgress `json:"build"`
 }
 

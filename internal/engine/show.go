@@ -3,12 +3,14 @@ package engine
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/hibase-db/hibase/builder"
 	"github.com/hibase-db/hibase/internal/base/display"
+	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/sql"
@@ -30,7 +32,7 @@ type IndexInfo struct {
 	Name, Table, State string
 	Columns, Include   []string
 	Granularity, Cache string
-	// Build is nil unless the index is building.
+	// Build is nil unless the index is building, and its progress can be read.
 	Build *builder.Progress
 }
 
@@ -40,9 +42,7 @@ func (e *Engine) Indexes(ctx context.Context, tables ...*schema.Table) (infos []
 		for _, ix := range t.Indexes {
 			info := describeIndex(t, ix)
 			if ix.State == schema.Building {
-				progress, err := builder.Build{Writer: e.Writer, Table: t, Index: ix}.Progress(ctx)
-				info.Build = &progress
-				if err != nil {
+				if info.Build, err = e.buildProgress(ctx, t, ix); err != nil {
 					return nil, err
 				}
 			}
@@ -54,6 +54,19 @@ func (e *Engine) Indexes(ctx context.Context, tables ...*schema.Table) (infos []
 	}
 	slices.SortFunc(infos, func(a, b IndexInfo) int { return cmp.Or(compareNames(a.Table, b.Table), compareNames(a.Name, b.Name)) })
 	return infos, nil
+}
+
+// buildProgress returns nil while the build's checkpoints are out of reach.
+func (e *Engine) buildProgress(ctx context.Context, t *schema.Table, ix *schema.Index) (*builder.Progress, error) {
+	var progress builder.Progress
+	err := e.Catalog.Promptly(ctx, func(ctx context.Context) (err error) {
+		progress, err = builder.Build{Writer: e.Writer, Table: t, Index: ix}.Progress(ctx)
+		return err
+	})
+	if errors.Is(err, catalog.ErrUnreachable) {
+		return nil, nil
+	}
+	return &progress, err
 }
 
 func describeIndex(t *schema.Table, ix *schema.Index) IndexInfo {
@@ -105,6 +118,8 @@ func (e *Engine) showIndexes(ctx context.Context, s *sql.ShowIndexes) (Result, e
 		progress := "100%"
 		if b := info.Build; b != nil {
 			progress = fmt.Sprintf("%.0f%% (%d of %d splits, %d rows)", 100*b.Fraction, b.SplitsDone, b.Splits, b.Rows)
+		} else if info.State == string(schema.Building) {
+			progress = "unknown"
 		}
 		answer.addText(info.Name, info.Table, strings.Join(info.Columns, ", "), strings.Join(info.Include, ", "), info.Granularity, info.Cache, info.State, progress)
 	}

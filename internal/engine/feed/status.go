@@ -64,7 +64,11 @@ func (f *Feed) saveNote(ctx context.Context, key []byte, n note) error {
 
 // loadNote leaves n as it is if there is none.
 func (f *Feed) loadNote(ctx context.Context, key []byte, n note) error {
-	rows, err := f.hbase.Get(ctx, catalog.Table, [][]byte{key}, nil)
+	var rows []store.Row
+	err := f.catalog.Promptly(ctx, func(ctx context.Context) (err error) {
+		rows, err = f.hbase.Get(ctx, catalog.Table, [][]byte{key}, nil)
+		return err
+	})
 	if err != nil || len(rows[0].Cells) == 0 {
 		return err
 	}
