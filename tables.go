@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/engine/ddl"
 	"github.com/hibase-db/hibase/internal/engine/inspect"
 )
 
@@ -20,7 +21,10 @@ type TableInfo struct {
 	Source string
 	// Attached says that the table was there before HiBase.
 	Attached bool
-	Columns  []Column
+	// Cache says whether the table's rows are cached: "heat" or "off", or while ALTER
+	// TABLE changes that, "starting" or "stopping".
+	Cache   string
+	Columns []Column
 	// Key names the primary key's columns, and Indexes the table's indexes.
 	Key, Indexes []string
 }
@@ -34,7 +38,7 @@ func (db *DB) Tables(ctx context.Context) ([]TableInfo, error) {
 	tables, err := db.engine.Tables(ctx)
 	var infos []TableInfo
 	for _, t := range tables {
-		info := TableInfo{Name: t.Name, Source: t.Source, Attached: t.Attached != nil, Key: t.Names(t.Key)}
+		info := TableInfo{Name: t.Name, Source: t.Source, Attached: t.Attached != nil, Cache: ddl.RowCacheSetting(t), Key: t.Names(t.Key)}
 		for _, c := range t.Columns {
 			info.Columns = append(info.Columns, Column{c.Name, c.Type})
 		}

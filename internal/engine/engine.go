@@ -88,7 +88,9 @@ func (e *Engine) Run(ctx context.Context, statement sql.Statement, params []valu
 	case *sql.Explain:
 		return e.explain(ctx, s, params)
 	case *sql.CreateTable:
-		err = e.Definitions.CreateTable(ctx, s)
+		result.Notices, err = e.Definitions.CreateTable(ctx, s)
+	case *sql.AlterTable:
+		result.Notices, err = e.Definitions.AlterTable(ctx, s)
 	case *sql.DropTable:
 		result.Notices, err = e.Definitions.DropTable(ctx, s)
 	case *sql.CreateIndex:
@@ -101,6 +103,8 @@ func (e *Engine) Run(ctx context.Context, statement sql.Statement, params []valu
 		result.Notices, err = e.Definitions.Detach(ctx, s)
 	case *sql.ShowTables:
 		return e.showTables(ctx)
+	case *sql.ShowCreateTable:
+		return e.showCreateTable(ctx, s)
 	case *sql.ShowIndexes:
 		return e.showIndexes(ctx, s)
 	case *sql.ShowColumns:

@@ -18,9 +18,9 @@ func (e *Engine) freshTable(ctx context.Context, name string) (*schema.Table, er
 		return nil, err
 	}
 
-	// Only indexes lag behind other programs' writes.
-	usesIndexes := len(t.Indexes) > 0 && !e.NoIndex
-	if !usesIndexes || (!e.Fresh && ctx.Value(freshKey{}) == nil) {
+	// Only indexes and cached rows lag behind other programs' writes.
+	mayLag := (len(t.Indexes) > 0 && !e.NoIndex) || (t.RowCache.Readable() && !e.NoCache)
+	if !mayLag || (!e.Fresh && ctx.Value(freshKey{}) == nil) {
 		return t, nil
 	}
 	if err := e.Definitions.Lifecycle(t).CatchUp(ctx, t); err != nil {

@@ -98,6 +98,17 @@ func (e *Engine) showTables(ctx context.Context) (Result, error) {
 	return Result{Columns: []string{"table", "key", "kind", "stored_as"}, Cursor: answer}, nil
 }
 
+func (e *Engine) showCreateTable(ctx context.Context, s *sql.ShowCreateTable) (Result, error) {
+	t, err := e.Catalog.LatestTable(ctx, s.Table)
+	if err != nil {
+		return Result{}, err
+	}
+
+	answer := &fixedRows{}
+	answer.addText(e.Definitions.Lifecycle(t).Statement(t))
+	return Result{Columns: []string{"statement"}, Cursor: answer}, nil
+}
+
 func (e *Engine) showIndexes(ctx context.Context, s *sql.ShowIndexes) (Result, error) {
 	tables, err := e.Tables(ctx)
 	if err == nil && s.Table != "" {

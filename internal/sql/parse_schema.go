@@ -26,6 +26,7 @@ func (p *parser) create() Statement {
 			p.fail("CREATE TABLE ... AS is not supported")
 		}
 		s.Columns, s.Key = p.columnDefinitions(false)
+		s.Options = p.options()
 		return s
 	case p.accept("INDEX"):
 		return p.createIndex()
@@ -40,6 +41,20 @@ func (p *parser) ifNotExists() bool {
 		p.expect("EXISTS")
 	}
 	return found
+}
+
+func (p *parser) alter() Statement {
+	at := p.start
+	p.expect("ALTER")
+	if p.accept("TABLE") {
+		name := p.tableName()
+		if p.accept("SET") && p.isSymbol('(') {
+			return &AlterTable{Name: name, Options: p.optionList()}
+		}
+	}
+
+	p.failAt(at, "ALTER is not supported, except as ALTER TABLE name SET (cache = ...)")
+	return nil
 }
 
 func (p *parser) drop() Statement {
@@ -246,12 +261,16 @@ func (p *parser) createIndex() Statement {
 	return s
 }
 
-// options reads WITH (name = value, ...), where a bare word is text.
+// options reads WITH and its list, if they are there.
 func (p *parser) options() []Option {
 	if !p.accept("WITH") {
 		return nil
 	}
+	return p.optionList()
+}
 
+// optionList reads (name = value, ...), where a bare word is text.
+func (p *parser) optionList() []Option {
 	p.expectSymbol('(')
 	var options []Option
 	for more := true; more; more = p.moreColumns(len(options)) {

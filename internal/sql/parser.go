@@ -114,6 +114,8 @@ func (p *parser) statement() Statement {
 		return &Delete{Table: p.tableName(), Where: p.rowsToWrite()}
 	case p.accept("CREATE"):
 		return p.create()
+	case p.is("ALTER"):
+		return p.alter()
 	case p.accept("DROP"):
 		return p.drop()
 	case p.accept("ATTACH"):
@@ -164,8 +166,11 @@ func (p *parser) show() Statement {
 	case p.accept("COLUMNS"):
 		p.expect("FROM")
 		return &ShowColumns{Table: p.tableName()}
+	case p.accept("CREATE"):
+		p.expect("TABLE")
+		return &ShowCreateTable{Table: p.tableName()}
 	}
-	p.expected("TABLES, INDEXES or COLUMNS")
+	p.expected("TABLES, INDEXES, COLUMNS or CREATE TABLE")
 	return nil
 }
 

@@ -14,6 +14,13 @@ type CreateTable struct {
 	IfNotExists bool
 	Columns     []schema.Column
 	Key         []string
+	Options     []Option
+}
+
+// AlterTable is ALTER TABLE ... SET (...), the only ALTER there is.
+type AlterTable struct {
+	Name    string
+	Options []Option
 }
 
 // Attach is ATTACH TABLE. Its columns hold what the statement spelled out.
@@ -101,6 +108,9 @@ type Explain struct {
 // ShowTables is SHOW TABLES.
 type ShowTables struct{}
 
+// ShowCreateTable is SHOW CREATE TABLE.
+type ShowCreateTable struct{ Table string }
+
 // ShowIndexes is SHOW INDEXES, perhaps FROM or ON one table.
 type ShowIndexes struct{ Table string }
 
@@ -122,17 +132,19 @@ func (o Operand) Resolve(params []value.Value) value.Value {
 	return o.Value
 }
 
-func (*CreateTable) statement() {}
-func (*Attach) statement()      {}
-func (*Detach) statement()      {}
-func (*CreateIndex) statement() {}
-func (*DropTable) statement()   {}
-func (*DropIndex) statement()   {}
-func (*Insert) statement()      {}
-func (*Update) statement()      {}
-func (*Delete) statement()      {}
-func (*Select) statement()      {}
-func (*Explain) statement()     {}
-func (*ShowTables) statement()  {}
-func (*ShowIndexes) statement() {}
-func (*ShowColumns) statement() {}
+func (*CreateTable) statement()     {}
+func (*AlterTable) statement()      {}
+func (*Attach) statement()          {}
+func (*Detach) statement()          {}
+func (*CreateIndex) statement()     {}
+func (*DropTable) statement()       {}
+func (*DropIndex) statement()       {}
+func (*Insert) statement()          {}
+func (*Update) statement()          {}
+func (*Delete) statement()          {}
+func (*Select) statement()          {}
+func (*Explain) statement()         {}
+func (*ShowTables) statement()      {}
+func (*ShowCreateTable) statement() {}
+func (*ShowIndexes) statement()     {}
+func (*ShowColumns) statement()     {}

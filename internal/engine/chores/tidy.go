@@ -52,6 +52,10 @@ func (m *Maintainer) tidy(ctx context.Context) {
 			if t.Attached == nil && m.onDuty(t.ID) {
 				m.warn(ctx, "dead writes not swept", m.Writer.Fence(ctx, t, deadIntentAge))
 			}
+			if was := before.TableByID(t.ID); was != nil && was.RowCache == t.RowCache && m.onDuty(t.ID) {
+				_, err := m.Definitions.FinishRowCache(ctx, t)
+				m.warn(ctx, "a row cache is left half switched", err)
+			}
 			for _, ix := range t.Indexes {
 				if _, was := before.IndexByID(ix.ID); was != nil && m.onDuty(ix.ID) {
 					m.warn(ctx, "an index is left half changed", m.resume(ctx, was, ix))

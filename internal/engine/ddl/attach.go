@@ -16,8 +16,7 @@ import (
 	"github.com/hibase-db/hibase/internal/sql"
 )
 
-// Attach runs ATTACH, and returns its notices.
-func (d *Definitions) Attach(ctx context.Context, s *sql.Attach) (notices []string, err error) {
+func (d *Definitions) attach(ctx context.Context, s *sql.Attach) (notices []string, err error) {
 	t, err := defineAttached(s)
 	if err != nil {
 		return nil, fault.Invalid(err)

@@ -15,8 +15,10 @@ import (
 type Lifecycle interface {
 	// Kind is "created" or "attached".
 	Kind() string
-	// CatchUp returns once the table's indexes have the writes that other programs
-	// made before the call. Its error holds ErrNoFeed if they never will.
+	// Statement returns the SQL that would define the table again.
+	Statement(t *schema.Table) string
+	// CatchUp returns once the table's indexes and cached rows have the writes that
+	// other programs made before the call. Its error holds ErrNoFeed if they never will.
 	CatchUp(ctx context.Context, t *schema.Table) error
 	// Reconcile notes how the store's table has been altered since t was defined,
 	// and with repair, follows it. It returns the definition to go on with.
@@ -24,6 +26,9 @@ type Lifecycle interface {
 
 	// prepareIndex readies t for a new index, and describes the index's table.
 	prepareIndex(ctx context.Context, t *schema.Table, ix *schema.Index) (store.TableSpec, error)
+	// prepareRowCache makes sure that the cache hears of every write that lands later.
+	// Every writer must already know that the table's rows are to be cached.
+	prepareRowCache(ctx context.Context, t *schema.Table) (notices []string, err error)
 	drop(ctx context.Context, t *schema.Table, ifExists bool) (notices []string, err error)
 	detach(ctx context.Context, t *schema.Table) (notices []string, err error)
 }

@@ -3,12 +3,14 @@ package ddl
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/sql"
 )
 
@@ -25,32 +27,76 @@ func checkTableName(s *catalog.Snapshot, name string) error {
 	return s.CheckForeign(name)
 }
 
-// CreateTable runs CREATE TABLE.
-func (d *Definitions) CreateTable(ctx context.Context, s *sql.CreateTable) error {
+// CreateTable runs CREATE TABLE, and returns its notices.
+func (d *Definitions) CreateTable(ctx context.Context, s *sql.CreateTable) (notices []string, err error) {
 	t, err := schema.NewTable(s.Name, s.Columns, s.Key, nil)
 	if err != nil {
-		return fault.Invalid(err)
+		return nil, fault.Invalid(err)
+	}
+	cache, _, err := takeCacheOption(s.Options)
+	if err != nil {
+		return nil, err
 	}
 
-	err = d.MakeTable(ctx, t, func() error { return nil })
-	if s.IfNotExists && errors.Is(err, errExists) {
-		return nil
+	if notices, err = d.allowTable(ctx, t.Name, cache); err == nil {
+		err = d.makeTable(ctx, t, cache, func() error { return nil })
 	}
-	return err
+	if s.IfNotExists && errors.Is(err, errExists) {
+		return notices, nil
+	}
+	return notices, err
+}
+
+// Attach runs ATTACH, and returns its notices.
+func (d *Definitions) Attach(ctx context.Context, s *sql.Attach) ([]string, error) {
+	cache, others, err := takeCacheOption(s.Options, "feed")
+	if err != nil {
+		return nil, err
+	}
+	notices, err := d.allowTable(ctx, s.Name, cache)
+	if err != nil {
+		return nil, err
+	}
+
+	uncached := *s
+	uncached.Options = others
+	changes, err := d.attach(ctx, &uncached)
+	notices = append(notices, changes...)
+	if err != nil || cache != cacheByHeat {
+		return notices, err
+	}
+
+	// The cache starts last: a row that was cached before the feed flowed could miss a write.
+	started, err := d.AlterTable(ctx, &sql.AlterTable{Name: s.Name, Options: []sql.Option{{Name: "cache", Value: value.NewText(string(cache))}}})
+	if err != nil {
+		return notices, fmt.Errorf("%s is attached, but needs ALTER TABLE %s SET (cache = 'heat'): %w", s.Name, sql.Quote(s.Name), err)
+	}
+	return append(notices, started...), nil
+}
+
+// allowTable refuses a name that is taken before any work is done, and before the format
+// is raised for the table's sake. Publishing checks the name again.
+func (d *Definitions) allowTable(ctx context.Context, name string, cache cacheSetting) (notices []string, err error) {
+	snapshot, err := d.Catalog.Refresh(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkTableName(snapshot, name); err != nil {
+		return nil, err
+	}
+	return d.allowCache(ctx, cache)
 }
 
 // MakeTable gives t an ID and a table in the store, and lets others see it only
 // once fill has succeeded.
 func (d *Definitions) MakeTable(ctx context.Context, t *schema.Table, fill func() error) error {
-	// A name that is taken is refused before any work; publish checks it again.
-	snapshot, err := d.Catalog.Refresh(ctx)
-	if err == nil {
-		err = checkTableName(snapshot, t.Name)
-	}
-	if err != nil {
+	if _, err := d.allowTable(ctx, t.Name, cacheByDefault); err != nil {
 		return err
 	}
+	return d.makeTable(ctx, t, cacheByDefault, fill)
+}
 
+func (d *Definitions) makeTable(ctx context.Context, t *schema.Table, cache cacheSetting, fill func() error) error {
 	spec := schema.Spec("", nil)
 	spec.Conditional = true
 	unpublished, err := d.reserve(ctx, t.Name, true, spec)
@@ -62,7 +108,8 @@ func (d *Definitions) MakeTable(ctx context.Context, t *schema.Table, fill func(
 	if err = fill(); err == nil {
 		err = d.publish(ctx, t, func(s *catalog.Snapshot) error {
 			// No writer knows the table yet, so its row cache can be on from the start.
-			if s.Format >= 2 {
+			t.RowCache = schema.RowCache{} // Change may retry
+			if s.Format >= 2 && cache != cacheOff {
 				t.RowCache = schema.RowCache{State: schema.RowCacheOn, Generation: 1}
 			}
 			return claim(s, t.ID)
