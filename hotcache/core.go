@@ -62,6 +62,8 @@ type core struct {
 	weight, growth float64
 	remaining      int // visits left in this period
 
+	onEvictNoted func(Set, uint16)
+
 	offered *entry // the set whose caller learns its fate without OnEvict
 	spare   *entry // the last entry to leave, for reuse
 }
@@ -261,9 +263,12 @@ func (c *core) retire(e *entry, why fate) {
 func (c *core) evict(e *entry, why fate) {
 	c.detach(e)
 	c.retire(e, why)
-	if e == c.offered {
+	switch {
+	case e == c.offered:
 		c.offered = nil
-	} else if c.config.OnEvict != nil {
+	case c.onEvictNoted != nil:
+		c.onEvictNoted(c.describe(e), e.note)
+	case c.config.OnEvict != nil:
 		c.config.OnEvict(e.key)
 	}
 }

@@ -10,6 +10,7 @@ type entry struct {
 	slot       int32 // index in the heap
 	place      place
 	pinned     bool
+	note       uint16 // the caller's
 }
 
 // A place names the structure that holds an entry.
