@@ -67,6 +67,13 @@ type NodeStatus struct {
 	Evictions     int64   `json:"evictions"`
 	HitRatio      float64 `json:"hit_ratio"`
 	Sizing        Sizing  `json:"sizing"`
+	// Patches counts the entries and rows that writes changed in place.
+	Patches int64 `json:"patches"`
+	// A cached row counts as a set. These are the rows' part of Sets, of the hits at
+	// every level, and of Misses.
+	Rows      int   `json:"rows"`
+	RowHits   int64 `json:"row_hits"`
+	RowMisses int64 `json:"row_misses"`
 }
 
 // Sizing estimates a node's hit ratio with other amounts of memory.
@@ -90,7 +97,8 @@ type IndexStatus struct {
 	Build *BuildProgress `json:"build"`
 }
 
-// HotSet is one of the hottest sets in the cache.
+// HotSet is one of the hottest sets in the cache. For a row, Index is the table's name
+// and Range the row's key.
 type HotSet struct {
 	Index string  `json:"index"`
 	Range string  `json:"range"`
@@ -193,9 +201,17 @@ func (db *DB) addNodes(ctx context.Context, s *Status) {
 }
 
 func (db *DB) hotSets(node string, hottest []noderpc.HotSet) (shown []HotSet) {
+	snapshot := db.engine.Catalog.Last()
 	for _, set := range hottest {
-		if t, ix := db.engine.Catalog.Last().IndexByID(sets.Index(set.ID)); ix != nil {
+		if t, ix := snapshot.IndexByID(sets.Index(set.ID)); ix != nil {
 			shown = append(shown, HotSet{ix.Name, valuetable.Describe(t, ix, sets.Range(set.ID)), node, set.Bytes, set.Heat})
+		}
+
+		table, _, key := sets.ParseRow(set.ID)
+		if t := snapshot.TableByID(table); t != nil {
+			row := t.NewRow()
+			t.DecodeKey(key, row)
+			shown = append(shown, HotSet{t.Name, "the row with " + t.DescribeKey(row), node, set.Bytes, set.Heat})
 		}
 	}
 	return shown
@@ -206,6 +222,7 @@ func nodeStatus(s noderpc.Status) NodeStatus {
 		State: "joining", Capacity: s.Capacity, Bytes: s.Bytes, Sets: s.Sets,
 		LocalHits: s.LocalHits, Hits: s.Hits, DiskHits: s.DiskHits, Misses: s.Misses,
 		Fills: s.Fills, Invalidations: s.Invalidations, Evictions: s.Evictions,
+		Patches: s.Patches, Rows: s.Rows, RowHits: s.RowHits, RowMisses: s.RowMisses,
 		Sizing: Sizing{s.Sizing[0], s.Sizing[1], s.Sizing[2]},
 	}
 

@@ -23,6 +23,8 @@ type VerifyReport struct {
 	Examples    []string
 	// Repaired says that every difference has been mended.
 	Repaired bool
+	// CachedRows counts the rows in the cache that were compared.
+	CachedRows int64
 }
 
 // Verify compares a table with its indexes, their value tables and the cache. With
@@ -34,7 +36,7 @@ func (db *DB) Verify(ctx context.Context, table string, repair bool) (VerifyRepo
 	}
 	v, err := db.engine.Verify(ctx, table, repair)
 	return VerifyReport{
-		Rows: v.Rows, Entries: v.Entries, Sets: v.Sets, Pending: v.Pending,
+		Rows: v.Rows, Entries: v.Entries, Sets: v.Sets, Pending: v.Pending, CachedRows: v.CachedRows,
 		Unreadable: v.Unreadable, UnreadableKeys: display.RowKeys(v.UnreadableKeys),
 		Differences: v.Differences, Examples: v.Examples, Repaired: repair && err == nil && v.Differences > 0 && v.Unmendable == 0,
 	}, err

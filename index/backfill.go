@@ -1,8 +1,10 @@
 package index
 
 import (
+	"bytes"
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/lease"
@@ -21,6 +23,9 @@ const backfillVersion = 1
 //	writer:   sets a = 2 at version 8, and deletes the entry for a = 1 at 8
 //	backfill: writes the entry for a = 1 at 7, beneath that tombstone
 //
+// A row that is marked may yet be changed by a writer that does not know the index, so
+// Backfill mends it instead, which makes that write fail.
+//
 // An attached row has no version, so Backfill first creates its record, on
 // condition that no Sync has. A later Sync then knows which entry to delete.
 type Backfill struct {
@@ -34,7 +39,12 @@ func (w *Writer) NewBackfill(t *schema.Table, ix *schema.Index) *Backfill {
 }
 
 // Columns returns what to scan.
-func (b *Backfill) Columns() []store.Column { return b.reader.Fetch }
+func (b *Backfill) Columns() []store.Column {
+	if b.versions.recorded() {
+		return b.reader.Fetch
+	}
+	return append(slices.Clip(b.reader.Fetch), schema.MarkColumn)
+}
 
 // Batch is the writes for some scanned rows. It keeps none of their cells.
 type Batch struct {
@@ -44,6 +54,7 @@ type Batch struct {
 	Unreadable [][]byte
 
 	entries, records []store.Mutation
+	marked           []Suspect
 	expires          time.Time
 }
 
@@ -56,6 +67,14 @@ func (b *Backfill) Prepare(rows []store.Row, scanned time.Time) (*Batch, error) 
 		entry, err := b.entry(row)
 		if err != nil {
 			return nil, err
+		}
+
+		if mark := schema.Marked(row); mark != 0 && !b.versions.recorded() {
+			batch.marked = append(batch.marked, Suspect{RowKey: bytes.Clone(row.Key), Timestamp: mark})
+			if entry.Key != nil {
+				batch.Rows++
+			}
+			continue
 		}
 		if entry.Key == nil {
 			continue
@@ -72,7 +91,7 @@ func (b *Backfill) Prepare(rows []store.Row, scanned time.Time) (*Batch, error) 
 		batch.entries = append(batch.entries, store.Mutation{Table: b.index.Source, Key: entry.Key, Puts: cells[i : i+1]})
 	}
 
-	batch.Rows = int64(len(batch.entries))
+	batch.Rows += int64(len(batch.entries))
 	return batch, nil
 }
 
@@ -80,7 +99,7 @@ func (b *Backfill) Prepare(rows []store.Row, scanned time.Time) (*Batch, error) 
 func (b *Backfill) Write(ctx context.Context, batch *Batch) error {
 	// Records go first: an entry that no record names would never be deleted.
 	puts := batch.entries
-	var contested []Suspect
+	contested := slices.Clip(batch.marked)
 	if len(batch.records) > 0 {
 		outcomes, err := b.writer.Store.Mutate(ctx, batch.records)
 		if err != nil && ctx.Err() != nil {

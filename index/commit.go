@@ -9,6 +9,7 @@ import (
 
 	"github.com/hibase-db/hibase/internal/base/lease"
 	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/sets"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/valuetable"
 )
@@ -48,32 +49,56 @@ func (m move) keys() [][]byte {
 type rowWrite struct {
 	guard store.Mutation
 	moves []move
+	// cached says what the write does to the row cache, and packed is the row if it is
+	// known and exists.
+	cached rowEffect
+	packed []byte
 }
 
-// pendingMarks is step 2's writes, and what step 3 must invalidate.
+type rowEffect uint8
+
+const (
+	rowUntouched rowEffect = iota
+	rowKnown
+	rowUnknown
+)
+
+// pendingMarks is step 2's writes.
 type pendingMarks struct {
-	puts []store.Mutation
-	// touched holds the keys written in each index's table.
-	touched map[uint64][][]byte
+	puts    []store.Mutation
+	touches []touch
 	// listed holds the sets that the puts list.
 	listed map[string]struct{}
 }
 
-// markPending runs steps 2 and 3. With an intent, it fails if the table has gained an
-// index that the steps do not keep up.
-func (w *Writer) markPending(ctx context.Context, t *schema.Table, at *stamp, writes []rowWrite, intent *store.Mutation) error {
-	a := pendingMarks{touched: map[uint64][][]byte{}, listed: map[string]struct{}{}}
-	for _, s := range writes {
+// markPending runs steps 2 and 3. After it succeeds, the stamp's hold must be ended, as
+// markVerified does. With a notice, it fails if the table now needs more of a write
+// than the steps do.
+func (w *Writer) markPending(ctx context.Context, t *schema.Table, at *stamp, writes []rowWrite, notice *notice) (err error) {
+	var a pendingMarks
+	for i, s := range writes {
 		for _, m := range s.moves {
-			w.markMove(&a, t, m, at.number)
+			w.markMove(&a, t, m, i, at.number)
 		}
 	}
-	if intent != nil {
-		a.puts = append(a.puts, *intent)
+	if notice != nil {
+		a.puts = append(a.puts, notice.puts...)
 	}
 	if len(a.puts) == 0 {
 		return nil
 	}
+
+	// The holds are timed, so they may reach the owners before the marks reach the store.
+	work, err := w.planCacheWork(ctx, t, at, writes, a.touches, w.patcher != nil && worthPatching(writes, a.touches))
+	if err != nil {
+		return err
+	}
+	w.beginHold(ctx, at, work)
+	defer func() {
+		if err != nil {
+			at.endHold(nil)
+		}
+	}()
 
 	for i := range a.puts {
 		a.puts[i].Lazy = w.OneLog
@@ -81,38 +106,48 @@ func (w *Writer) markPending(ctx context.Context, t *schema.Table, at *stamp, wr
 	if _, err := w.Store.Mutate(ctx, a.puts); err != nil {
 		return err
 	}
+	marked := time.Now()
 
-	// Only a catalog read after those writes says which layouts a fill that missed
-	// them can have used.
+	// Only a catalog read after those writes says which sets a fill that missed them can
+	// have been of, and whether a build that missed them has begun.
 	snapshot, err := w.Catalog.Current(ctx)
 	if err != nil {
 		return err
 	}
 
 	latest := snapshot.TableByID(t.ID)
-	if latest == nil || (intent != nil && slices.ContainsFunc(latest.Indexes, func(ix *schema.Index) bool { return t.Index(ix.ID) == nil })) {
-		return errCatalogMoved
+	if latest == nil || (notice != nil && notice.outdated(snapshot, t, latest)) {
+		return errStale
 	}
-	if err := w.invalidate(ctx, latest, a.touched); err != nil {
+	if latest != t {
+		all, err := w.planCacheWork(ctx, latest, at, writes, a.touches, false)
+		if err != nil {
+			return err
+		}
+		work.drops = append(work.drops, slices.DeleteFunc(all.drops, func(id string) bool {
+			return slices.ContainsFunc(work.patches, func(p sets.Patch) bool { return p.ID == id })
+		})...)
+	}
+
+	if err := w.invalidateSets(ctx, work.drops); err != nil {
 		return err
 	}
 	w.rememberListed(a.listed)
-	return nil
+	return at.secureHold(ctx, marked)
 }
 
-func (w *Writer) markMove(a *pendingMarks, t *schema.Table, m move, version int64) {
+func (w *Writer) markMove(a *pendingMarks, t *schema.Table, m move, write int, version int64) {
 	ix := m.index
-	put := func(key, value []byte) {
-		a.puts = append(a.puts, schema.Put(ix.Source, key, value, version))
-		a.touched[ix.ID] = append(a.touched[ix.ID], key)
-	}
-
-	for _, key := range m.keys() {
-		put(key, schema.PendingValue)
+	for _, key := range m.others {
+		a.puts = append(a.puts, schema.Put(ix.Source, key, schema.PendingValue, version))
+		a.touches = append(a.touches, touch{ix.ID, key, nil, write})
 	}
 	if m.entry.Key == nil {
 		return
 	}
+
+	a.puts = append(a.puts, schema.Put(ix.Source, m.entry.Key, schema.PendingValue, version))
+	a.touches = append(a.touches, touch{ix.ID, m.entry.Key, m.entry.Value, write})
 	if m.entry.Expires() != 0 {
 		a.puts = append(a.puts, expiryOf(ix, m.entry, version))
 	}
@@ -124,8 +159,12 @@ func (w *Writer) markMove(a *pendingMarks, t *schema.Table, m move, version int6
 	bucket, _ := buckets.Holding(m.entry.Key)
 	id := buckets.ID(bucket)
 	if _, done := a.listed[id]; !done && (m.relist || !w.hasListed(id)) {
-		listing := valuetable.Listing(bucket)
-		put(listing.Key, listing.Value)
+		row := valuetable.Listing(bucket)
+		a.puts = append(a.puts, schema.Put(ix.Source, row.Key, row.Value, version))
+		a.touches = append(a.touches, touch{ix.ID, row.Key, row.Value, listing})
+		if a.listed == nil {
+			a.listed = map[string]struct{}{}
+		}
 		a.listed[id] = struct{}{}
 	}
 }
@@ -144,6 +183,10 @@ func (w *Writer) hasListed(id string) bool {
 
 func (w *Writer) rememberListed(ids map[string]struct{}) {
 	const most, longest = 1 << 16, 256
+	if len(ids) == 0 {
+		return
+	}
+
 	w.mu.Lock()
 	defer w.mu.Unlock()
 
@@ -157,46 +200,6 @@ func (w *Writer) rememberListed(ids map[string]struct{}) {
 	}
 }
 
-// invalidate drops the sets that hold these keys of each index's table.
-func (w *Writer) invalidate(ctx context.Context, t *schema.Table, touched map[uint64][][]byte) error {
-	var ids []string
-	for _, ix := range t.Indexes {
-		keys := touched[ix.ID]
-		if len(keys) == 0 || ix.Cache == schema.CacheOff {
-			continue
-		}
-
-		section := valuetable.Section(ix)
-		buckets := valuetable.BucketsOf(t, ix)
-		for _, key := range keys {
-			if key[0] == schema.EntrySection && !section.Contains(key) {
-				if bucket, ok := buckets.Holding(key); ok {
-					ids = append(ids, buckets.ID(bucket))
-				}
-			}
-		}
-
-		for _, ref := range []schema.LayoutRef{ix.Layout, ix.Shadow} {
-			if ref.Generation == 0 || !slices.ContainsFunc(keys, section.Contains) {
-				continue
-			}
-
-			layout, _, err := w.Layouts.Get(ctx, ix, ref)
-			if err != nil {
-				return err
-			}
-
-			for _, key := range keys {
-				if section.Contains(key) {
-					ids = append(ids, layout.ID(layout.Find(key)))
-				}
-			}
-		}
-	}
-	slices.Sort(ids)
-	return w.Cache.Invalidate(ctx, slices.Compact(ids))
-}
-
 func guards(writes []rowWrite) []store.Mutation {
 	mutations := make([]store.Mutation, len(writes))
 	for i, s := range writes {
@@ -205,15 +208,22 @@ func guards(writes []rowWrite) []store.Mutation {
 	return mutations
 }
 
-// markVerified runs step 5 for the steps whose guard was applied. If it fails, their
+// markVerified runs step 5 for the writes whose guard was applied. If it fails, their
 // entries stay pending, which is slower to read and just as true.
-func (w *Writer) markVerified(ctx context.Context, at *stamp, writes []rowWrite, outcomes []store.Outcome) error {
+func (w *Writer) markVerified(ctx context.Context, at *stamp, writes []rowWrite, outcomes []store.Outcome) (err error) {
+	if mutations, _ := w.stepFive(at, writes, outcomes); len(mutations) > 0 {
+		_, err = w.Store.Mutate(ctx, mutations)
+	}
+	return err
+}
+
+// stepFive tells the cache the outcomes, and returns what tells the store, with its size.
+func (w *Writer) stepFive(at *stamp, writes []rowWrite, outcomes []store.Outcome) (mutations []store.Mutation, size int) {
+	at.endHold(outcomes)
 	if !lease.Holds(time.Now(), at.expires) {
-		return nil
+		return nil, 0
 	}
 
-	var mutations []store.Mutation
-	added := map[*schema.Index]int64{}
 	for i, s := range writes {
 		if outcomes[i] != store.Applied {
 			continue
@@ -223,26 +233,19 @@ func (w *Writer) markVerified(ctx context.Context, at *stamp, writes []rowWrite,
 			for _, key := range m.others {
 				mutations = append(mutations, schema.Delete(m.index.Source, key, at.number))
 			}
-			if m.entry.Key != nil && !slices.Contains(at.early, m.index) {
-				mutations = append(mutations, schema.Put(m.index.Source, m.entry.Key, m.entry.Value, at.number))
-				added[m.index] += int64(len(m.entry.Key) + len(m.entry.Value))
+			if m.entry.Key == nil || slices.Contains(at.early, m.index) {
+				continue
+			}
+
+			mutations = append(mutations, schema.Put(m.index.Source, m.entry.Key, m.entry.Value, at.number))
+			if w.Wrote != nil {
+				w.Wrote(m.index, int64(len(m.entry.Key)+len(m.entry.Value)))
 			}
 		}
-	}
-
-	if len(mutations) == 0 {
-		return nil
 	}
 
 	for i := range mutations {
 		mutations[i].Lazy = true
 	}
-
-	_, err := w.Store.Mutate(ctx, mutations)
-	for ix, size := range added {
-		if w.Wrote != nil {
-			w.Wrote(ix, size)
-		}
-	}
-	return err
+	return mutations, mutationsSize(mutations)
 }

@@ -4,12 +4,50 @@ import (
 	"context"
 	"encoding/binary"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/store"
 )
+
+// marksFormat is the first in which a writer gives notice in the row itself, so that no
+// one region sees every write.
+const marksFormat = 2
+
+// notice is how step 2 says that rows are about to be written: to a build, which fences
+// the writes that do not know its index, and to a node that would cache the rows.
+type notice struct {
+	format int
+	puts   []store.Mutation
+}
+
+// giveNotice also returns what to call once none of the writes can still land.
+func (b *write) giveNotice(changes []change, writes []rowWrite) (n *notice, done func()) {
+	n = &notice{format: b.snapshot.Format}
+	if n.format < marksFormat {
+		slot := b.takeSlot(b.table.ID)
+		n.puts = []store.Mutation{slot.record(b.at, writes)}
+		return n, func() { b.returnSlot(b.table.ID, slot) }
+	}
+
+	// Whoever wins a row passes its old version, and so makes its rivals' marks void too.
+	// A row without one needs a mark above the tombstones that it may have.
+	for _, c := range changes {
+		timestamp := c.version.Number + 1
+		if c.version.Stored == nil {
+			timestamp = b.at.number
+		}
+		n.puts = append(n.puts, schema.Mark(b.table.Source, c.key, timestamp))
+	}
+	return n, func() {}
+}
+
+// outdated reports whether the notice came too late for a change to the catalog.
+func (n *notice) outdated(snapshot *catalog.Snapshot, known, latest *schema.Table) bool {
+	return snapshot.Format != n.format || slices.ContainsFunc(latest.Indexes, func(ix *schema.Index) bool { return known.Index(ix.ID) == nil })
+}
 
 // slot is a row that holds one batch's intent: a varint of its version, then each
 // key behind a varint of its size. The next batch overwrites it, unless the fate
@@ -39,14 +77,13 @@ func (w *Writer) returnSlot(table uint64, s *slot) {
 	w.idleSlots[table] = append(w.idleSlots[table], s)
 }
 
-func (s *slot) record(at *stamp, writes []rowWrite) *store.Mutation {
+func (s *slot) record(at *stamp, writes []rowWrite) store.Mutation {
 	intent := binary.AppendUvarint(nil, uint64(at.number))
 	for _, rowWrite := range writes {
 		intent = append(binary.AppendUvarint(intent, uint64(len(rowWrite.guard.Key))), rowWrite.guard.Key...)
 	}
 	s.timestamp = max(s.timestamp+1, time.Now().UnixMilli())
-	put := schema.Put(catalog.Table, s.key, intent, s.timestamp)
-	return &put
+	return schema.Put(catalog.Table, s.key, intent, s.timestamp)
 }
 
 func parseIntent(intent []byte) (version int64, keys [][]byte) {
@@ -64,8 +101,8 @@ func parseIntent(intent []byte) (version int64, keys [][]byte) {
 	return int64(number), keys
 }
 
-// Close deletes the writer's intents. Those it cannot are left for Fence.
-func (w *Writer) Close(ctx context.Context) {
+// deleteIntents leaves those that it cannot delete for Fence.
+func (w *Writer) deleteIntents(ctx context.Context) {
 	var deletes []store.Mutation
 	w.mu.Lock()
 	for _, slots := range w.idleSlots {
@@ -84,8 +121,8 @@ func (w *Writer) Close(ctx context.Context) {
 	}
 }
 
-// Fence makes sure that no write announced before the call, and at least age ago,
-// lands after it. A writer that is still alive tries again.
+// Fence makes sure that no write whose intent was stored before the call, and at least age
+// ago, lands after it. A writer that is still alive tries again.
 func (w *Writer) Fence(ctx context.Context, t *schema.Table, age time.Duration) error {
 	return catalog.Each(ctx, w.Store, catalog.Intent.Prefix(t.ID), func(row store.Row) error {
 		cell := row.Cells[0]

@@ -63,8 +63,8 @@ func FirstWrite(t *schema.Table, key []byte, row []value.Value, version schema.V
 
 // CheckRow returns the error with which a new row would be refused.
 func CheckRow(t *schema.Table, key []byte, row []value.Value) error {
-	c := change{stored: store.Row{Key: key}, row: row}
-	return c.plan(t, &stamp{})
+	c := change{key: key, row: row}
+	return c.plan(t)
 }
 
 // entryOf returns a row's verified entry, or none for a nil row.

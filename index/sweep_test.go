@@ -33,10 +33,11 @@ func expectRowsRead(s *sim.Stage, answer sim.Answer, want int64) {
 func TestNodeResolvesWhatACrashLeftPending(t *testing.T) {
 	for step, want := range map[int]string{4: "1 1 'x'", 5: "1 2 'x'"} {
 		sim.Play(t, func(s *sim.Stage) {
-			s.Server("node", roomy)
 			reader := client(s, "reader")
-			reader.Do(createTable, createIndex, "INSERT INTO t VALUES (1, 1, 'x')")
+			reader.Do(createTable+" WITH (cache = 'off')", createIndex, "INSERT INTO t VALUES (1, 1, 'x')")
+			reader.Engine.Writer.Drain(s.Context())
 			crash(s, step, "UPDATE t SET a = 2 WHERE id = 1")
+			s.Server("node", roomy)
 			expectRowsRead(s, reader.Expect(everyRow, want), 2)
 			time.Sleep(4 * time.Second)
 			expectRowsRead(s, reader.Expect(everyRow, want), 0)
@@ -52,7 +53,8 @@ func TestPendingEntryThatNoNodeCachesCostsOneRow(t *testing.T) {
 	sim.Play(t, func(s *sim.Stage) {
 		node := s.Server("node", roomy)
 		reader := client(s, "reader")
-		reader.Do(createTable, createIndex+" WITH (cache = 'off')", "INSERT INTO t VALUES (1, 1, 'x')")
+		reader.Do(createTable+" WITH (cache = 'off')", createIndex+" WITH (cache = 'off')", "INSERT INTO t VALUES (1, 1, 'x')")
+		reader.Engine.Writer.Drain(s.Context())
 		expectRowsRead(s, reader.Expect(query, "'x'"), 1)
 		crash(s, 5, "UPDATE t SET c = 'y' WHERE id = 1")
 		expectRowsRead(s, reader.Expect(query, "'y'"), 2)
@@ -67,6 +69,7 @@ func TestPendingEntryThatNoNodeCachesCostsOneRow(t *testing.T) {
 
 func TestIntentsAreSwept(t *testing.T) {
 	sim.Play(t, func(s *sim.Stage) {
+		s.Must(s.StartInFormat1())
 		writer := client(s, "writer")
 		writer.Do(createTable, "INSERT INTO t (id) VALUES (1)", "INSERT INTO t (id) VALUES (2)")
 		prefix := catalog.Intent.Prefix(writer.Table().ID)
@@ -102,9 +105,9 @@ func TestWhatADeletedRowLeaves(t *testing.T) {
 			a.Do("DELETE FROM t WHERE id >= 0")
 			left := rowsOf(s, a.Table().Source, nil)
 			if len(left) != rows || slices.ContainsFunc(left, func(row store.Row) bool {
-				return len(row.Cells) != 1 || len(row.Cells[0].Value) != schema.VersionSize
+				return len(row.Cells) != 2 || len(row.Cells[0].Value) != schema.VersionSize || schema.Marked(row) != 0
 			}) {
-				t.Errorf("the table holds %v; want a version cell for each row", left)
+				t.Errorf("the table holds %v; want a version cell and a void mark for each row", left)
 			}
 			if answer := a.Expect(everyRow, ""); answer.Stats.Sets != emptySets || answer.Stats.StoreRows != 0 || a.ExpectSound().Entries != 0 {
 				t.Errorf("granularity %s: %+v; want %d empty sets, all cached", granularity, answer.Stats, emptySets)

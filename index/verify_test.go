@@ -234,12 +234,15 @@ func TestVerifyPassesOverAnIndexDroppedMeanwhile(t *testing.T) {
 
 		s.Await(scan)
 		erasure := s.Trap(sim.StallBefore, admin.Touching("i", "DropTable"))
-		admin.Begin("DROP INDEX i")
+		dropped := admin.Begin("DROP INDEX i")
 		s.Await(erasure)
 		admin.Do("INSERT INTO t VALUES (1, 1, 'x')")
 		scan.Release()
 		if err := <-verified; err != nil || found.Differences > 0 || found.Rows != 1 {
 			t.Errorf("verify found %q in %d rows, and ended with %v", found.Examples, found.Rows, err)
 		}
+
+		erasure.Release()
+		s.Must(dropped())
 	})
 }

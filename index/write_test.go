@@ -230,7 +230,7 @@ func TestClocksAnHourApart(t *testing.T) {
 	})
 }
 
-func TestWinningRetryClearsWhatItsLosersLeft(t *testing.T) {
+func TestWhatALostAttemptLeftIsCleared(t *testing.T) {
 	sim.Play(t, func(s *sim.Stage) {
 		writer := client(s, "writer")
 		rival := client(s, "rival")
@@ -241,6 +241,7 @@ func TestWinningRetryClearsWhatItsLosersLeft(t *testing.T) {
 		rival.Do("UPDATE t SET c = 'y' WHERE id = 1")
 		row.Release()
 		s.Must(written())
+		writer.Engine.Writer.Drain(s.Context())
 		if found := rival.ExpectSound(); found.Entries != 1 || found.Pending != 0 {
 			t.Errorf("%d entries, of which %d are pending", found.Entries, found.Pending)
 		}

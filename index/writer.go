@@ -6,12 +6,15 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/fault"
+	"github.com/hibase-db/hibase/internal/base/lease"
 	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
+	"github.com/hibase-db/hibase/internal/data/sets"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/valuetable"
 )
@@ -42,7 +45,16 @@ type Config struct {
 // Writer changes rows and their entries. It is safe for concurrent use.
 type Writer struct {
 	Config
-	mu sync.Mutex
+	// patcher is the cache, if it is one.
+	patcher Patcher
+	later   later
+	// families holds the knownFamilies of attached tables, by ID.
+	families  sync.Map
+	storeTime atomic.Pointer[storeTime]
+
+	mu     sync.Mutex
+	busy   map[rowName]*busyRow
+	tables map[uint64]*habits
 	// idleSlots are this writer's intent rows that no write is using, by table.
 	idleSlots map[uint64][]*slot
 	// listed holds sets that this writer has listed, and whose page it has had
@@ -54,7 +66,21 @@ type Writer struct {
 
 // NewWriter returns a writer.
 func NewWriter(config Config) *Writer {
-	return &Writer{Config: config, idleSlots: map[uint64][]*slot{}, listed: map[string]struct{}{}}
+	w := &Writer{
+		Config: config, busy: map[rowName]*busyRow{}, tables: map[uint64]*habits{},
+		idleSlots: map[uint64][]*slot{}, listed: map[string]struct{}{},
+	}
+	w.patcher, _ = config.Cache.(Patcher)
+	w.later.hurry = make(chan struct{})
+	w.later.ctx, w.later.stop = context.WithCancel(context.Background())
+	return w
+}
+
+// Close finishes what follows the acknowledged writes, and deletes the writer's intents.
+// What it cannot do in time is left as a crash would leave it.
+func (w *Writer) Close(ctx context.Context) {
+	w.closeLater(ctx)
+	w.deleteIntents(ctx)
 }
 
 const (
@@ -64,11 +90,16 @@ const (
 	longestPause = 50 * time.Millisecond
 )
 
-// errCatalogMoved asks for another attempt with the latest catalog.
-var errCatalogMoved = errors.New("the table's indexes changed")
+// errStale asks for another attempt, with the latest catalog and rows.
+var errStale = errors.New("what the write had read is out of date")
 
 // retry calls attempt with the current table until it reports that it is done.
 func (w *Writer) retry(ctx context.Context, tableID uint64, attempt func(*schema.Table) (done bool, err error)) error {
+	return w.retryIn(ctx, tableID, func(_ *catalog.Snapshot, t *schema.Table) (bool, error) { return attempt(t) })
+}
+
+// retryIn is retry for an attempt that needs the table's snapshot too.
+func (w *Writer) retryIn(ctx context.Context, tableID uint64, attempt func(*catalog.Snapshot, *schema.Table) (done bool, err error)) error {
 	giveUp := time.Now().Add(contendFor)
 	for try := 0; ; try++ {
 		snapshot, err := w.Catalog.Current(ctx)
@@ -81,17 +112,17 @@ func (w *Writer) retry(ctx context.Context, tableID uint64, attempt func(*schema
 			return fault.Invalidf("the table has been dropped")
 		}
 
-		done, err := attempt(t)
+		done, err := attempt(snapshot, t)
 		if errors.Is(err, store.ErrNoTable) || errors.Is(err, valuetable.ErrNoLayout) {
 			if latest, _ := w.Catalog.Refresh(ctx); latest != nil && latest.Revision != snapshot.Revision {
-				err = errCatalogMoved
+				err = errStale
 			}
 		}
 
 		switch {
 		case err == nil && done:
 			return nil
-		case err != nil && !errors.Is(err, errCatalogMoved):
+		case err != nil && !errors.Is(err, errStale):
 			return err
 		case time.Now().After(giveUp):
 			return fmt.Errorf("gave up after %v: other writers keep changing the same rows of %s", contendFor, t.Name)
@@ -111,6 +142,10 @@ type stamp struct {
 	expires time.Time
 	// early holds the indexes whose new entries are left pending, for their build.
 	early []*schema.Index
+	// hold is open from step 3 until the outcomes are known, and heldWrites has the
+	// place of the write of each of its patches.
+	hold       sets.Hold
+	heldWrites []int
 }
 
 func (w *Writer) newStamp() *stamp {
@@ -119,8 +154,34 @@ func (w *Writer) newStamp() *stamp {
 
 func (s *stamp) raiseAbove(timestamp int64) { s.number = max(s.number, timestamp+1) }
 
-func (s *stamp) raiseAboveRow(row store.Row) {
-	for i := range row.Cells {
-		s.raiseAbove(row.Cells[i].Timestamp)
+// storeTime is a reading of the store's clock.
+type storeTime struct {
+	millis int64
+	at     time.Time
+}
+
+// newRowFloor returns a version above any that has been removed from a deleted row, which
+// happens only once it is old by the store's clock. A rough reading does for that.
+func (w *Writer) newRowFloor(ctx context.Context) (int64, error) {
+	const slack, trustedFor, patience = 30 * time.Minute, time.Hour, time.Second
+	last := w.storeTime.Load()
+	if last == nil || !lease.Holds(time.Now(), last.at.Add(trustedFor)) {
+		if last != nil {
+			var cancel context.CancelFunc
+			ctx, cancel = context.WithTimeout(ctx, patience)
+			defer cancel()
+		}
+
+		millis, err := w.StoreClock(ctx)
+		switch {
+		case err == nil:
+		case last == nil:
+			return 0, err
+		default: // the clock's row may be on a dead server
+			millis = last.millis + time.Now().UnixMilli() - last.at.UnixMilli()
+		}
+		last = &storeTime{millis, time.Now()}
+		w.storeTime.Store(last)
 	}
+	return last.millis + (time.Since(last.at) - slack).Milliseconds(), nil
 }

@@ -43,16 +43,17 @@ func (e *Engine) insert(ctx context.Context, s *sql.Insert, params []value.Value
 		}
 	}
 
+	footprint := index.Footprint{Sets: columns, Inserts: !s.Upsert}
 	batches := all.Batches()
 	// Write checks its own batch, so only the later ones need checking beforehand.
 	for _, batch := range batches[1:] {
-		if err := e.Writer.Check(ctx, t, batch.Keys, editOf(batch)); err != nil {
+		if err := e.Writer.CheckWithin(ctx, t, batch.Keys, editOf(batch), footprint); err != nil {
 			return 0, err
 		}
 	}
 
 	for _, batch := range batches {
-		written, err := e.Writer.Write(ctx, t, batch.Keys, editOf(batch))
+		written, err := e.Writer.WriteWithin(ctx, t, batch.Keys, editOf(batch), footprint)
 		affected += written
 		if err != nil {
 			return affected, rowbatch.Partly(err, affected)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/hibase-db/hibase/index"
 	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
@@ -20,6 +21,8 @@ type rewrite struct {
 	params []value.Value
 	// change returns what a matching row becomes, or nil to delete it.
 	change func(old []value.Value) []value.Value
+	// sets are the columns that change assigns; none means that it deletes.
+	sets []int
 	// mayNotFit says that some rows could be refused and others not.
 	mayNotFit bool
 }
@@ -41,7 +44,7 @@ func (e *Engine) update(ctx context.Context, s *sql.Update, params []value.Value
 	}
 
 	values := t.NewRow()
-	r := rewrite{table: t, where: s.Where, params: params, change: func(old []value.Value) []value.Value { return overlay(old, columns, values) }}
+	r := rewrite{table: t, where: s.Where, params: params, sets: columns, change: func(old []value.Value) []value.Value { return overlay(old, columns, values) }}
 	for i, column := range columns {
 		if t.InKey(column) {
 			return 0, fault.Invalidf("column %q is in the primary key of %s, which UPDATE cannot change; DELETE the row and INSERT another", names[i], t.Name)
@@ -83,6 +86,7 @@ func (e *Engine) rewrite(ctx context.Context, r rewrite) (affected int64, err er
 		return r.change(old), true, nil
 	}
 
+	footprint := index.Footprint{Reads: matcher.Columns(), Sets: r.sets, Deletes: r.sets == nil}
 	size := max(rowbatch.MostBytes/max(rowbatch.Size(r.change(r.table.NewRow())), 1), 1)
 	eachBatch := func(visit func(keys [][]byte) error) error {
 		return query.Keys(ctx, (*source)(e), r.table, r.where, r.params, e.queryOptions(), &query.Stats{}, func(keys [][]byte) error {
@@ -96,7 +100,7 @@ func (e *Engine) rewrite(ctx context.Context, r rewrite) (affected int64, err er
 	}
 
 	write := func(keys [][]byte) error {
-		written, err := e.Writer.Write(ctx, r.table, keys, edit)
+		written, err := e.Writer.WriteWithin(ctx, r.table, keys, edit, footprint)
 		affected += written
 		return err
 	}
@@ -117,7 +121,7 @@ func (e *Engine) rewrite(ctx context.Context, r rewrite) (affected int64, err er
 		if !errors.Is(err, errManyBatches) {
 			return affected, rowbatch.Partly(err, affected)
 		}
-		if err := eachBatch(func(keys [][]byte) error { return e.Writer.Check(ctx, r.table, keys, edit) }); err != nil {
+		if err := eachBatch(func(keys [][]byte) error { return e.Writer.CheckWithin(ctx, r.table, keys, edit, footprint) }); err != nil {
 			return 0, err
 		}
 	}

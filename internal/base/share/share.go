@@ -22,7 +22,7 @@ var ErrNotSent = errors.New("nothing was sent")
 // are set.
 type Queue[Request any] struct {
 	// Send makes one call, and leaves each request's result in that request. Its
-	// context ends when no caller waits any more.
+	// context ends when no caller waits any more, and has the values of a lone caller's.
 	Send func(ctx context.Context, requests []Request)
 	// Limit is the most weight in a call of several requests; zero is no limit.
 	Limit int
@@ -40,12 +40,17 @@ type Queue[Request any] struct {
 
 // call is the requests that go together.
 type call[Request any] struct {
-	members []*Request
+	members []*member[Request]
 	weight  int
 	// cancel is set once the call is sent, and callers counts who still waits then.
 	cancel  context.CancelFunc
 	callers int
 	done    chan struct{}
+}
+
+type member[Request any] struct {
+	request Request
+	ctx     context.Context
 }
 
 // Do returns nil once Send has dealt with the request. If ctx ends first and the
@@ -69,20 +74,20 @@ func (q *Queue[Request]) Do(ctx context.Context, request Request, weight int) er
 		return nil
 	}
 
-	member := new(request)
-	c := q.join(member, weight)
+	m := &member[Request]{request, ctx}
+	c := q.join(m, weight)
 	q.mu.Unlock()
 
 	select {
 	case <-c.done:
 		return nil
 	case <-ctx.Done():
-		return q.leave(c, member, weight, ctx.Err())
+		return q.leave(c, m, weight, ctx.Err())
 	}
 }
 
 // join adds a request to the last waiting call, or to a new one if that is full.
-func (q *Queue[Request]) join(member *Request, weight int) *call[Request] {
+func (q *Queue[Request]) join(m *member[Request], weight int) *call[Request] {
 	last := len(q.waiting) - 1
 	if last < 0 || (q.Limit > 0 && q.waiting[last].weight+weight > q.Limit) {
 		q.waiting = append(q.waiting, &call[Request]{done: make(chan struct{})})
@@ -93,13 +98,13 @@ func (q *Queue[Request]) join(member *Request, weight int) *call[Request] {
 	}
 
 	c := q.waiting[last]
-	c.members = append(c.members, member)
+	c.members = append(c.members, m)
 	c.weight += weight
 	c.callers++
 	return c
 }
 
-func (q *Queue[Request]) leave(c *call[Request], member *Request, weight int, cause error) error {
+func (q *Queue[Request]) leave(c *call[Request], m *member[Request], weight int, cause error) error {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 
@@ -111,7 +116,7 @@ func (q *Queue[Request]) leave(c *call[Request], member *Request, weight int, ca
 		return cause
 	}
 
-	c.members = slices.DeleteFunc(c.members, func(other *Request) bool { return other == member })
+	c.members = slices.DeleteFunc(c.members, func(other *member[Request]) bool { return other == m })
 	c.weight -= weight
 	if c.callers == 0 {
 		q.waiting = slices.DeleteFunc(q.waiting, func(other *call[Request]) bool { return other == c })
@@ -152,16 +157,21 @@ func (q *Queue[Request]) next(ended uint64) (send func() uint64) {
 		q.startOvertaking()
 	}
 
+	ctx := context.Background()
+	if len(c.members) == 1 {
+		ctx = context.WithoutCancel(c.members[0].ctx)
+	}
+
 	turn := q.turn
-	ctx, cancel := context.WithCancel(context.Background())
+	ctx, cancel := context.WithCancel(ctx)
 	c.cancel = cancel
 	return func() uint64 {
 		defer close(c.done)
 		defer cancel()
 
 		requests := make([]Request, len(c.members))
-		for i, member := range c.members {
-			requests[i] = *member
+		for i, m := range c.members {
+			requests[i] = m.request
 		}
 		q.Send(ctx, requests)
 		return turn

@@ -11,6 +11,11 @@ import (
 const (
 	// reportEvery batches hits, off the queries' path.
 	reportEvery = 20 * time.Millisecond
+	// Local hits on many sets are reported less often, or reporting would cost more
+	// than the hits did.
+	reportPauseEach    = 200 * time.Microsecond
+	longestReportPause = 2 * time.Second
+
 	callTimeout = 2 * time.Second
 	// partingTimeout bounds what a dead node adds to a program's exit.
 	partingTimeout = 300 * time.Millisecond
@@ -19,14 +24,22 @@ const (
 // attend reports to one node until the link ends, and once more then.
 func (c *Client) attend(l *link) {
 	var holding chan struct{}
+	var localHitsDue time.Time
 	for wait.For(l.ctx, l.wake) == nil && wait.Sleep(l.ctx, reportEvery) == nil {
-		report, asked, stranger := c.local.news(l)
+		var localHits []noderpc.Visits
+		if now := time.Now(); !now.Before(localHitsDue) {
+			localHits = c.local.takeLocalHits(l)
+			localHitsDue = now.Add(min(time.Duration(len(localHits))*reportPauseEach, longestReportPause))
+		}
+
+		report, asked, stranger := c.local.report(l)
+		report.Visits = append(report.Visits, localHits...)
 		if stranger && !running(holding) {
 			done := make(chan struct{})
 			holding = done
 			go func() {
 				defer close(done)
-				c.hold(l)
+				c.renewLeases(l)
 			}()
 		}
 
@@ -34,14 +47,16 @@ func (c *Client) attend(l *link) {
 			ctx, cancel := context.WithTimeout(l.ctx, callTimeout)
 			granted, _ := l.Node.Report(ctx, report) // lost heat costs little
 			cancel()
-			c.local.install(l, report.Sequence, asked, granted)
+			c.local.install(l, asked, granted)
 		}
 	}
 
-	if report, _, _ := c.local.news(l); len(report.Visits) > 0 && !l.avoided() {
+	report, _, _ := c.local.report(l)
+	visits := append(report.Visits, c.local.takeLocalHits(l)...)
+	if len(visits) > 0 && !l.avoided() {
 		ctx, cancel := context.WithTimeout(context.Background(), partingTimeout)
 		defer cancel()
-		_, _ = l.Node.Report(ctx, noderpc.Report{Visits: report.Visits})
+		_, _ = l.Node.Report(ctx, noderpc.Report{Visits: visits})
 	}
 	if holding != nil {
 		<-holding
@@ -57,10 +72,10 @@ func running(done chan struct{}) bool {
 	}
 }
 
-// hold keeps this client's leases from one node alive, and hears its revocations,
+// renewLeases keeps this client's leases from one node alive, and hears its news,
 // until either side ends them.
-func (c *Client) hold(l *link) {
-	var renewal noderpc.Renewal
+func (c *Client) renewLeases(l *link) {
+	renewal := noderpc.Renewal{Patching: true}
 	for failures := 0; l.ctx.Err() == nil; {
 		asked := time.Now()
 		ctx, cancel := context.WithTimeout(l.ctx, callTimeout)
@@ -79,10 +94,9 @@ func (c *Client) hold(l *link) {
 			break
 		}
 
-		c.local.renewed(l, asked, renewed)
 		renewal.Holder = renewed.Holder
+		renewal.Dropped = c.local.renewed(l, asked, renewed)
 		failures = 0
-		renewal.Dropped += uint64(len(renewed.Revoked))
 	}
 
 	c.local.dropAll(l)

@@ -1,24 +1,29 @@
 // Package cacheclient is a process's side of the cache. It finds sets in its own
-// memory, then on their owners' shelves, then through the owners; and it tells
+// memory, then in their owners' set stores, then through the owners; and it tells
 // owners what was read and what is about to be written.
 //
 // A read never fails and never waits long: what no level gives promptly, the
 // caller reads from the store. An invalidation does the opposite, and waits or
-// fails unless every owner has acknowledged it.
+// fails unless every owner has acknowledged it. So does a hold, by which a small write
+// patches its sets in place of dropping them.
+//
+// Statements that run at the same time share their calls to each node and its Redis.
 package cacheclient
 
 import (
 	"context"
+	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/hibase-db/hibase/internal/base/share"
 	"github.com/hibase-db/hibase/internal/cache/membership"
 	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/cache/setstore"
 )
 
-// Connection reaches one stay of a node.
+// Connection reaches one incarnation of a node.
 type Connection struct {
 	Node     noderpc.Node
 	SetStore setstore.Reader
@@ -39,6 +44,8 @@ type Client struct {
 	Config
 	local   *local
 	routing atomic.Pointer[routing]
+	// tickets starts anywhere, so that no two clients' holds meet.
+	tickets atomic.Uint64
 	// rerouting orders changes to routing.
 	rerouting sync.Mutex
 	ctx       context.Context
@@ -52,7 +59,7 @@ type routing struct {
 	links []*link
 }
 
-// link is the client's dealings with one stay of a node.
+// link is the client's dealings with one incarnation of a node.
 type link struct {
 	Connection
 	member membership.Member
@@ -63,6 +70,10 @@ type link struct {
 	avoidUntil atomic.Pointer[time.Time]
 	// wake tells the reporter that there is news.
 	wake chan struct{}
+	// gets go to the node's Redis, and fetches and holds to the node.
+	gets, fetches share.Queue[*lookup]
+	holds         share.Queue[*claim]
+	outbox        outbox
 	// holding is guarded by the local level's lock.
 	holding
 }
@@ -72,6 +83,7 @@ func New(config Config) *Client {
 	c := &Client{Config: config, local: newLocal(config.LocalBytes)}
 	c.ctx, c.stop = context.WithCancel(context.Background())
 	c.routing.Store(&routing{})
+	c.tickets.Store(rand.Uint64())
 	return c
 }
 
@@ -122,6 +134,8 @@ func (c *Client) route(view *membership.View) *routing {
 func (c *Client) connect(member membership.Member) *link {
 	l := &link{Connection: c.Connect(member), member: member, wake: make(chan struct{}, 1)}
 	l.ctx, l.stop = context.WithCancel(c.ctx)
+	l.outbox = outbox{filled: make(chan struct{}, 1), urgent: make(chan struct{}, 1)}
+	c.shareCalls(l)
 	if c.ctx.Err() != nil {
 		l.Close()
 		return l
@@ -129,13 +143,29 @@ func (c *Client) connect(member membership.Member) *link {
 
 	c.workers.Go(func() {
 		defer l.Close()
+		var sender sync.WaitGroup
+		sender.Go(func() { c.sendOutcomes(l) })
 		c.attend(l)
+		sender.Wait()
 	})
 	return l
 }
 
-// share is the part of a request that one node owns.
-type share struct {
+func (c *Client) shareCalls(l *link) {
+	// A call of mostShared sets gains nothing from more. After patience, a call is taken
+	// to be waiting for something that the next need not wait for.
+	const mostShared, patience = 512, 3 * time.Millisecond
+	l.gets = share.Queue[*lookup]{Limit: mostShared, Patience: patience, Send: func(ctx context.Context, lookups []*lookup) { c.get(ctx, l, lookups) }}
+	l.fetches = share.Queue[*lookup]{Limit: mostShared, Patience: patience, Send: func(ctx context.Context, lookups []*lookup) { c.fetch(ctx, l, lookups) }}
+	l.holds = share.Queue[*claim]{Limit: mostShared, Patience: patience, Send: func(ctx context.Context, claims []*claim) { c.patch(ctx, l, claims, attemptTimeout) }}
+	if l.member.Protocol == 0 {
+		l.fetches.Limit = 1
+		l.fetches.Patience = time.Nanosecond
+	}
+}
+
+// portion is the part of a request that one node owns.
+type portion struct {
 	link *link
 	ids  []string
 	// places are the positions of ids in the request.
@@ -143,9 +173,9 @@ type share struct {
 }
 
 // split groups the chosen sets by owner. The view must have members.
-func (r *routing) split(ids []string, chosen func(place int) bool) []share {
+func (r *routing) split(ids []string, chosen func(place int) bool) []portion {
 	ring := r.view.Ring()
-	var shares []share
+	var portions []portion
 	for place, id := range ids {
 		if !chosen(place) {
 			continue
@@ -153,17 +183,17 @@ func (r *routing) split(ids []string, chosen func(place int) bool) []share {
 
 		owner := r.links[ring.Owner(id)]
 		at := 0
-		for at < len(shares) && shares[at].link != owner {
+		for at < len(portions) && portions[at].link != owner {
 			at++
 		}
-		if at == len(shares) {
-			shares = append(shares, share{link: owner})
+		if at == len(portions) {
+			portions = append(portions, portion{link: owner})
 		}
-		shares[at].ids = append(shares[at].ids, id)
-		shares[at].places = append(shares[at].places, place)
+		portions[at].ids = append(portions[at].ids, id)
+		portions[at].places = append(portions[at].places, place)
 	}
 
-	return shares
+	return portions
 }
 
 // together does n jobs at once, the last on the caller's goroutine.

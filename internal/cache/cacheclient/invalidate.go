@@ -73,10 +73,10 @@ func (r *routing) invalidate(ctx context.Context, ids []string) (remaining []str
 	})
 	defer watch.Stop()
 
-	shares := r.split(ids, func(int) bool { return true })
-	failures := make([]error, len(shares))
-	together(len(shares), func(i int) { failures[i] = shares[i].link.Node.Invalidate(ctx, shares[i].ids) })
-	for i, s := range shares {
+	portions := r.split(ids, func(int) bool { return true })
+	failures := make([]error, len(portions))
+	together(len(portions), func(i int) { failures[i] = portions[i].link.Node.Invalidate(ctx, portions[i].ids) })
+	for i, s := range portions {
 		if failures[i] != nil {
 			remaining = append(remaining, s.ids...)
 		}

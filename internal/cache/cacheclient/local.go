@@ -1,24 +1,25 @@
 package cacheclient
 
 import (
-	"strings"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/hibase-db/hibase/hotcache"
 	"github.com/hibase-db/hibase/internal/base/lease"
 	"github.com/hibase-db/hibase/internal/base/wait"
+	"github.com/hibase-db/hibase/internal/cache/ledger"
 	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/data/sets"
+	"github.com/hibase-db/hibase/internal/store"
 )
 
+// A copy earns credit by being read, and pays for each write of another process that
+// must wait for it. One that runs out is given back.
 const (
-	// leaseAfter shelf hits, a set is worth asking for.
-	leaseAfter = 2
-	// askAgainAfter keeps a set that is written often from being asked for in vain.
-	askAgainAfter = 150 * time.Millisecond
-	// largestGrant bounds what one report asks for.
-	largestGrant = 8 << 20
+	creditPerRead = 2
+	firstCredit   = 8
+	mostCredit    = 64
 )
 
 // local is the level in this process's own memory, and the tally of hits that
@@ -28,22 +29,34 @@ type local struct {
 	// policy is nil when the level is off.
 	policy *hotcache.Cache
 	copies map[string]*copied
+	// writes are this process's own that have yet to end, by their first ticket.
+	writes map[uint64]*hold
+	// lateStarts counts the copies that were installed with writes already under way.
+	lateStarts uint64
+	opened     time.Time
 }
 
 // copied is a set that the local policy has room for.
 type copied struct {
 	id    string
 	owner *link
-	// block may be served while the owner's lease holds.
-	block sets.Packed
-	size  int
-	// hits counts shelf hits since the last request for a lease, and unreported
-	// the local hits since the last report.
-	hits, unreported int
-	// asking is the report whose grant may be installed. A revocation clears it,
-	// since the revocation can overtake the grant.
-	asking uint64
-	asked  time.Time
+	// block may be served while the owner's lease holds, beneath its ledger if it has one.
+	block  sets.Packed
+	ledger *ledger.Ledger
+	// since counts the owner's news from before the block was granted.
+	since uint64
+	// unreported counts the local hits since the last report.
+	unreported int32
+	// askAfter is when, in tenths of a second since the level opened, a lease may be
+	// asked for again.
+	askAfter uint32
+	// cost is what the policy was last told.
+	cost int32
+	// hits counts those elsewhere since the last request for a lease.
+	hits, credit int8
+	// asking says that the grant that is on its way may be installed. A revocation
+	// clears it, since the revocation can overtake the grant.
+	asking bool
 }
 
 // holding is what the local level keeps for each node.
@@ -52,6 +65,10 @@ type holding struct {
 	holder   uint64
 	until    time.Time
 	sequence uint64
+	// heard counts the node's news that has been acted on. early is the part of it
+	// that has overtaken the grant that is on its way.
+	heard uint64
+	early []numbered
 
 	// storeHits are in the order of their sets' first hits, and places says where.
 	storeHits []noderpc.Visits
@@ -62,7 +79,7 @@ type holding struct {
 }
 
 func newLocal(budget int64) *local {
-	l := &local{copies: map[string]*copied{}}
+	l := &local{copies: map[string]*copied{}, writes: map[uint64]*hold{}, opened: time.Now()}
 	if budget > 0 {
 		l.policy, _ = hotcache.New(hotcache.Config{Capacity: budget, OnEvict: l.evicted}) // any positive capacity will do
 	}
@@ -72,201 +89,174 @@ func newLocal(budget int64) *local {
 func (l *local) evicted(id string) {
 	c := l.copies[id]
 	delete(l.copies, id)
-	if c.block != nil || c.asking != 0 {
-		c.owner.release = append(c.owner.release, id)
-		wait.Signal(c.owner.wake)
+	c.giveBack()
+}
+
+// giveBack drops a copy, and tells its owner if it may have a lease.
+func (c *copied) giveBack() {
+	if c.block != nil || c.asking {
+		c.owner.giveBack(c.id)
 	}
 	c.drop()
 }
 
+func (l *link) giveBack(id string) {
+	l.release = append(l.release, id)
+	wait.Signal(l.wake)
+}
+
 func (c *copied) drop() {
-	c.block = nil
-	c.asking = 0
+	if c.ledger != nil {
+		c.ledger.Abandon()
+	}
+	c.block, c.ledger = nil, nil
+	c.asking = false
 	c.hits = 0
 }
 
-// read takes the clock under the lock, so that what it finds held all at once.
-func (l *local) read(ids []string, blocks []sets.Packed) (found int) {
-	if l.policy == nil {
-		return 0
-	}
-
-	l.mu.Lock()
-	defer l.mu.Unlock()
-
-	now := time.Now()
-	for i, id := range ids {
-		c := l.copies[id]
-		if c == nil || c.block == nil || !lease.Holds(now, c.owner.until) {
-			continue
-		}
-
-		blocks[i] = c.block
-		found++
-		l.policy.Hit(id, 1)
-		c.unreported++
-		if c.unreported == 1 {
-			c.owner.localHits = append(c.owner.localHits, c)
-			wait.Signal(c.owner.wake)
-		}
-	}
-
-	return found
-}
-
-func (l *local) noteStoreHits(owner *link, ids []string, blocks []sets.Packed) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-
-	if owner.places == nil {
-		owner.places = map[string]int{}
-	}
-
-	for i, block := range blocks {
-		if block == nil || block.Oversized() {
-			continue
-		}
-
-		place, known := owner.places[ids[i]]
-		if !known {
-			place = len(owner.storeHits)
-			owner.places[ids[i]] = place
-			owner.storeHits = append(owner.storeHits, noderpc.Visits{ID: ids[i]})
-		}
-
-		owner.storeHits[place].Shelf++
-		if l.policy != nil && !block.Pending() {
-			l.consider(owner, ids[i], len(block))
-		}
-	}
-	wait.Signal(owner.wake)
-}
-
-func (l *local) consider(owner *link, id string, size int) {
-	c := l.copies[id]
-	if c != nil {
-		l.policy.Hit(id, 1)
-	} else {
-		id = strings.Clone(id) // or it would keep its whole layout alive
-		if !l.policy.Miss(id, localCost(id, size), false) {
-			return
-		}
-		c = &copied{id: id, owner: owner}
-		l.copies[id] = c
-	}
-
-	if c.owner != owner {
-		c.drop()
-		c.owner = owner
-	}
-
-	c.size = size
-	if c.block != nil || c.asking != 0 {
-		return
-	}
-
-	c.hits++
-	if c.hits == leaseAfter {
-		if time.Since(c.asked) < askAgainAfter {
-			c.hits--
-			return
-		}
-		owner.want = append(owner.want, c)
-	}
-}
-
 func localCost(id string, size int) int64 {
-	const bookkeeping = hotcache.Overhead + 160
+	const bookkeeping = hotcache.Overhead + 96
 	return int64(size + size/8 + len(id) + bookkeeping)
 }
 
-// news empties what has gathered for a node into a report. It also says whether
-// sets are wanted from a node that does not know this client yet.
-func (l *local) news(owner *link) (report noderpc.Report, asked []*copied, stranger bool) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-
-	report.Visits = owner.storeHits
-	for _, c := range owner.localHits {
-		report.Visits = append(report.Visits, noderpc.Visits{ID: c.id, Local: c.unreported})
-		c.unreported = 0
+// resize tells the policy of a copy that has grown or shrunk. That may evict it.
+func (l *local) resize(c *copied) {
+	if cost := localCost(c.id, len(c.block)); cost != int64(c.cost) {
+		c.cost = int32(cost)
+		l.policy.Resize(c.id, cost)
 	}
-
-	report.Release = owner.release
-	owner.storeHits = nil
-	owner.places = nil
-	owner.localHits = nil
-	owner.release = nil
-	if owner.holder == 0 {
-		return report, nil, len(owner.want) > 0
-	}
-
-	owner.sequence++
-	report.Holder, report.Sequence = owner.holder, owner.sequence
-	for size := 0; len(owner.want) > 0 && size < largestGrant; owner.want = owner.want[1:] {
-		if c := owner.want[0]; c.owner == owner && c.hits >= leaseAfter && c.block == nil && c.asking == 0 {
-			c.asking = owner.sequence
-			c.asked = time.Now()
-			size += c.size
-			asked = append(asked, c)
-			report.Want = append(report.Want, c.id)
-		}
-	}
-
-	if len(owner.want) > 0 {
-		wait.Signal(owner.wake)
-	}
-	return report, asked, false
 }
 
-// install keeps the granted blocks that nothing has revoked since they were
-// asked for.
-func (l *local) install(owner *link, sequence uint64, asked []*copied, granted noderpc.Granted) {
+// reading is one look at the local level.
+type reading struct {
+	// ranges, if set, are all the keys that the reader will look at.
+	ranges []store.Range
+	// again says that the reader has waited for the writes that were under way at its
+	// first look. It may ignore later ones, unless that was in vain.
+	again, inVain bool
+	lateStarts    uint64
+
+	now   time.Time
+	found int
+	// writes may have landed in the sets, which the reader does not get until they end.
+	writes ledger.Awaited
+}
+
+// read takes the clock under the lock, so that what it finds held all at once.
+func (l *local) read(r *reading, ids []string, blocks []sets.Packed) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 
-	for i, c := range asked {
-		if c.owner != owner || c.asking != sequence {
-			continue
-		}
-		c.drop()
-		if i < len(granted.Blocks) && granted.Blocks[i].Valid(c.id) {
-			c.block = granted.Blocks[i]
-			l.policy.Resize(c.id, localCost(c.id, len(c.block)))
+	l.look(r)
+	for i, id := range ids {
+		if blocks[i] == nil {
+			blocks[i] = l.serve(r, l.copies[id])
 		}
 	}
 }
 
-// renewed drops what was revoked, and only then extends the lease.
-func (l *local) renewed(owner *link, asked time.Time, renewed noderpc.Renewed) {
+// readRows is read for rows, whose names it has no need to allocate.
+func (l *local) readRows(r *reading, table, generation uint64, keys [][]byte, blocks []sets.Packed) {
+	prefix := sets.AppendRowID(make([]byte, 0, 128), table, generation, nil)
 	l.mu.Lock()
 	defer l.mu.Unlock()
 
-	for _, id := range renewed.Revoked {
-		if c := l.copies[id]; c != nil && c.owner == owner {
-			c.drop()
+	l.look(r)
+	for i, key := range keys {
+		if blocks[i] == nil {
+			blocks[i] = l.serve(r, l.copies[string(append(prefix, key...))])
 		}
-	}
-
-	owner.holder = renewed.Holder
-	owner.until = asked.Add(renewed.Term)
-	if len(owner.want) > 0 {
-		wait.Signal(owner.wake)
 	}
 }
 
-// dropAll forgets every lease from a node.
-func (l *local) dropAll(owner *link) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
+func (l *local) look(r *reading) {
+	r.now = time.Now()
+	if r.again && r.lateStarts != l.lateStarts {
+		r.inVain = true // a new copy may have a write that is older than the first look
+	}
+	r.lateStarts = l.lateStarts
+}
 
-	for _, c := range l.copies {
-		if c.owner == owner {
-			c.drop()
+func (l *local) serve(r *reading, c *copied) sets.Packed {
+	if c == nil || c.block == nil || !lease.Holds(r.now, c.owner.until) {
+		return nil
+	}
+
+	block := c.block
+	if c.ledger != nil {
+		if block = l.servePatched(r, c); block == nil {
+			return nil
 		}
 	}
 
-	owner.holder = 0
-	owner.until = time.Time{}
-	owner.want = nil
+	r.found++
+	c.credit = min(c.credit+creditPerRead, mostCredit)
+	c.unreported++
+	if c.unreported == 1 {
+		// The policy hears of the first hit now, and of the others with the owner.
+		l.policy.Hit(c.id, 1)
+		c.owner.localHits = append(c.owner.localHits, c)
+		if len(c.owner.localHits) == 1 {
+			wait.Signal(c.owner.wake)
+		}
+	}
+	return block
+}
+
+func (l *local) servePatched(r *reading, c *copied) sets.Packed {
+	inDoubt := false
+	for _, h := range c.ledger.Holds {
+		if h.MayHaveLanded() && r.looksAt(h.Key) {
+			inDoubt = true
+			if !r.again {
+				r.writes.Add(h, ledger.Patience)
+			}
+		}
+	}
+
+	switch {
+	case inDoubt && !r.again:
+		return nil
+	case inDoubt && r.inVain:
+		return c.ledger.Mark(c.id, c.ledger.Apply(c.id, c.block))
+	}
+	return l.catchUp(c, r.now)
+}
+
+// catchUp puts the outcomes so far into a copy's block, and returns it.
+func (l *local) catchUp(c *copied, now time.Time) sets.Packed {
+	block := c.ledger.Apply(c.id, c.block)
+	c.block = block
+	c.ledger.Forget(now)
+	if c.ledger.Empty() {
+		c.ledger = nil
+	}
+	l.resize(c)
+	return block
+}
+
+func (r *reading) looksAt(key []byte) bool {
+	return r.ranges == nil || slices.ContainsFunc(r.ranges, func(keys store.Range) bool { return keys.Contains(key) })
+}
+
+// peek returns a set that no write is busy with, and counts no visit.
+func (l *local) peek(id []byte) sets.Packed {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+
+	c := l.copies[string(id)]
+	if c == nil || c.block == nil {
+		return nil
+	}
+
+	now := time.Now()
+	switch {
+	case !lease.Holds(now, c.owner.until):
+		return nil
+	case c.ledger == nil:
+		return c.block
+	case len(c.ledger.Holds) > 0:
+		return nil
+	}
+	return l.catchUp(c, now)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/internal/data/sets"
+	"github.com/hibase-db/hibase/internal/store"
 )
 
 // fetchTimeout leaves a query under two seconds even if the owners of its value
@@ -20,79 +21,204 @@ type Tally struct {
 	Hits, Local int
 	// Rows counts what nodes read from the store.
 	Rows int64
+	// Waited says that a write was busy with a local set.
+	Waited bool
 }
 
 // Read sets blocks[i] to the set ids[i], or to nil if the caller must read that
-// one from the store. If all the sets were local, they were current together.
+// one from the store. If all the sets were local and no write was waited for, they
+// were current together.
 func (c *Client) Read(ctx context.Context, ids []string, blocks []sets.Packed) Tally {
-	clear(blocks)
-	found := c.local.read(ids, blocks)
-	if found == len(ids) {
-		return Tally{Hits: found, Local: found}
-	}
-	return c.readRemote(ctx, ids, blocks, found)
+	return c.ReadRanges(ctx, ids, nil, blocks)
 }
 
-func (c *Client) readRemote(ctx context.Context, ids []string, blocks []sets.Packed, local int) Tally {
-	total := Tally{Hits: local, Local: local}
+// ReadRanges is Read for a caller who looks only at the entries in some ranges, and
+// so need not wait for writes to the others.
+func (c *Client) ReadRanges(ctx context.Context, ids []string, ranges []store.Range, blocks []sets.Packed) Tally {
+	clear(blocks)
+	r := reading{ranges: ranges}
+	if c.local.policy != nil {
+		c.local.read(&r, ids, blocks)
+		if r.awaitWrites(ctx) {
+			c.local.read(&r, ids, blocks)
+		}
+	}
+
+	tally := Tally{Hits: r.found, Local: r.found, Waited: r.again}
+	if r.found < len(ids) {
+		c.readRemote(ctx, ids, blocks, &tally)
+	}
+	return tally
+}
+
+// ReadRows is Read for rows of a table, by their keys.
+func (c *Client) ReadRows(ctx context.Context, table, generation uint64, keys [][]byte, blocks []sets.Packed) Tally {
+	clear(blocks)
+	var r reading
+	if c.local.policy != nil {
+		c.local.readRows(&r, table, generation, keys, blocks)
+		if r.awaitWrites(ctx) {
+			c.local.readRows(&r, table, generation, keys, blocks)
+		}
+	}
+
+	tally := Tally{Hits: r.found, Local: r.found, Waited: r.again}
+	if r.found == len(keys) {
+		return tally
+	}
+
+	ids := make([]string, len(keys))
+	for i, key := range keys {
+		if blocks[i] == nil {
+			ids[i] = sets.RowID(table, generation, key)
+		}
+	}
+	c.readRemote(ctx, ids, blocks, &tally)
+	return tally
+}
+
+// PeekRow returns a row's set if it is in this process and no write is busy with it.
+func (c *Client) PeekRow(table, generation uint64, key []byte) sets.Packed {
+	return c.local.peek(sets.AppendRowID(make([]byte, 0, 128), table, generation, key))
+}
+
+// awaitWrites reports whether there was any to wait for. Those that are sent while it
+// waits began after the read, which may therefore come before them.
+func (r *reading) awaitWrites(ctx context.Context) bool {
+	if r.again = r.writes.Any(); r.again {
+		r.inVain = !r.writes.Wait(ctx)
+	}
+	return r.again
+}
+
+func (c *Client) readRemote(ctx context.Context, ids []string, blocks []sets.Packed, total *Tally) {
 	r := c.route(c.Registry.Last())
 	if len(r.links) == 0 {
-		return total
+		return
 	}
 
-	shares := r.split(ids, func(place int) bool { return blocks[place] == nil })
-	tallies := make([]Tally, len(shares))
-	together(len(shares), func(i int) { tallies[i] = c.readShare(ctx, shares[i], blocks) })
-	for _, t := range tallies {
-		total.Hits += t.Hits
-		total.Rows += t.Rows
+	portions := r.split(ids, func(place int) bool { return blocks[place] == nil })
+	lookups := make([]*lookup, len(portions))
+	together(len(portions), func(i int) { lookups[i] = c.readPortion(ctx, portions[i]) })
+	for i, found := range lookups {
+		if found == nil {
+			continue
+		}
+
+		for n, block := range found.blocks {
+			if block != nil && !block.Oversized() {
+				blocks[portions[i].places[n]] = block
+			}
+		}
+		total.Hits += found.hits
+		total.Rows += found.rows
 	}
-	return total
 }
 
-func (c *Client) readShare(ctx context.Context, s share, blocks []sets.Packed) (tally Tally) {
+// lookup is one statement's part of a call to a node, or to its Redis.
+type lookup struct {
+	ids    []string
+	blocks []sets.Packed
+	hits   int
+	rows   int64
+}
+
+// readPortion returns nil if the owner gave nothing.
+func (c *Client) readPortion(ctx context.Context, s portion) *lookup {
 	if s.link.avoided() {
-		return tally
+		return nil
 	}
 
-	stored, err := s.link.SetStore.Get(ctx, s.ids)
-	if err != nil {
-		s.link.failed(ctx, err)
-		return tally
+	stored := &lookup{ids: s.ids}
+	if s.link.gets.Do(ctx, stored, len(s.ids)) != nil || stored.blocks == nil {
+		return nil
 	}
 
-	missed := share{link: s.link}
-	for i, block := range stored {
+	missed := &lookup{}
+	var places []int
+	for i, block := range stored.blocks {
 		switch {
 		case block == nil:
 			missed.ids = append(missed.ids, s.ids[i])
-			missed.places = append(missed.places, s.places[i])
+			places = append(places, i)
 		case !block.Oversized():
-			blocks[s.places[i]] = block
-			tally.Hits++
+			stored.hits++
 		}
 	}
-
-	c.local.noteStoreHits(s.link, s.ids, stored)
-	if len(missed.ids) == 0 {
-		return tally
+	if len(missed.ids) == 0 || s.link.fetches.Do(ctx, missed, len(missed.ids)) != nil {
+		return stored
 	}
 
+	for i, block := range missed.blocks {
+		stored.blocks[places[i]] = block
+	}
+	stored.hits += missed.hits
+	stored.rows = missed.rows
+	return stored
+}
+
+func joinIDs(lookups []*lookup) (ids []string) {
+	if len(lookups) == 1 {
+		return lookups[0].ids
+	}
+	for _, l := range lookups {
+		ids = append(ids, l.ids...)
+	}
+	return ids
+}
+
+// get asks a node's Redis for the sets of several statements at once.
+func (c *Client) get(ctx context.Context, l *link, lookups []*lookup) {
+	ids := joinIDs(lookups)
+	blocks, err := l.SetStore.Get(ctx, ids)
+	if err != nil {
+		l.failed(ctx, err)
+		return
+	}
+
+	c.local.noteStoreHits(l, ids, blocks)
+	for _, one := range lookups {
+		one.blocks, blocks = blocks[:len(one.ids):len(one.ids)], blocks[len(one.ids):]
+	}
+}
+
+// fetch asks a node for the sets of several statements at once.
+func (c *Client) fetch(ctx context.Context, l *link, lookups []*lookup) {
 	hurried, cancel := context.WithTimeout(ctx, fetchTimeout)
 	defer cancel()
 
-	fetched, err := s.link.Node.Fetch(hurried, missed.ids)
-	if err != nil || len(fetched.Blocks) != len(missed.ids) {
-		s.link.failed(ctx, err)
-		return tally
+	ids := joinIDs(lookups)
+	fetched, err := l.Node.Fetch(hurried, ids)
+	if err != nil || len(fetched.Blocks) != len(ids) {
+		l.failed(ctx, err)
+		return
 	}
 
-	for i, block := range fetched.Blocks {
-		if block.Valid(missed.ids[i]) && !block.Oversized() {
-			blocks[missed.places[i]] = block
+	// A node of the first release gives only sums, and so gets no shared calls.
+	if len(fetched.RowsEach) != len(ids) {
+		fetched.RowsEach = make([]int, len(ids))
+		lookups[0].hits, lookups[0].rows = fetched.Hits, fetched.Rows
+	}
+
+	at := 0
+	for _, one := range lookups {
+		one.blocks = make([]sets.Packed, len(one.ids))
+		for i, id := range one.ids {
+			block := fetched.Blocks[at]
+			rows := fetched.RowsEach[at]
+			at++
+			one.rows += int64(max(rows, 0))
+			if !block.Valid(id) {
+				continue
+			}
+
+			one.blocks[i] = block
+			if rows == noderpc.Hit && !block.Oversized() {
+				one.hits++
+				c.local.noteNodeHit(l, id, len(block))
+			}
 		}
 	}
-	return Tally{Hits: tally.Hits + fetched.Hits, Rows: fetched.Rows}
 }
 
 // failed avoids a node for a while, unless it said no at once or the query was

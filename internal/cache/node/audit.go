@@ -13,27 +13,32 @@ import (
 	"github.com/hibase-db/hibase/valuetable"
 )
 
-// auditBatch times largestSet is what an audit may hold.
-const auditBatch = 16
+// An audit holds auditBatch of the largest sets, or as many bytes of the largest rows.
+const (
+	auditBatch    = 16
+	rowAuditBatch = auditBatch * largestSet / sets.LargestRow
+)
 
 func (s *incarnation) audit(ctx context.Context, audit noderpc.Audit) (result noderpc.Audited, err error) {
-	table, _, err := s.node.Indexes.Locate(ctx, audit.Index)
-	if err != nil {
-		return result, err
-	}
-
-	var ids []string
 	s.mu.Lock()
-	for id, st := range s.sets {
-		if st.stored && !st.oversized && sets.Index(id) == audit.Index {
-			ids = append(ids, id)
-		}
-	}
+	ids := s.known(func(id string) bool {
+		st := s.sets[id]
+		return ownerOf(id) == audit.Index && (st == nil || (st.stored && !st.oversized))
+	})
 	s.mu.Unlock()
 
+	if len(ids) == 0 {
+		return result, nil
+	}
+
+	size := auditBatch
+	if sets.IsRow(ids[0]) {
+		size = rowAuditBatch
+	}
+
 	slices.SortFunc(ids, sets.Compare)
-	for batch := range slices.Chunk(ids, auditBatch) {
-		differ, err := s.auditSets(ctx, table, batch)
+	for batch := range slices.Chunk(ids, size) {
+		differ, err := s.auditSets(ctx, batch)
 		if err == nil && audit.Repair && len(differ) > 0 {
 			err = s.invalidate(ctx, differ)
 		}
@@ -47,12 +52,26 @@ func (s *incarnation) audit(ctx context.Context, audit noderpc.Audit) (result no
 	return result, nil
 }
 
-// auditSets judges only the sets that no write or fill touched while it looked.
-func (s *incarnation) auditSets(ctx context.Context, table string, ids []string) (differ []string, err error) {
+// auditSets compares only the sets that no write or fill touched while it looked.
+func (s *incarnation) auditSets(ctx context.Context, ids []string) (differ []string, err error) {
 	s.mu.Lock()
 	began := time.Now().UnixNano()
+	watched := make([]*set, len(ids))
+	for i, id := range ids {
+		watched[i] = s.track(id)
+		watched[i].audits++ // at rest, a row would not remember being touched
+	}
 	applied := s.queue.tail()
 	s.mu.Unlock()
+
+	defer func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		for _, st := range watched {
+			st.audits--
+			s.forgetIfIdle(st)
+		}
+	}()
 
 	if err := s.awaitAll(ctx, applied, nil); err != nil {
 		return nil, err
@@ -63,7 +82,7 @@ func (s *incarnation) auditSets(ctx context.Context, table string, ids []string)
 		return nil, err
 	}
 
-	stored, _, err := sets.Load(ctx, s.node.Store, table, ids, sets.Limits{Set: largestSet, Total: largestSet * auditBatch})
+	stored, err := s.load(ctx, ids, sets.Limits{Set: largestSet, Total: largestSet * auditBatch})
 	if err != nil {
 		return nil, err
 	}
@@ -72,7 +91,7 @@ func (s *incarnation) auditSets(ctx context.Context, table string, ids []string)
 		// A set that Redis lost is only a miss; one that it holds damaged is reported.
 		same := cached[i] == nil && !s.setStore.Holds(ctx, id)
 		if cached[i] != nil {
-			if same, err = s.agree(ctx, table, cached[i], stored[i]); err != nil {
+			if same, err = s.agree(ctx, stored.table, cached[i], stored.blocks[i]); err != nil {
 				return nil, err
 			}
 		}
@@ -95,13 +114,17 @@ func (s *incarnation) untouchedSince(id string, moment int64) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	st := s.sets[id]
-	return st != nil && st.stored && st.written < moment && st.filled < moment && s.owns(id)
+	return st != nil && st.stored && st.touched < moment && s.owns(id)
 }
 
 // agree reports whether a query would give the same answer from either block.
 func (s *incarnation) agree(ctx context.Context, table string, cached, stored sets.Packed) (bool, error) {
 	if stored == nil || stored.Oversized() || bytes.Equal(cached, stored) {
 		return true, nil
+	}
+
+	if was, exists := cached.Row(); exists && table == "" {
+		return rowsAgree(was, stored), nil
 	}
 
 	unmatched := map[string]schema.Entry{}
@@ -114,7 +137,7 @@ func (s *incarnation) agree(ctx context.Context, table string, cached, stored se
 		delete(unmatched, string(e.Key))
 		switch {
 		case e.Pending() || (found && (old.Pending() || bytes.Equal(old.Value, e.Value))):
-		case found || e.Key[0] != schema.ListingSection:
+		case found || len(e.Key) == 0 || e.Key[0] != schema.ListingSection:
 			return false, nil
 		default:
 			// A write lists its set before it invalidates the page.
@@ -142,4 +165,18 @@ func (s *incarnation) holdsVerified(ctx context.Context, table string, listing s
 		return nil
 	})
 	return found, err
+}
+
+// rowsAgree passes over versions, which mending raises without telling the cache.
+func rowsAgree(cached schema.Entry, stored sets.Packed) bool {
+	is, exists := stored.Row()
+	switch {
+	case cached.Pending() || (exists && is.Pending()):
+		return true
+	case cached.Expires() != 0 && (!exists || is.Expires() != cached.Expires()):
+		return true // a TTL has changed the row, as readers can tell
+	case !exists:
+		return false
+	}
+	return bytes.Equal(schema.PackedColumns(cached.PackedRow()), schema.PackedColumns(is.PackedRow()))
 }

@@ -27,9 +27,13 @@ func (s *incarnation) followRing() {
 // the view once every member has said the same.
 func (s *incarnation) enter(view *membership.View, self int) bool {
 	ring := view.Ring()
+	lost := func(id string) bool { return ring.Owner(id) != self }
+
+	// A set's new owner would not tell this node's Redis, or its holders, of a write.
 	s.mu.Lock()
 	s.view = nil
-	revoked := s.release(func(id string) bool { return ring.Owner(id) != self })
+	writes := s.openHolds(lost)
+	revoked := s.release(lost)
 	applied := s.queue.tail()
 	s.mu.Unlock()
 
@@ -37,6 +41,13 @@ func (s *incarnation) enter(view *membership.View, self int) bool {
 		return false
 	}
 
+	// Nor does it know of the holds, so it must not fill before their marks are stored.
+	writes.Wait(s.ctx)
+	if s.ctx.Err() != nil {
+		return false
+	}
+
+	// Only when every member has come this far is no set served twice.
 	acked := false
 	for attempt := 0; ; attempt++ {
 		agreed := false
@@ -73,21 +84,14 @@ func (s *incarnation) enter(view *membership.View, self int) bool {
 }
 
 // release drops the chosen sets from every level. The caller holds mu.
-func (s *incarnation) release(chosen func(id string) bool) (revoked []revocation) {
-	var ids []string
-	for id := range s.sets {
-		if chosen(id) {
-			ids = append(ids, id)
-		}
-	}
-
+func (s *incarnation) release(chosen func(id string) bool) (revoked []delivery) {
+	ids := s.known(chosen)
 	slices.Sort(ids) // what the policy remembers depends on the order
 	for _, id := range ids {
-		st := s.sets[id]
-		revoked = append(revoked, s.discard(id, st)...)
-		s.policy.Remove(id)
-		delete(s.due, id)
-		s.forgetIfIdle(id, st)
+		st := s.track(id)
+		revoked = append(revoked, s.discard(st)...)
+		s.remove(id)
+		s.forgetIfIdle(st)
 	}
 
 	if s.node.Disk != nil {

@@ -1,12 +1,14 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/wait"
+	"github.com/hibase-db/hibase/internal/cache/ledger"
 	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/data/sets"
 )
@@ -23,22 +25,29 @@ const (
 // fill is one read of a set, which concurrent misses share. It may land only
 // while its set still points at it.
 type fill struct {
-	id string
+	id  string
+	set *set
 	// visit says that a query missed the set, and not that the node wants it.
 	visit bool
-	block sets.Packed
-	done  chan struct{}
+	// onDisk says where a set that is being withdrawn lies.
+	onDisk bool
+	// patched says that a reader joined while the set had a ledger, so that what was
+	// read is not enough for it.
+	patched bool
+	block   sets.Packed
+	// rows counts what was read from the store, or is noderpc.Hit.
+	rows int
+	done chan struct{}
 }
 
-func (s *incarnation) begin(id string, visit bool) *fill {
-	f := &fill{id: id, visit: visit, done: make(chan struct{})}
-	s.track(id).fill = f
-	return f
+func (s *incarnation) begin(st *set, visit bool) *fill {
+	st.fill = &fill{id: st.id, set: st, visit: visit, done: make(chan struct{})}
+	return st.fill
 }
 
 func (s *incarnation) fetch(ctx context.Context, ids []string) (noderpc.Fetched, error) {
-	if slices.ContainsFunc(ids, func(id string) bool { return sets.Index(id) == 0 }) {
-		return noderpc.Fetched{}, errors.New("malformed set name")
+	if slices.ContainsFunc(ids, func(id string) bool { return ownerOf(id) == 0 }) {
+		return noderpc.Fetched{}, errMalformed
 	}
 
 	s.mu.Lock()
@@ -47,96 +56,205 @@ func (s *incarnation) fetch(ctx context.Context, ids []string) (noderpc.Fetched,
 		return noderpc.Fetched{}, noderpc.ErrNotOwner
 	}
 
+	// A set that is in memory needs no fill, only the outcomes of the writes so far.
+	reply := noderpc.Fetched{Blocks: make([]sets.Packed, len(ids)), RowsEach: make([]int, len(ids))}
 	fills := make([]*fill, len(ids))
+	began := make([]bool, len(ids))
 	var own []*fill
+	var writes ledger.Awaited
 	for i, id := range ids {
 		st := s.track(id)
+		if st.ledger != nil {
+			for _, h := range st.ledger.Holds {
+				writes.Add(h, ledger.Patience)
+			}
+		}
+		if st.block != nil {
+			s.visitInMemory(st)
+			continue
+		}
+
 		st.note(1, 0)
-		if st.fill == nil {
-			own = append(own, s.begin(id, true))
+		if began[i] = st.fill == nil; began[i] {
+			own = append(own, s.begin(st, true))
 		}
 		fills[i] = st.fill
+		st.fill.patched = st.fill.patched || st.ledger != nil
 	}
 	s.mu.Unlock()
 
-	reply := s.read(own)
-	s.node.count(func(c *noderpc.Counters) {
-		c.DiskHits += int64(reply.Hits)
-		c.Misses = c.Misses + int64(len(ids)-reply.Hits)
-	})
-
+	s.read(own)
 	for _, f := range fills {
-		if err := wait.For(ctx, f.done); err != nil {
-			return noderpc.Fetched{}, err
+		if f != nil && wait.For(ctx, f.done) != nil {
+			return noderpc.Fetched{}, ctx.Err()
 		}
-		reply.Blocks = append(reply.Blocks, f.block)
+	}
+	writes.Wait(ctx)
+
+	s.mu.Lock()
+	for i, f := range fills {
+		reply.RowsEach[i] = noderpc.Hit
+		if f != nil {
+			reply.Blocks[i] = f.block
+			reply.RowsEach[i] = f.rows
+			if !began[i] {
+				reply.RowsEach[i] = min(f.rows, 0)
+			}
+		}
+		if st := s.sets[ids[i]]; st != nil && st.block != nil && s.owns(st.id) {
+			reply.Blocks[i] = st.ledger.Mark(st.id, st.current())
+		}
+	}
+	applied := s.queue.tail()
+	s.mu.Unlock()
+	s.countFetched(ids, fills, &reply)
+
+	if len(own) == 0 {
+		return reply, nil
 	}
 
 	// The reader's next query should find what this one brought in.
-	s.mu.Lock()
-	applied := s.queue.tail()
-	s.mu.Unlock()
 	return reply, s.awaitAll(ctx, applied, nil)
 }
 
-// read completes fills from the disk or the store. One that fails has no block.
-func (s *incarnation) read(fills []*fill) (tally noderpc.Fetched) {
-	slices.SortFunc(fills, func(a, b *fill) int { return sets.Compare(a.id, b.id) })
-	for len(fills) > 0 {
-		index := sets.Index(fills[0].id)
-		end := 1
-		for end < len(fills) && sets.Index(fills[end].id) == index {
-			end++
-		}
-		s.readIndex(index, fills[:end], &tally)
-		fills = fills[end:]
+func (s *incarnation) visitInMemory(st *set) {
+	st.note(1, 0)
+	s.sizer.Visit(st.id, st.size, 1)
+	if !s.policy.Hit(st.id, 1) {
+		s.offer(st)
 	}
-
-	return tally
 }
 
-func (s *incarnation) readIndex(index uint64, fills []*fill, tally *noderpc.Fetched) {
+func (s *incarnation) countFetched(ids []string, fills []*fill, reply *noderpc.Fetched) {
+	s.node.count(func(c *noderpc.Counters) {
+		for i, rows := range reply.RowsEach {
+			hit := rows == noderpc.Hit
+			switch {
+			case !hit:
+				c.Misses++
+				reply.Rows += int64(rows)
+			case fills[i] != nil && fills[i].onDisk:
+				c.DiskHits++
+			default:
+				c.Hits++
+			}
+
+			if hit && len(reply.Blocks[i]) > 0 {
+				reply.Hits++
+			}
+			if hit && sets.IsRow(ids[i]) {
+				c.RowHits++
+			} else if sets.IsRow(ids[i]) {
+				c.RowMisses++
+			}
+		}
+	})
+}
+
+// read completes fills from the disk or the store. One that fails has no block.
+func (s *incarnation) read(fills []*fill) {
+	slices.SortFunc(fills, func(a, b *fill) int {
+		return cmp.Or(cmp.Compare(ownerOf(a.id), ownerOf(b.id)), sets.Compare(a.id, b.id))
+	})
+
+	// One table on a dead region server must not hold up the fills of another.
+	for len(fills) > 0 {
+		owner := ownerOf(fills[0].id)
+		end := slices.IndexFunc(fills, func(f *fill) bool { return ownerOf(f.id) != owner })
+		if end < 0 {
+			s.readTogether(fills)
+			return
+		}
+		go s.readTogether(fills[:end])
+		fills = fills[end:]
+	}
+}
+
+// readTogether completes the fills of one index, or of one table's rows.
+func (s *incarnation) readTogether(fills []*fill) {
 	ctx, cancel := context.WithTimeout(s.ctx, fillTimeout)
 	defer cancel()
 
-	table, pinned, err := s.node.Indexes.Locate(ctx, index)
 	var missing []*fill
 	var ids []string
 	for _, f := range fills {
 		if f.block = s.fromDisk(f.id); f.block != nil {
-			tally.Hits++
+			f.onDisk = true
+			f.rows = noderpc.Hit
 		} else {
 			missing = append(missing, f)
 			ids = append(ids, f.id)
 		}
 	}
 
-	if err == nil && len(ids) > 0 {
-		limits := sets.Limits{Set: int(min(largestSet, s.node.Policy.Capacity/4)), Total: largestFetch}
-		var blocks []sets.Packed
-		var rows int64
-		blocks, rows, err = sets.Load(ctx, s.node.Store, table, ids, limits)
-		tally.Rows += rows
-		for i, block := range blocks {
-			missing[i].block = block
-			if block != nil {
-				s.node.Indexes.Filled(ids[i], block)
-			}
-		}
-		s.node.count(func(c *noderpc.Counters) { c.Fills += int64(len(blocks)) })
+	pinned := false
+	if index := sets.Index(fills[0].id); index != 0 {
+		_, pinned, _ = s.node.Indexes.Locate(ctx, index) // load meets the error too
 	}
-
-	if err != nil && s.ctx.Err() == nil {
-		s.node.Logger.Warn("sets not read", "index", index, "cause", err)
+	if len(ids) > 0 {
+		s.readStore(ctx, ids, missing)
 	}
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
 	for _, f := range fills {
-		s.land(f, pinned)
-		close(f.done)
+		f.set.pinned = pinned
+		s.land(f)
 	}
+}
+
+func (s *incarnation) readStore(ctx context.Context, ids []string, fills []*fill) {
+	stored, err := s.load(ctx, ids, sets.Limits{Set: int(min(largestSet, s.node.Policy.Capacity/4)), Total: largestFetch})
+	if err != nil && s.ctx.Err() == nil {
+		s.node.Logger.Warn("sets not read", "id", ownerOf(ids[0]), "cause", err)
+	}
+
+	// What no block accounts for was read of sets that turned out too large.
+	uncounted := int(stored.rows)
+	for i, block := range stored.blocks {
+		fills[i].block = block
+		if block == nil {
+			continue
+		}
+
+		fills[i].rows = min(block.Len(), uncounted)
+		uncounted -= fills[i].rows
+		if !sets.IsRow(ids[i]) {
+			s.node.Indexes.Filled(ids[i], block)
+		}
+	}
+	fills[0].rows += uncounted
+	s.node.count(func(c *noderpc.Counters) { c.Fills += int64(len(stored.blocks)) })
+}
+
+// loaded is sets as the store has them.
+type loaded struct {
+	// table is that of an index.
+	table  string
+	blocks []sets.Packed
+	rows   int64
+}
+
+// load reads sets of one index, sorted by sets.Compare, or rows of one table.
+func (s *incarnation) load(ctx context.Context, ids []string, limits sets.Limits) (l loaded, err error) {
+	if !sets.IsRow(ids[0]) {
+		if l.table, _, err = s.node.Indexes.Locate(ctx, sets.Index(ids[0])); err == nil {
+			l.blocks, l.rows, err = sets.Load(ctx, s.node.Store, l.table, ids, limits)
+		}
+		return l, err
+	}
+
+	if s.node.Rows == nil {
+		return l, errors.New("this node caches no rows")
+	}
+	l.blocks, err = s.node.Rows.LoadRows(ctx, ids)
+	for _, block := range l.blocks {
+		if block != nil && (block.Len() > 0 || block.Oversized()) {
+			l.rows++
+		}
+	}
+	return l, err
 }
 
 func (s *incarnation) fromDisk(id string) sets.Packed {
@@ -149,50 +267,91 @@ func (s *incarnation) fromDisk(id string) sets.Packed {
 	return nil
 }
 
-// land offers what a fill read to the policy, and shelves it if it is kept.
-func (s *incarnation) land(f *fill, pinned bool) {
-	st := s.sets[f.id]
-	if st == nil || st.fill != f {
+// land hands what a fill read to its readers, and offers it to the policy.
+func (s *incarnation) land(f *fill) {
+	defer close(f.done)
+
+	st := f.set
+	if st.fill != f || s.ctx.Err() != nil {
+		if f.patched {
+			f.block = nil // the writes that it lacks were dropped with it
+		}
 		return
 	}
 	defer func() {
 		st.fill = nil
-		s.forgetIfIdle(f.id, st)
+		s.forgetIfIdle(st)
 	}()
 
-	if f.block == nil || s.ctx.Err() != nil {
+	now := time.Now()
+	if f.block == nil {
+		if st.retries > 0 {
+			s.retryPending(st, now)
+		}
 		return
 	}
 
-	now := time.Now()
-	st.size = cost(f.id, f.block)
-	st.filled = now.UnixNano()
-	st.oversized = f.block.Oversized()
-	st.pinned = pinned
+	block := f.block
+	if st.ledger != nil {
+		block = st.ledger.Apply(f.id, block)
+		f.block = st.ledger.Mark(f.id, block)
+	}
+
+	// A set that is only being withdrawn keeps its cost, so that its growth is noticed.
+	if f.visit || f.onDisk || f.rows != noderpc.Hit {
+		st.size = cost(f.id, block)
+		st.filled = now.UnixNano()
+	}
+	st.touched = now.UnixNano()
+	st.oversized = block.Oversized()
 	if f.visit {
 		s.sizer.Visit(f.id, st.size, 1)
-		s.policy.Miss(f.id, st.size, pinned)
+		s.offer(st)
 	} else {
 		s.policy.Resize(f.id, st.size)
 	}
 
 	delete(s.due, f.id)
-	if !s.policy.Contains(f.id) {
-		s.unstore(f.id, st)
-		if s.node.Disk != nil && f.block.Plain() {
-			s.node.Disk.Put(f.id, f.block)
-		}
+	if st.ledger == nil || st.oversized || (len(st.ledger.Holds) == 0 && st.block == nil && f.rows != noderpc.Hit) {
+		st.block = nil
+		s.keep(st, block, now)
 		return
 	}
 
-	st.stored = true
-	s.enqueue(f.id, f.block)
-	if !f.block.Pending() {
-		st.retries = 0
+	st.block = block
+	s.removeFromDisk(f.id)
+	s.unstore(st)
+	s.followPending(st, block, now)
+}
+
+// keep puts a set that no write holds where its heat has earned it a place.
+func (s *incarnation) keep(st *set, block sets.Packed, now time.Time) {
+	if s.policy.Contains(st.id) {
+		s.store(st, block)
+		s.followPending(st, block, now)
 		return
 	}
 
-	// Until its entries settle, every hit on this block reads the store.
-	st.retries = min(st.retries+1, maxRetries)
-	s.schedule(f.id, now.Add(refillDelay<<st.retries))
+	s.unstore(st)
+	if s.node.Disk != nil && block.Plain() {
+		s.node.Disk.Put(st.id, block)
+	}
+}
+
+// followPending has a set read again if need be: until its entries are decided, every
+// hit on it reads the store.
+func (s *incarnation) followPending(st *set, block sets.Packed, now time.Time) {
+	if block.Pending() {
+		s.retryPending(st, now)
+		return
+	}
+	st.retries = 0
+	delete(s.due, st.id)
+}
+
+func (s *incarnation) retryPending(st *set, now time.Time) {
+	if _, due := s.due[st.id]; !due && s.policy.Contains(st.id) {
+		st.retries = min(st.retries+1, maxRetries)
+		s.schedule(st.id, now.Add(refillDelay<<st.retries))
+	}
 }

@@ -125,7 +125,7 @@ func TestBurstOfWritesIsNotRefilled(t *testing.T) {
 	})
 }
 
-func TestPendingSetIsRefreshedOnceItSettles(t *testing.T) {
+func TestPendingSetIsRefreshedOnceItIsVerified(t *testing.T) {
 	simulate(t, func(r *rig) {
 		r.start("n1", roomy, 0)
 		c := r.client("c", roomy)
@@ -135,13 +135,13 @@ func TestPendingSetIsRefreshedOnceItSettles(t *testing.T) {
 		r.put(set(1), "verified") // step 5 tells nobody
 		time.Sleep(100 * time.Millisecond)
 		c.expect(set(1), "verified", 1)
-		if len(r.settled) > 0 {
-			t.Error("a live write was settled")
+		if len(r.resolved) > 0 {
+			t.Error("a live write was resolved")
 		}
 	})
 }
 
-func TestSetThatStaysPendingIsSettled(t *testing.T) {
+func TestSetThatStaysPendingIsResolved(t *testing.T) {
 	simulate(t, func(r *rig) {
 		r.start("n1", roomy, 0)
 		c := r.client("c", 0)
@@ -150,7 +150,7 @@ func TestSetThatStaysPendingIsSettled(t *testing.T) {
 		time.Sleep(time.Second)
 		c.expect(set(1), "pending", 1)
 		time.Sleep(4 * time.Second)
-		c.expect(set(1), "settled", 1)
+		c.expect(set(1), "resolved", 1)
 	})
 }
 

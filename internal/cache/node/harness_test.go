@@ -34,10 +34,10 @@ const (
 type rig struct {
 	*testing.T
 	*sim.World
-	mu      sync.Mutex
-	version int64
-	settled []string
-	unused  bool
+	mu       sync.Mutex
+	version  int64
+	resolved []string
+	unused   bool
 }
 
 func simulate(t *testing.T, test func(*rig)) {
@@ -74,9 +74,9 @@ func (r *rig) Filled(string, sets.Packed) {}
 
 func (r *rig) ResolvePending(_ context.Context, id string) error {
 	r.mu.Lock()
-	r.settled = append(r.settled, id)
+	r.resolved = append(r.resolved, id)
 	r.mu.Unlock()
-	r.put(id, "settled")
+	r.put(id, "resolved")
 	return nil
 }
 

@@ -17,7 +17,7 @@ import (
 	"github.com/hibase-db/hibase/internal/store"
 )
 
-// Heat outlives a stay in a row per node beside the catalog, which every node
+// Heat outlives an incarnation in a row per node beside the catalog, which every node
 // reads on entering an epoch. That one path serves a restart, a crash, a join and
 // a departure. Only names and scores are kept: the sets are read anew.
 const (
@@ -42,7 +42,7 @@ func (s *incarnation) saveHeat() {
 	s.mu.Unlock()
 
 	if len(hottest) == 0 {
-		return // what an earlier stay saved is worth more
+		return // what an earlier incarnation saved is worth more
 	}
 
 	size := 0
@@ -107,11 +107,17 @@ func (s *incarnation) adoptHeat(view *membership.View, self int) {
 
 	for _, set := range inherited {
 		// Old heat may fill free room, but displaces nothing that is hot now.
-		if s.sets[set.Key] == nil && s.policy.Used()+set.Size <= s.capacity && s.policy.Restore(set) {
-			st := s.track(set.Key)
-			st.size, st.pinned = set.Size, set.Pinned
+		if s.sets[set.Key] != nil || s.policy.Contains(set.Key) || s.policy.Used()+set.Size > s.capacity {
+			continue
+		}
+
+		st := s.track(set.Key)
+		st.size, st.pinned = set.Size, set.Pinned
+		if s.policy.Restore(set) {
+			s.countResident(set.Key, 1)
 			s.warming = append(s.warming, set.Key)
 		}
+		s.forgetIfIdle(st)
 	}
 	wait.Signal(s.wakeRefill)
 }

@@ -15,59 +15,105 @@ import (
 const (
 	// readerTerm is a reader's lease, and so what a frozen one costs a write.
 	readerTerm = 1200 * time.Millisecond
-	// renewalHold is how long a renewal waits for something to revoke.
+	// renewalHold is how long a renewal waits for news.
 	renewalHold = 300 * time.Millisecond
-	// quietFor is how long after a write a set cannot be leased.
-	quietFor = 500 * time.Millisecond
-	// absentFor is how long a holder whose lease has ended may still come back.
+	// absentFor is how long a holder whose lease has ended may still come back, and
+	// mostNews how much is kept for it.
 	absentFor = 10 * time.Second
+	mostNews  = 1024
 )
 
-// holder is a client with sets in its own memory. It is guarded by the stay's mu.
+// holder is a client with sets in its own memory. It is guarded by the incarnation's mu.
 type holder struct {
-	sets map[string]struct{}
+	// patching says that the client applies patches; if not, all its news is revocations.
+	patching bool
+	// bit is the holder's in the notes of rows at rest, if it has one.
+	bit uint16
 	// expires is the latest that the client can think its lease ends.
 	expires time.Time
-	// revoked lists the sets that the client has yet to confirm dropping, after
-	// the dropped ones that it has.
-	revoked  []string
-	dropped  uint64
-	sequence uint64
+	// news is what the client has yet to confirm, after the confirmed part that it has.
+	// Up to urgent, somebody waits for it.
+	news              []sets.Patch
+	confirmed, urgent uint64
+	sequence          uint64
 	// dismissed holders are told to drop everything.
 	dismissed bool
-	// changed is closed, and replaced, when any of the above changes.
+	// changed, if anybody waits, is closed when any of the above changes.
 	changed chan struct{}
 }
 
-func (h *holder) announce() {
-	close(h.changed)
-	h.changed = make(chan struct{})
+func (h *holder) nextChange() <-chan struct{} {
+	if h.changed == nil {
+		h.changed = make(chan struct{})
+	}
+	return h.changed
 }
 
-// revocation is over when the holder has dropped that many sets, or at the
-// deadline: every later renewal carries the revocation with it.
-type revocation struct {
+func (h *holder) announce() {
+	if h.changed != nil {
+		close(h.changed)
+		h.changed = nil
+	}
+}
+
+// delivery is over when the holder has confirmed that much news, or at the deadline:
+// every later renewal carries the news with it.
+type delivery struct {
 	holder   *holder
-	dropped  uint64
+	news     uint64
 	deadline time.Time
 }
 
-func (r revocation) over() bool {
-	return r.holder.dropped >= r.dropped || !time.Now().Before(r.deadline)
+func (d delivery) over() bool {
+	return d.holder.confirmed >= d.news || !time.Now().Before(d.deadline)
 }
 
-func (h *holder) revoke(id string) revocation {
-	delete(h.sets, id)
-	h.revoked = append(h.revoked, id)
+// addDelivery keeps one delivery for each holder: the last.
+func addDelivery(all []delivery, d delivery) []delivery {
+	at := slices.IndexFunc(all, func(other delivery) bool { return other.holder == d.holder })
+	if at < 0 {
+		return append(all, d)
+	}
+	if d.news > all[at].news {
+		all[at] = d
+	}
+	return all
+}
+
+// record adds news that the holder will find in the answer to its own call.
+func (h *holder) record(p sets.Patch) { h.news = append(h.news, p) }
+
+// tell adds news, and sends it at once.
+func (h *holder) tell(p sets.Patch) delivery {
+	h.record(p)
+	h.urgent = h.told()
 	h.announce()
-	return revocation{h, h.dropped + uint64(len(h.revoked)), h.expires}
+	return delivery{h, h.urgent, h.expires}
 }
 
-func (s *incarnation) await(ctx context.Context, r revocation) error {
+// told counts all the holder's news so far.
+func (h *holder) told() uint64 { return h.confirmed + uint64(len(h.news)) }
+
+func (h *holder) unconfirmed() noderpc.News {
+	return noderpc.News{First: h.confirmed, Patches: slices.Clone(h.news)}
+}
+
+func (h *holder) confirm(count uint64) {
+	if count > h.confirmed && count <= h.told() {
+		h.news = slices.Delete(h.news, 0, int(count-h.confirmed))
+		h.confirmed = count
+		h.announce()
+	}
+}
+
+func (s *incarnation) await(ctx context.Context, d delivery) error {
+	timeout := time.NewTimer(time.Until(d.deadline))
+	defer timeout.Stop()
+
 	for {
 		s.mu.Lock()
-		over := r.over()
-		changed := r.holder.changed
+		over := d.over()
+		changed := d.holder.nextChange()
 		s.mu.Unlock()
 
 		if over {
@@ -76,7 +122,8 @@ func (s *incarnation) await(ctx context.Context, r revocation) error {
 
 		select {
 		case <-changed:
-		case <-time.After(time.Until(r.deadline)):
+		case <-timeout.C:
+			return nil
 		case <-ctx.Done():
 			return ctx.Err()
 		}
@@ -84,13 +131,22 @@ func (s *incarnation) await(ctx context.Context, r revocation) error {
 }
 
 // dismissHolders ends all leases. The caller holds mu.
-func (s *incarnation) dismissHolders() (all []revocation) {
+func (s *incarnation) dismissHolders() (all []delivery) {
 	for _, h := range s.holders {
 		h.dismissed = true
 		h.announce()
-		all = append(all, revocation{h, math.MaxUint64, h.expires})
+		all = append(all, delivery{h, math.MaxUint64, h.expires})
 	}
 	return all
+}
+
+// dismissDeafHolders bounds the news for clients that are frozen or dead.
+func (s *incarnation) dismissDeafHolders(now time.Time) {
+	for id, h := range s.holders {
+		if len(h.news) > mostNews && now.After(h.expires) {
+			s.forgetHolder(id, h)
+		}
+	}
 }
 
 func (s *incarnation) forgetAbsentHolders() {
@@ -100,30 +156,45 @@ func (s *incarnation) forgetAbsentHolders() {
 		}
 	}
 
-	for id, st := range s.sets {
+	for _, st := range s.sets {
 		if len(st.revoked) > 0 {
-			s.forgetIfIdle(id, st)
+			s.forgetIfIdle(st)
 		}
 	}
 }
 
-func (s *incarnation) forgetHolder(id uint64, h *holder) {
-	delete(s.holders, id)
-	for set := range h.sets {
-		s.unhold(h, set)
+func (s *incarnation) addHolder(patching bool) (uint64, *holder) {
+	id := rand.Uint64() | 1
+	h := &holder{patching: patching}
+	s.holders[id] = h
+	if free := slices.Index(s.noted[:], nil); free >= 0 && patching {
+		s.noted[free] = h
+		h.bit = 1 << free
 	}
-	h.dropped = math.MaxUint64
-	h.revoked = nil
-	h.dismissed = true
-	h.announce()
+	return id, h
 }
 
-func (s *incarnation) unhold(h *holder, id string) {
-	delete(h.sets, id)
-	if st := s.sets[id]; st != nil {
-		st.holders = slices.DeleteFunc(st.holders, func(other *holder) bool { return other == h })
-		s.forgetIfIdle(id, st)
+func (s *incarnation) forgetHolder(id uint64, h *holder) {
+	delete(s.holders, id)
+	h.confirmed = math.MaxUint64
+	h.news = nil
+	h.dismissed = true
+	h.announce()
+
+	for _, st := range s.sets {
+		if slices.Contains(st.holders, h) {
+			s.unhold(h, st)
+		}
 	}
+	if at := slices.Index(s.noted[:], h); at >= 0 {
+		s.policy.ClearNotes(h.bit)
+		s.noted[at] = nil
+	}
+}
+
+func (s *incarnation) unhold(h *holder, st *set) {
+	st.holders = slices.DeleteFunc(st.holders, func(other *holder) bool { return other == h })
+	s.forgetIfIdle(st)
 }
 
 func (s *incarnation) renew(ctx context.Context, renewal noderpc.Renewal) noderpc.Renewed {
@@ -135,42 +206,45 @@ func (s *incarnation) renew(ctx context.Context, renewal noderpc.Renewal) noderp
 	h := s.holders[renewal.Holder]
 	switch {
 	case id == 0 && !renewal.Goodbye && s.owns():
-		id = rand.Uint64() | 1
-		h = &holder{sets: map[string]struct{}{}, changed: make(chan struct{})}
-		s.holders[id] = h
+		id, h = s.addHolder(renewal.Patching)
 	case h == nil:
 		return noderpc.Renewed{}
 	case renewal.Goodbye:
 		s.forgetHolder(id, h)
 		return noderpc.Renewed{}
 	default:
-		if renewal.Dropped > h.dropped && renewal.Dropped-h.dropped <= uint64(len(h.revoked)) {
-			h.revoked = h.revoked[renewal.Dropped-h.dropped:]
-			h.dropped = renewal.Dropped
-			h.announce()
-		}
+		h.confirm(renewal.Dropped)
 		s.holdRenewal(ctx, h)
 	}
 
-	// A renewal that was overtaken could not tell which revocations are new.
-	if h.dismissed || h.dropped != renewal.Dropped {
+	// Revocations have no numbers, so a renewal that was overtaken could not tell which are new.
+	if h.dismissed || (!h.patching && h.confirmed != renewal.Dropped) {
 		return noderpc.Renewed{}
 	}
 
-	term := min(readerTerm, s.leaseEnd.Sub(received))
-	if expires := received.Add(lease.Outlast(term)); expires.After(h.expires) {
+	// The lease never outlasts the node's own, and counts only after all the news so far.
+	renewed := noderpc.Renewed{Holder: id, Term: min(readerTerm, s.leaseEnd.Sub(received))}
+	if expires := received.Add(lease.Outlast(renewed.Term)); expires.After(h.expires) {
 		h.expires = expires
 	}
-	return noderpc.Renewed{Holder: id, Revoked: slices.Clone(h.revoked), Term: term}
+
+	if h.patching {
+		renewed.News = h.unconfirmed()
+		return renewed
+	}
+	for _, p := range h.news {
+		renewed.Revoked = append(renewed.Revoked, p.ID)
+	}
+	return renewed
 }
 
-// holdRenewal waits, without mu, until there is news for the holder.
+// holdRenewal waits, without mu, until there is urgent news for the holder.
 func (s *incarnation) holdRenewal(ctx context.Context, h *holder) {
 	timeout := time.NewTimer(renewalHold)
 	defer timeout.Stop()
 
-	for waiting := true; waiting && len(h.revoked) == 0 && !h.dismissed; {
-		changed := h.changed
+	for waiting := true; waiting && h.urgent <= h.confirmed && !h.dismissed; {
+		changed := h.nextChange()
 		s.mu.Unlock()
 
 		select {
@@ -182,56 +256,4 @@ func (s *incarnation) holdRenewal(ctx context.Context, h *holder) {
 		}
 		s.mu.Lock()
 	}
-}
-
-// grant records the leases first and reads the sets after, so any write that the
-// blocks lack has yet to be acknowledged, and will revoke them.
-func (s *incarnation) grant(ctx context.Context, report noderpc.Report) (noderpc.Granted, error) {
-	s.mu.Lock()
-	h := s.holders[report.Holder]
-	if h == nil || h.dismissed || report.Sequence <= h.sequence {
-		s.mu.Unlock()
-		return noderpc.Granted{}, nil
-	}
-
-	h.sequence = report.Sequence
-	for _, id := range report.Release {
-		s.unhold(h, id)
-	}
-
-	var ids []string
-	var places []int
-	for i, id := range report.Want {
-		if st := s.sets[id]; st != nil && st.leasable() && s.owns(id) {
-			if _, held := h.sets[id]; !held {
-				h.sets[id] = struct{}{}
-				st.holders = append(st.holders, h)
-			}
-			ids = append(ids, id)
-			places = append(places, i)
-		}
-	}
-
-	applied := s.queue.tail()
-	s.mu.Unlock()
-
-	if len(ids) == 0 {
-		return noderpc.Granted{}, nil
-	}
-	if err := s.awaitAll(ctx, applied, nil); err != nil {
-		return noderpc.Granted{}, err
-	}
-
-	blocks, err := s.setStore.Get(ctx, ids)
-	granted := noderpc.Granted{Blocks: make([]sets.Packed, len(report.Want))}
-	for i, block := range blocks {
-		if block != nil && !block.Pending() && !block.Oversized() {
-			granted.Blocks[places[i]] = block
-		}
-	}
-	return granted, err
-}
-
-func (st *set) leasable() bool {
-	return st.stored && !st.oversized && st.retries == 0 && time.Now().UnixNano()-st.written >= int64(quietFor)
 }

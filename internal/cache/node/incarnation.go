@@ -23,22 +23,22 @@ const (
 	callTimeout = 2 * time.Second
 )
 
-// incarnation is a node's time in the ring under one session and one shelf lease.
+// incarnation is a node's time in the ring under one session and one set store lease.
 type incarnation struct {
 	node     *Node
 	member   membership.Member
 	setStore setstore.Store
 	session  membership.Session
-	// ctx ends with the stay, and fail ends it.
+	// ctx ends with the incarnation, and fail ends it.
 	ctx     context.Context
 	fail    context.CancelCauseFunc
 	workers sync.WaitGroup
 
-	// wakeQueue and wakeRefill tell those loops that there is work.
-	wakeQueue, wakeRefill chan struct{}
-	// storeLeaseEnd is the latest that the shelf's lease can end, by our clock.
+	// These tell their loops that there is work.
+	wakeQueue, wakeRefill, wakeLedgers chan struct{}
+	// storeLeaseEnd is the latest that the set store's lease can end, by our clock.
 	storeLeaseEnd time.Time
-	// renewalInDoubt says that a renewal may still be on its way to the shelf.
+	// renewalInDoubt says that a renewal may still be on its way to the set store.
 	renewalInDoubt bool
 
 	mu sync.Mutex
@@ -49,19 +49,25 @@ type incarnation struct {
 	capacity int64
 	policy   *hotcache.Cache
 	sizer    *hotcache.Sizer
-	sets     map[string]*set
-	// due holds when each resident set that the shelf lacks is to be read again,
+	// sets lacks the rows that are at rest.
+	sets         map[string]*set
+	residentRows int
+	// patched lists the sets that have a ledger.
+	patched []*set
+	// due holds when each resident set that the set store lacks is to be read again,
 	// and warming those to prefetch, hottest first.
 	due     map[string]time.Time
 	warming []string
 	holders map[uint64]*holder
-	queue   queue
+	// noted are the holders that have a bit in the notes of rows at rest.
+	noted [noteBits]*holder
+	queue queue
 }
 
 func newIncarnation(n *Node, member membership.Member, own setstore.Store) *incarnation {
 	s := &incarnation{
 		node: n, member: member, setStore: own, capacity: n.Policy.Capacity,
-		wakeQueue: make(chan struct{}, 1), wakeRefill: make(chan struct{}, 1),
+		wakeQueue: make(chan struct{}, 1), wakeRefill: make(chan struct{}, 1), wakeLedgers: make(chan struct{}, 1),
 		sets: map[string]*set{}, due: map[string]time.Time{}, holders: map[uint64]*holder{},
 	}
 
@@ -73,12 +79,12 @@ func newIncarnation(n *Node, member membership.Member, own setstore.Store) *inca
 	}
 
 	s.sizer = hotcache.NewSizer(config)
-	config.OnEvict = s.evicted
 	s.policy, _ = hotcache.New(config) // Start has tried this configuration
+	s.policy.OnEvictNoted(s.evicted)
 	return s
 }
 
-// run serves until the stay fails or ctx ends, and returns why.
+// run serves until the incarnation fails or ctx ends, and returns why.
 func (s *incarnation) run(ctx context.Context) error {
 	defer s.setStore.Close()
 	defer s.fail(nil)
@@ -88,7 +94,7 @@ func (s *incarnation) run(ctx context.Context) error {
 	}
 
 	s.node.incarnation.Store(s)
-	for _, loop := range []func(){s.keepLease, s.followRing, s.applyQueue, s.refill, s.tidy} {
+	for _, loop := range []func(){s.keepLease, s.followRing, s.applyQueue, s.refill, s.keepLedgers, s.tidy} {
 		s.workers.Go(loop)
 	}
 
@@ -124,12 +130,13 @@ func (s *incarnation) join(ctx context.Context) error {
 	return err
 }
 
-// leave gives up the session only once nothing is served in this stay's name.
+// leave gives up the session only once nothing is served in this incarnation's name.
 func (s *incarnation) leave() {
 	s.mu.Lock()
 	s.view = nil
 	s.fail(nil)
 	holders := s.dismissHolders()
+	writes := s.openHolds(func(string) bool { return true })
 	s.mu.Unlock()
 
 	s.workers.Wait()
@@ -144,6 +151,7 @@ func (s *incarnation) leave() {
 	for _, r := range holders {
 		_ = s.await(context.Background(), r)
 	}
+	writes.Wait(context.Background())
 
 	s.node.incarnation.Store(nil)
 	if s.node.Disk != nil {
@@ -161,6 +169,7 @@ func (s *incarnation) owns(ids ...string) bool {
 	return !slices.ContainsFunc(ids, func(id string) bool { return ring.Owner(id) != s.self })
 }
 
+// keepLease renews the set store's lease, and with it the node's own.
 func (s *incarnation) keepLease() {
 	term := min(longestLease, s.session.Timeout()/2)
 	for {
@@ -176,7 +185,7 @@ func (s *incarnation) keepLease() {
 // extendLease reads both clocks before it proves the session alive, so however
 // late the rest happens, the lease ends before the session can.
 func (s *incarnation) extendLease(term time.Duration) error {
-	// A call to the shelf is never abandoned: its outcome must be known.
+	// A call to the set store is never abandoned: its outcome must be known.
 	patient := context.WithoutCancel(s.ctx)
 	asked := time.Now()
 	storeNow, err := s.setStore.Now(patient)

@@ -71,7 +71,7 @@ func TestCacheRidesOutFaults(t *testing.T) {
 	}
 }
 
-func TestShelfLeaseCannotOutlastTheSession(t *testing.T) {
+func TestSetStoreLeaseCannotOutlastTheSession(t *testing.T) {
 	simulate(t, func(r *rig) {
 		n := r.start("n1", roomy, 0)
 		reader := r.client("reader", 0)
@@ -192,7 +192,7 @@ func TestSetThatComesBackIsReadAnew(t *testing.T) {
 	}
 }
 
-func TestNothingOutlivesAStay(t *testing.T) {
+func TestNothingOutlivesAnIncarnation(t *testing.T) {
 	for name, capacity := range map[string]int64{"in Redis": roomy, "on disk": 1 << 10} {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, func(r *rig) {

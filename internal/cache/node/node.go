@@ -1,4 +1,4 @@
-// Package node is a cache node: it fills its shelf from the store, chooses by
+// Package node is a cache node: it fills its set store from the store, chooses by
 // heat what stays there, and lets no level serve a set once its invalidation has
 // been acknowledged.
 //
@@ -6,18 +6,22 @@
 //   - The node fills, grants leases and acknowledges invalidations only for sets
 //     that are its own in an epoch that every member has acknowledged, and only
 //     while its own lease holds.
-//   - Changes reach the shelf in the order in which they were decided. If one
-//     fails, its fate is unknown, so the stay ends and a new one begins, empty.
-//   - Neither the shelf's lease nor a reader's outlasts the node's session.
+//   - Changes reach the set store in the order in which they were decided. If one
+//     fails, its fate is unknown, so the incarnation ends and a new one begins, empty.
+//   - Neither the set store's lease nor a reader's outlasts the node's session.
 //
 // The race that a fill must lose:
 //
 //	fill:   reads the set (c = 42)
 //	writer: marks the entry pending, invalidates, writes c = 43, is acknowledged
-//	fill:   puts the set on the shelf
+//	fill:   puts the set in the set store
 //
 // A fill therefore registers before it reads. An invalidation unregisters it, so
 // that it neither lands nor takes on more readers.
+//
+// A small write patches its sets instead. While it holds an entry, the set is out of
+// the set store and in the node's memory, where readers wait for the outcome. A fill
+// then lands beneath the set's ledger, which knows the writes that it may have missed.
 package node
 
 import (
@@ -40,7 +44,8 @@ import (
 	"github.com/hibase-db/hibase/internal/store"
 )
 
-// Indexes is what a node needs to know of the indexes whose sets it caches.
+// Indexes is what a node needs to know of the indexes whose sets it caches. The calls
+// that take a set's name also take a row's.
 type Indexes interface {
 	// Locate returns an index's table in the store, and whether it is pinned.
 	Locate(ctx context.Context, index uint64) (table string, pinned bool, err error)
@@ -54,6 +59,12 @@ type Indexes interface {
 	ResolvePending(ctx context.Context, id string) error
 }
 
+// Rows reads the rows that a node caches.
+type Rows interface {
+	// LoadRows returns the sets of rows of one table.
+	LoadRows(ctx context.Context, ids []string) (blocks []sets.Packed, err error)
+}
+
 // Config describes a node.
 type Config struct {
 	Name     string
@@ -62,9 +73,10 @@ type Config struct {
 	Store    store.Store
 	Registry membership.Registry
 	Indexes  Indexes
-	// OpenSetStore connects to the shelf for a new stay.
+	Rows     Rows
+	// OpenSetStore connects to the set store for a new incarnation.
 	OpenSetStore func(ctx context.Context, incarnation uint64) (setstore.Store, error)
-	// Disk, if set, takes the sets that the shelf has no room for.
+	// Disk, if set, takes the sets that the set store has no room for.
 	Disk *diskcache.Cache
 	// KeepHeat saves heat in the store, and refills what was hot.
 	KeepHeat bool
@@ -82,7 +94,7 @@ type Node struct {
 	counters   noderpc.Counters
 }
 
-// Start returns once the shelf has answered. The node then joins the ring, and
+// Start returns once the set store has answered. The node then joins the ring, and
 // joins again whenever it has had to leave, until Close.
 func Start(ctx context.Context, config Config) (*Node, error) {
 	if _, err := hotcache.New(config.Policy); err != nil {
@@ -180,6 +192,14 @@ func (n *Node) Invalidate(ctx context.Context, ids []string) error {
 	return noderpc.ErrNotOwner
 }
 
+// Patch implements noderpc.Node.
+func (n *Node) Patch(ctx context.Context, patches noderpc.Patches) (noderpc.Patched, error) {
+	if s := n.incarnation.Load(); s != nil {
+		return s.patch(ctx, patches)
+	}
+	return noderpc.Patched{}, noderpc.ErrNotOwner
+}
+
 // Report implements noderpc.Node.
 func (n *Node) Report(ctx context.Context, report noderpc.Report) (noderpc.Granted, error) {
 	if s := n.incarnation.Load(); s != nil {
@@ -224,6 +244,7 @@ func (n *Node) Status(_ context.Context, hottest int) (noderpc.Status, error) {
 	status.Capacity = s.capacity
 	status.Bytes = s.policy.Used()
 	status.Sets = s.policy.Len()
+	status.Rows = s.residentRows
 	status.Sizing = s.sizer.Estimates()
 	if hottest > 0 {
 		for _, set := range s.policy.Hottest(hottest) {

@@ -11,7 +11,7 @@ import (
 	"github.com/hibase-db/hibase/internal/data/sets"
 )
 
-// queue holds the changes on their way to the shelf. One batch is in flight at a
+// queue holds the changes on their way to the set store. One batch is in flight at a
 // time, so that a put can never overtake the delete that followed it.
 type queue struct {
 	filling, flying *batch
@@ -19,6 +19,11 @@ type queue struct {
 
 type batch struct {
 	changes []setstore.Change
+	// latest holds the last of the changes to each set.
+	latest map[string]sets.Packed
+	// takes are fills from the set store or the disk, made before the changes delete
+	// their sets.
+	takes []*fill
 	// spills are evicted sets to copy to disk before the changes delete them.
 	spills map[string]bool
 	// done is closed once the changes have been made, and never if they fail.
@@ -27,12 +32,12 @@ type batch struct {
 
 func (q *queue) open() *batch {
 	if q.filling == nil {
-		q.filling = &batch{done: make(chan struct{})}
+		q.filling = &batch{latest: map[string]sets.Packed{}, done: make(chan struct{})}
 	}
 	return q.filling
 }
 
-// tail returns the batch after which the shelf has caught up, or nil if it has.
+// tail returns the batch after which the set store has caught up, or nil if it has.
 func (q *queue) tail() *batch {
 	if q.filling != nil {
 		return q.filling
@@ -40,10 +45,10 @@ func (q *queue) tail() *batch {
 	return q.flying
 }
 
-// spill marks a set for the disk, unless the shelf's copy is about to change.
+// spill marks a set for the disk, unless the set store's copy is about to change.
 func (q *queue) spill(id string) {
 	b := q.open()
-	if slices.ContainsFunc(b.changes, func(c setstore.Change) bool { return c.ID == id }) {
+	if _, changing := b.latest[id]; changing {
 		return
 	}
 	if b.spills == nil {
@@ -63,6 +68,7 @@ func (q *queue) cancelSpill(id string) {
 func (s *incarnation) enqueue(id string, block sets.Packed) {
 	b := s.queue.open()
 	b.changes = append(b.changes, setstore.Change{ID: id, Block: block})
+	b.latest[id] = block
 	wait.Signal(s.wakeQueue)
 }
 
@@ -78,7 +84,11 @@ func (s *incarnation) applyQueue() {
 		}
 
 		s.spillToDisk(b)
-		err := s.setStore.Apply(context.WithoutCancel(s.ctx), b.changes)
+		s.completeTakes(b)
+		var err error
+		if len(b.changes) > 0 {
+			err = s.setStore.Apply(context.WithoutCancel(s.ctx), b.changes)
+		}
 		if err != nil && !errors.Is(err, setstore.ErrFull) {
 			s.fail(err)
 			return
@@ -114,7 +124,7 @@ func (s *incarnation) spillToDisk(b *batch) {
 	}
 }
 
-// shrink makes room in a shelf that is fuller than the budget says. The budget
+// shrink makes room in a set store that is fuller than the budget says. The budget
 // creeps back in tidy. The caller holds mu.
 func (s *incarnation) shrink() {
 	s.capacity = max(s.policy.Used()*3/4, s.node.Policy.Capacity/256, 1)

@@ -2,7 +2,6 @@ package node
 
 import (
 	"context"
-	"maps"
 	"slices"
 	"time"
 
@@ -56,7 +55,7 @@ func (s *incarnation) refill() {
 	}
 }
 
-// takeDue returns the sets to read now, those of them to settle first, and how
+// takeDue returns the sets to read now, those of them to resolve first, and how
 // long until the next is due.
 func (s *incarnation) takeDue() (ids, stuck []string, next time.Duration) {
 	now := time.Now()
@@ -92,7 +91,7 @@ func (s *incarnation) takeWarming() (ids []string, size int64) {
 	for len(s.warming) > 0 && size < refillBatch {
 		id := s.warming[0]
 		s.warming = s.warming[1:]
-		if st := s.sets[id]; st != nil && !st.stored {
+		if st := s.sets[id]; st != nil && !st.stored && st.block == nil {
 			ids = append(ids, id)
 			size += st.size
 		}
@@ -104,7 +103,7 @@ func (s *incarnation) resolvePending(id string) {
 	ctx, cancel := context.WithTimeout(s.ctx, fillTimeout)
 	defer cancel()
 	if err := s.node.Indexes.ResolvePending(ctx, id); err != nil && s.ctx.Err() == nil {
-		s.node.Logger.Warn("pending entries not settled", "cause", err)
+		s.node.Logger.Warn("pending entries not resolved", "cause", err)
 	}
 }
 
@@ -113,7 +112,7 @@ func (s *incarnation) readAgain(ids []string) {
 	s.mu.Lock()
 	for _, id := range ids {
 		if st := s.sets[id]; st != nil && st.fill == nil && s.policy.Contains(id) && s.owns(id) {
-			fills = append(fills, s.begin(id, false))
+			fills = append(fills, s.begin(st, false))
 		}
 	}
 	s.mu.Unlock()
@@ -129,7 +128,7 @@ func (s *incarnation) tidy() {
 		s.mu.Lock()
 		s.forgetAbsentHolders()
 		s.regrow()
-		resident := len(s.sets)
+		resident := s.policy.Len()
 		s.mu.Unlock()
 
 		// Both jobs walk every set, so a large cache does them less often.
@@ -160,7 +159,7 @@ func (s *incarnation) regrow() {
 
 func (s *incarnation) dropUnused() {
 	s.mu.Lock()
-	ids := slices.Collect(maps.Keys(s.sets))
+	ids := s.known(func(string) bool { return true })
 	s.mu.Unlock()
 
 	ctx, cancel := context.WithTimeout(s.ctx, fillTimeout)

@@ -18,6 +18,9 @@ var ErrToken = errors.New("the node refused the token; set --token or HIBASE_TOK
 // sendTimeout bounds a write to a node that has stopped reading.
 const sendTimeout = time.Second
 
+// suspectAfter is how long a call goes unanswered before its connection is given up.
+const suspectAfter = 750 * time.Millisecond
+
 // Access holds what every node of a cluster asks of its clients.
 type Access struct {
 	Token string
@@ -129,7 +132,7 @@ func (c timedConn) Write(p []byte) (int, error) {
 	_ = c.SetWriteDeadline(time.Now().Add(sendTimeout))
 	n, err := c.Conn.Write(p)
 	if err != nil {
-		_ = c.Close() // half a message has spoiled the stream
+		_ = c.Close() // half a message has broken the stream
 	}
 	return n, err
 }
@@ -141,6 +144,7 @@ func call[Request, Reply any](ctx context.Context, c *Client, method string, req
 	}
 
 	reply := new(Reply)
+	sent := time.Now()
 	select {
 	case done := <-conn.Go(method, request, reply, make(chan *rpc.Call, 1)).Done:
 		err = done.Error
@@ -155,6 +159,8 @@ func call[Request, Reply any](ctx context.Context, c *Client, method string, req
 	switch {
 	case errors.As(err, &remote) && string(remote) == ErrNotOwner.Error():
 		err = ErrNotOwner
+	case errors.Is(err, context.DeadlineExceeded) && time.Since(sent) < suspectAfter:
+		// One caller's hurry is no reason to fail the calls of others.
 	case remote == "" && !errors.Is(err, context.Canceled):
 		c.discard(conn) // a connection can die without a word
 	}
@@ -179,6 +185,11 @@ func (c *Client) Fetch(ctx context.Context, ids []string) (Fetched, error) {
 func (c *Client) Invalidate(ctx context.Context, ids []string) error {
 	_, err := call[[]string, bool](ctx, c, "Node.Invalidate", ids)
 	return err
+}
+
+// Patch implements Node.
+func (c *Client) Patch(ctx context.Context, patches Patches) (Patched, error) {
+	return call[Patches, Patched](ctx, c, "Node.Patch", patches)
 }
 
 // Report implements Node.

@@ -17,12 +17,15 @@ var ErrNotOwner = errors.New("the node does not own the set")
 // Protocol is the version that this node speaks. Version 0 has no Patch and no rows.
 const Protocol = 1
 
-// Node is a cache node. Every call may be repeated.
+// Node is a cache node. Every call but Patch may be repeated.
 type Node interface {
-	// Fetch reads sets that its shelf lacked, and decides which to keep.
+	// Fetch reads sets that its set store lacked, and decides which to keep.
 	Fetch(ctx context.Context, ids []string) (Fetched, error)
 	// Invalidate returns once no cache level can serve the sets as they were.
 	Invalidate(ctx context.Context, ids []string) error
+	// Patch ends holds and opens others. It returns once no cache level can serve the
+	// newly held entries as they were, but for the caller's own.
+	Patch(ctx context.Context, patches Patches) (Patched, error)
 	// Report adds heat, and takes and gives back leases.
 	Report(ctx context.Context, report Report) (Granted, error)
 	// Renew extends all of a holder's leases. It waits a little for a revocation.
@@ -35,14 +38,45 @@ type Node interface {
 // Fetched answers Fetch. An empty block is for the client to read itself.
 type Fetched struct {
 	Blocks []sets.Packed
-	// Hits counts the sets found on disk, and Rows the rows read from the store.
+	// Hits counts the sets that the node had, and Rows the rows read from the store.
 	Hits int
 	Rows int64
+	// RowsEach shares those out, so that statements can share a call: for each set the
+	// rows read, or Hit.
+	RowsEach []int
 }
 
-// Visits is how often a client found one set, on the shelf or in its own memory.
+// Hit, in RowsEach, is a set that the node had in its memory or on its disk.
+const Hit = -1
+
+// Patches is a client's writes for one node.
+type Patches struct {
+	Outcomes, Holds []sets.Patch
+	// Holder, if the client is one, learns of these patches from the answer. Dropped is
+	// as in a Renewal.
+	Holder, Dropped uint64
+}
+
+// Patched answers Patches.
+type Patched struct {
+	// Term, counted from before the call, is how long the holds are sure to last.
+	Term time.Duration
+	// Shared says that another client holds one of the sets, and waits for the outcome.
+	Shared bool
+	News   News
+}
+
+// News is what has happened to a holder's sets, in order. First counts what came
+// before it.
+type News struct {
+	First   uint64
+	Patches []sets.Patch
+}
+
+// Visits is how often a client found one set, in Redis or in its own memory.
 type Visits struct {
-	ID           string
+	ID string
+	// Shelf counts the hits in Redis. gob sends the name, so it stays.
 	Shelf, Local int
 }
 
@@ -58,24 +92,30 @@ type Report struct {
 // Granted holds a block for each set in Want that is now leased.
 type Granted struct {
 	Blocks []sets.Packed
+	// Holds were open when the leases began, and First counts the news before then.
+	Holds []sets.Patch
+	First uint64
 }
 
 // Renewal asks for more time.
 type Renewal struct {
 	// Holder is zero to become one.
 	Holder uint64
-	// Dropped counts the holder's revocations that it has acted on.
+	// Dropped counts the holder's revocations, or its news, that it has acted on.
 	Dropped uint64
 	// Goodbye says that the holder has dropped everything.
 	Goodbye bool
+	// Patching asks for news in place of revocations.
+	Patching bool
 }
 
 // Renewed answers a Renewal.
 type Renewed struct {
 	// Holder is zero if the node does not know the holder, who must drop everything.
 	Holder uint64
-	// Revoked lists the sets to drop before Term counts.
+	// Revoked lists the sets to drop before Term counts, and News is to act on likewise.
 	Revoked []string
+	News    News
 	// Term is counted from before the renewal was sent.
 	Term time.Duration
 }
@@ -84,6 +124,10 @@ type Renewed struct {
 type Counters struct {
 	LocalHits, Hits, DiskHits, Misses int64
 	Fills, Invalidations, Evictions   int64
+	// Patches counts the entries that writes changed in place.
+	Patches int64
+	// RowHits and RowMisses are the part of the hits and misses that were of rows.
+	RowHits, RowMisses int64
 }
 
 // Status describes a node.
@@ -91,7 +135,8 @@ type Status struct {
 	Counters
 	Serving         bool
 	Capacity, Bytes int64
-	Sets            int
+	// Sets counts what is resident, and Rows those of them that are rows.
+	Sets, Rows int
 	// Sizing estimates the hit ratio at half, twice and four times the capacity.
 	Sizing  [3]float64
 	Hottest []HotSet
@@ -104,8 +149,8 @@ type HotSet struct {
 	Heat  float64
 }
 
-// Audit asks for the sets of one index to be checked, and with Repair, dropped
-// where they differ.
+// Audit asks for the sets of one index, or the rows of the table with that ID, to be
+// checked, and with Repair, dropped where they differ.
 type Audit struct {
 	Index  uint64
 	Repair bool

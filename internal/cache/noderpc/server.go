@@ -122,6 +122,11 @@ func (s service) Fetch(ids []string, reply *Fetched) (err error) {
 
 func (s service) Invalidate(ids []string, _ *bool) error { return s.node.Invalidate(s.ctx, ids) }
 
+func (s service) Patch(patches Patches, reply *Patched) (err error) {
+	*reply, err = s.node.Patch(s.ctx, patches)
+	return err
+}
+
 func (s service) Report(report Report, reply *Granted) (err error) {
 	*reply, err = s.node.Report(s.ctx, report)
 	return err

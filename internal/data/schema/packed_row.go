@@ -47,6 +47,14 @@ func PackedVersion(packed []byte) Version {
 	return Version{Number: int64(number), Live: stored[0] == 1, Writer: binary.BigEndian.Uint32(stored[7:]), Stored: stored}
 }
 
+// PackedColumns returns a packed row without its version.
+func PackedColumns(packed []byte) []byte {
+	if len(packed) == 0 {
+		return nil
+	}
+	return packed[min(1+int(packed[0]), len(packed)):]
+}
+
 // DecodePacked is Decode for a packed row, which exists. It reports false if the
 // bytes are damaged.
 func (r *Reader) DecodePacked(key, packed []byte, row []value.Value) bool {

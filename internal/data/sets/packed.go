@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"hash/crc32"
+	"slices"
 
 	"github.com/hibase-db/hibase/internal/data/schema"
 )
@@ -57,6 +58,24 @@ func (p *Packer) Add(e schema.Entry) {
 	default:
 		p.flags |= flagExpiring
 	}
+}
+
+// Copy adds a block's entries from position first up to end.
+func (p *Packer) Copy(from Packed, first, end int) {
+	var entries [32]schema.Entry
+	for ; first < end; first += len(entries) {
+		batch := entries[:min(len(entries), end-first)]
+		from.Read(first, batch)
+		for _, e := range batch {
+			p.Add(e)
+		}
+	}
+}
+
+// Grow makes room for the entries of a block and a few more.
+func (p *Packer) Grow(like Packed) {
+	p.block = slices.Grow(p.block, len(like))
+	p.slots = slices.Grow(p.slots, (like.Len()+4)*slotSize)
 }
 
 // Size returns the bytes added so far.

@@ -122,12 +122,12 @@ func (d *Database) wireJobs() {
 	d.warmer = &warm.Warmer{Catalog: d.Catalog, Registry: d.Registry, Cache: d.Cache, Reader: d.Sets}
 }
 
-// closeEngine sends the last heat reports and gives back the leases.
+// closeEngine finishes the last writes, sends the last heat reports and gives back the leases.
 func (d *Database) closeEngine() {
-	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Second)
 	defer cancel()
-	d.Cache.Close()
 	d.Writer.Close(ctx)
+	d.Cache.Close()
 }
 
 // Close frees all that was opened for the database. Nodes that the caller started

@@ -17,7 +17,7 @@ type Node struct {
 	stopRPC    func()
 }
 
-// StartNode starts a cache node. It fills in the config's Indexes, and unless they
+// StartNode starts a cache node. It fills in the config's Indexes and Rows, and unless they
 // are set, its Store, Registry and Logger.
 func (d *Database) StartNode(ctx context.Context, config node.Config) (*Node, error) {
 	duties := chores.Config{
@@ -29,7 +29,7 @@ func (d *Database) StartNode(ctx context.Context, config node.Config) (*Node, er
 	}
 	maintainer := chores.NewMaintainer(duties)
 
-	config.Indexes = maintainer
+	config.Indexes, config.Rows = maintainer, maintainer
 	config.Store = cmp.Or(config.Store, d.Store)
 	config.Registry = cmp.Or(config.Registry, d.Registry)
 	config.Logger = cmp.Or(config.Logger, d.Logger)

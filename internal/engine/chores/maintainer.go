@@ -99,6 +99,10 @@ func (m *Maintainer) Maintained(ctx context.Context, id string) (bool, error) {
 
 // names reports whether a set belongs to one of a snapshot's layouts, or to a later one.
 func (m *Maintainer) names(ctx context.Context, snapshot *catalog.Snapshot, id string) (bool, error) {
+	if sets.IsRow(id) {
+		return keepsRow(snapshot, id), nil
+	}
+
 	index, born, _ := sets.Parse(id)
 	_, ix := snapshot.IndexByID(index)
 	if ix == nil || ix.Cache == schema.CacheOff {
@@ -120,6 +124,10 @@ func (m *Maintainer) names(ctx context.Context, snapshot *catalog.Snapshot, id s
 
 // ResolvePending implements node.Indexes.
 func (m *Maintainer) ResolvePending(ctx context.Context, id string) error {
+	if sets.IsRow(id) {
+		return m.fenceRow(ctx, id)
+	}
+
 	t, ix, err := m.index(ctx, sets.Index(id))
 	if err != nil {
 		return err

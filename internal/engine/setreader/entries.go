@@ -171,14 +171,14 @@ func (e *entries) openWindow() (err error) {
 	}
 
 	e.blocks = slices.Grow(e.blocks, len(e.ids))[:len(e.ids)]
-	found := e.Cache.Read(e.ctx, e.ids, e.blocks)
+	found := e.Cache.ReadRanges(e.ctx, e.ids, ranges, e.blocks)
 	e.stats.Sets += len(e.ids)
 	e.stats.CacheHits += found.Hits
 	e.stats.LocalHits += found.Local
 	e.stats.StoreRows += found.Rows
 
-	// A set is kept only if no write touched it while it was being read.
-	e.atomic = e.listed == 0 && whole && (found.Local == len(e.ids) || (len(e.ids) == 1 && found.Hits == 1))
+	// A cached set shows every write so far, or marks its entries as pending.
+	e.atomic = e.listed == 0 && whole && !found.Waited && (found.Local == len(e.ids) || (len(e.ids) == 1 && found.Hits == 1))
 	e.listed += len(e.ids)
 	e.scan(e.cut(ranges))
 	return nil

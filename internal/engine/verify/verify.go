@@ -7,17 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"sync"
-	"time"
 
 	"github.com/hibase-db/hibase/index"
-	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/cacheclient"
-	"github.com/hibase-db/hibase/internal/cache/membership"
-	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
-	"github.com/hibase-db/hibase/internal/data/sets"
 	"github.com/hibase-db/hibase/internal/engine/ddl"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/valuetable"
@@ -37,10 +31,10 @@ type Verifier struct {
 // Report is what Verify found. Its Rows counts each of the table's rows once.
 type Report struct {
 	index.Findings
-	// Sets counts the cached sets that were compared.
-	Sets           int64
-	Unreadable     int64
-	UnreadableKeys [][]byte
+	// Sets and CachedRows count what was compared of the cache.
+	Sets, CachedRows int64
+	Unreadable       int64
+	UnreadableKeys   [][]byte
 }
 
 // Verify compares a table with its ready indexes, their value tables and the cache.
@@ -49,6 +43,9 @@ func (v *Verifier) Verify(ctx context.Context, name string, repair bool) (report
 	if err != nil {
 		return report, err
 	}
+
+	// This process's own last writes would show as pending.
+	v.Writer.Drain(ctx)
 
 	// Entries are compared by the definition, so that must be right first.
 	t, err = v.Definitions.Lifecycle(t).Reconcile(ctx, t, repair, &report.Findings)
@@ -62,6 +59,10 @@ func (v *Verifier) Verify(ctx context.Context, name string, repair bool) (report
 				return report, fmt.Errorf("verifying %s: %w", ix.Name, err)
 			}
 		}
+	}
+
+	if err := v.verifyCachedRows(ctx, t, repair, &report); err != nil {
+		return report, fmt.Errorf("verifying the cached rows: %w", err)
 	}
 
 	err = v.countRows(ctx, t, &report)
@@ -90,18 +91,21 @@ func (v *Verifier) verifyIndex(ctx context.Context, t *schema.Table, ix *schema.
 		return err
 	}
 
-	catchUp := func(ctx context.Context) {
-		err := v.Definitions.Lifecycle(t).CatchUp(ctx, t)
-		if err != nil && !errors.Is(err, ddl.ErrNoFeed) {
-			v.Logger.Warn("edits still on their way may be reported as differences", "cause", err)
-		}
-	}
+	catchUp := func(ctx context.Context) { v.catchUp(ctx, t) }
 	if err := v.Writer.Verify(ctx, t, ix, repair, catchUp, &report.Findings); err != nil {
 		return err
 	}
 
 	// The cache comes last, since it is compared with the index table.
 	return v.verifyCache(ctx, t, ix, repair, report)
+}
+
+// catchUp waits for other programs' writes so far to reach the indexes and the cache.
+func (v *Verifier) catchUp(ctx context.Context, t *schema.Table) {
+	err := v.Definitions.Lifecycle(t).CatchUp(ctx, t)
+	if err != nil && !errors.Is(err, ddl.ErrNoFeed) {
+		v.Logger.Warn("edits still on their way may be reported as differences", "cause", err)
+	}
 }
 
 func (v *Verifier) verifyLayout(ctx context.Context, id uint64, repair bool, report *Report) error {
@@ -132,41 +136,6 @@ func (v *Verifier) verifyLayout(ctx context.Context, id uint64, repair bool, rep
 		unread = ix
 		if !errors.Is(err, valuetable.ErrNoLayout) {
 			return err
-		}
-	}
-}
-
-// verifyCache tries again while the ring changes, since a node that is on its way
-// in or out cannot answer.
-func (v *Verifier) verifyCache(ctx context.Context, t *schema.Table, ix *schema.Index, repair bool, report *Report) error {
-	const patience, pause = 15 * time.Second, 250 * time.Millisecond
-	for giveUp := time.Now().Add(patience); ; {
-		var mu sync.Mutex
-		var failure error
-		checked := 0
-		v.Cache.EachNode(func(view *membership.View, i int, node noderpc.Node) {
-			ctx, cancel := context.WithCancel(ctx)
-			defer cancel()
-
-			go func() {
-				_ = wait.For(ctx, view.Replaced) // a frozen node would never answer
-				cancel()
-			}()
-
-			audited, err := node.Audit(ctx, noderpc.Audit{Index: ix.ID, Repair: repair})
-			mu.Lock()
-			defer mu.Unlock()
-
-			checked += audited.Checked
-			failure = errors.Join(failure, err)
-			for _, id := range audited.Differ {
-				report.Note("the cache of %s holds a wrong copy of the set %s of %s", view.Members[i].Name, valuetable.Describe(t, ix, sets.Range(id)), ix.Name)
-			}
-		})
-
-		if failure == nil || time.Now().After(giveUp) || wait.Sleep(ctx, pause) != nil {
-			report.Sets += int64(checked)
-			return failure
 		}
 	}
 }

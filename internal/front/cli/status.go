@@ -55,7 +55,7 @@ func describeStatus(status hibase.Status) string {
 		fmt.Fprintf(&text, "Warning:   %s\n", display.Line(warning))
 	}
 
-	section(&text, "Nodes", status.Nodes, nodeCells, "node", "redis", "state", "share", "sets", "memory", "hit ratio", "at 1/2, 2x, 4x memory")
+	section(&text, "Nodes", status.Nodes, nodeCells, "node", "redis", "state", "share", "sets", "rows", "memory", "hit ratio", "at 1/2, 2x, 4x memory")
 	section(&text, "Indexes", status.Indexes, indexCells, "index", "table", "columns", "includes", "granularity", "cache", "state")
 	section(&text, "Hottest sets", status.Hottest, hotSetCells, "index", "range", "node", "size", "heat")
 	return strings.TrimRight(text.String(), "\n")
@@ -77,7 +77,7 @@ func section[T any](text *strings.Builder, title string, items []T, cells func(T
 
 func nodeCells(node hibase.NodeStatus) []string {
 	return []string{
-		node.Name, node.Redis, node.State, display.Percent(node.Share), display.Number(node.Sets),
+		node.Name, node.Redis, node.State, display.Percent(node.Share), display.Number(node.Sets - node.Rows), display.Number(node.Rows),
 		fmt.Sprintf("%s of %s", size.Bytes(node.Bytes), size.Bytes(node.Capacity)), display.Percent(node.HitRatio),
 		fmt.Sprintf("%s, %s, %s", display.Percent(node.Sizing.Half), display.Percent(node.Sizing.Twice), display.Percent(node.Sizing.FourTimes)),
 	}

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -38,6 +39,9 @@ func (a *app) printVerdict(table string, report hibase.VerifyReport) error {
 	noteUnreadable(report.Unreadable, report.UnreadableKeys)
 	text := fmt.Sprintf("%s: rows %s, index entries %s (%s pending), sets %s\n", table,
 		display.Number(report.Rows), display.Number(report.Entries), display.Number(report.Pending), display.Number(report.Sets))
+	if report.CachedRows > 0 {
+		text = fmt.Sprintf("%s, cached rows %s\n", strings.TrimSuffix(text, "\n"), display.Number(report.CachedRows))
+	}
 	for _, example := range report.Examples {
 		text += "  " + display.Line(example) + "\n"
 	}

@@ -205,6 +205,10 @@ components:
         misses: { type: integer }
         fills: { type: integer }
         invalidations: { type: integer }
+        patches: { type: integer }
+        rows: { type: integer, description: The sets that are rows. }
+        row_hits: { type: integer }
+        row_misses: { type: integer }
         evictions: { type: integer }
         hit_ratio: { $ref: "#/components/schemas/Ratio" }
         sizing:

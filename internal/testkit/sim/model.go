@@ -148,6 +148,10 @@ type write struct {
 	// must change no more. The oracle's mu guards both.
 	changed map[int]int
 	closed  bool
+	// process runs the write, and inCompany says that it has run others at the same time,
+	// with which this one may have been combined.
+	process   *Program
+	inCompany bool
 }
 
 func (w *write) String() string {

@@ -155,6 +155,8 @@ func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T,
 
 	if delays, counted := ctx.Value(delaysKey{}).(*atomic.Int64); counted && time.Since(sent) > 10*time.Millisecond {
 		delays.Add(1)
+	} else if !counted && time.Since(sent) > 10*time.Millisecond && (c.Method == "Get" || c.Method == "Fetch") && c.To != Store {
+		p.sharedDelays.Add(1)
 	}
 
 	// Nor does a frozen or dead process hear the reply.

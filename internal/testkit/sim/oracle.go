@@ -26,7 +26,9 @@ type oracle struct {
 	// followed is the oldest form of each row that a new query may still see: the
 	// newest in a table of HiBase's own, and else the last that the indexes have
 	// said they follow.
-	followed   []int
+	followed []int
+	// writes holds every write so far.
+	writes     []*write
 	violations []string
 }
 
@@ -120,7 +122,9 @@ func (o *oracle) observe(m store.Mutation, author *write) {
 	o.followed[id]++
 	switch {
 	case author == nil:
-		o.object("row %d went from %v to %v without a write", id, was, is)
+		if !leadsTo(was, is, slices.DeleteFunc(slices.Clone(o.writes), func(w *write) bool { return w.closed || !w.inCompany })) {
+			o.object("row %d went from %v to %v without a write", id, was, is)
+		}
 		return
 	case author.apply(was) != is:
 		o.object("%v took row %d from %v to %v", author, id, was, is)
@@ -146,6 +150,34 @@ func (o *oracle) begin() []int {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	return slices.Clone(o.followed)
+}
+
+// beginWrite is begin for a write.
+func (o *oracle) beginWrite(p *Program, w *write) []int {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+
+	w.process = p
+	for _, other := range o.writes {
+		if other.process == p && !other.closed {
+			other.inCompany, w.inCompany = true, true
+		}
+	}
+	o.writes = append(o.writes, w)
+	return slices.Clone(o.followed)
+}
+
+// leadsTo reports whether some of the writes, in some order, make one form of another.
+func leadsTo(from, to form, writes []*write) bool {
+	reached := []form{from}
+	for i := 0; i < len(reached); i++ {
+		for _, w := range writes {
+			if next := w.apply(reached[i]); !slices.Contains(reached, next) {
+				reached = append(reached, next)
+			}
+		}
+	}
+	return slices.Contains(reached, to)
 }
 
 // newest returns the position of a row's present form.
@@ -237,6 +269,9 @@ func (o *oracle) checkAcknowledged(w *write, oldest []int, affected int64) {
 	}
 
 	w.closed = true
+	if w.inCompany && len(w.changed) == 0 && affected <= 1 {
+		return
+	}
 	if affected != int64(len(w.changed)) {
 		o.object("%v counted %d rows, and changed %d", w, affected, len(w.changed))
 	}
@@ -264,7 +299,7 @@ func (o *oracle) checkRefused(w *write, oldest []int, duplicate bool, cause erro
 		id := row.values[colID]
 		return w.changed[int(id)] == 0 && slices.ContainsFunc(o.forms[id][oldest[id]:], func(f form) bool { return f.exists })
 	})
-	if duplicate && !taken {
+	if duplicate && !taken && !w.inCompany {
 		o.object("%v was refused without reason: %v", w, cause)
 	}
 }

@@ -3,6 +3,7 @@ package sim
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/wait"
@@ -16,6 +17,9 @@ type Process struct {
 	// life ends when the process dies.
 	life context.Context
 	die  context.CancelFunc
+
+	// sharedDelays counts the slow reads of the cache that were no one query's.
+	sharedDelays atomic.Int64
 
 	mu   sync.Mutex
 	thaw time.Time

@@ -78,6 +78,10 @@ func (n remoteNode) Invalidate(ctx context.Context, ids []string) error {
 	return err
 }
 
+func (n remoteNode) Patch(ctx context.Context, patches noderpc.Patches) (noderpc.Patched, error) {
+	return callNode(ctx, n, "Patch", patches, noderpc.Node.Patch)
+}
+
 func (n remoteNode) Report(ctx context.Context, report noderpc.Report) (noderpc.Granted, error) {
 	return callNode(ctx, n, "Report", report, noderpc.Node.Report)
 }

@@ -143,15 +143,16 @@ func (p *Process) AtStep(step int) func(Call) bool {
 	marks := map[int]func(m store.Mutation) bool{
 		2: func(m store.Mutation) bool {
 			return (m.Table == catalog.Table && m.Key[0] == byte(catalog.Intent) && len(m.Puts) > 0) ||
+				(len(m.Puts) == 1 && bytes.Equal(m.Puts[0].Qualifier, schema.MarkColumn.Qualifier)) ||
 				(len(m.Puts) == 1 && bytes.Equal(m.Puts[0].Value, schema.PendingValue))
 		},
 		3: func(store.Mutation) bool { return false },
-		4: func(m store.Mutation) bool { return m.If != nil && m.Table != catalog.Table },
+		4: func(m store.Mutation) bool { return m.Conditional() && m.Table != catalog.Table },
 		5: func(m store.Mutation) bool { return m.Lazy && m.Table != catalog.Table },
 	}
 
 	return func(c Call) bool {
-		return c.From == p && ((step == 3 && c.Method == "Invalidate") || slices.ContainsFunc(c.Mutations, marks[step]))
+		return c.From == p && ((step == 3 && (c.Method == "Invalidate" || c.Method == "Patch")) || slices.ContainsFunc(c.Mutations, marks[step]))
 	}
 }
 

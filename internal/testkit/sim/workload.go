@@ -119,6 +119,7 @@ func (h *history) read(p *Program, r read) (Answer, error) {
 	oldest := h.oracle.begin()
 	began := time.Now()
 	var delays atomic.Int64
+	sharedDelays := p.sharedDelays.Load()
 	answer, err := p.run(context.WithValue(p.life, delaysKey{}, &delays), r.String())
 	if p.Dead() {
 		return answer, errKilled
@@ -130,7 +131,7 @@ func (h *history) read(p *Program, r read) (Answer, error) {
 
 	// While the store is well, no fault of the cache may fail a query or hold it long.
 	// But a query may outlast the index that it reads.
-	slowest := 200*time.Millisecond + patience*time.Duration(delays.Load())
+	slowest := 200*time.Millisecond + patience*time.Duration(delays.Load()+p.sharedDelays.Load()-sharedDelays)
 	if h.setting.weather.SpareStore && !p.frozenSince(began) && ((err != nil && !h.changesIndexes) || took > slowest) {
 		h.oracle.complain("%s: with the store well, %v took %v and ended with %v", p.Name, r, took, err)
 	}
@@ -185,7 +186,7 @@ func (h *history) writeAfter(d *dice, pause time.Duration) {
 
 func (h *history) write(p *Program, w *write) error {
 	w.changed = map[int]int{}
-	oldest := h.oracle.begin()
+	oldest := h.oracle.beginWrite(p, w)
 	h.Logf("%s begins %v", p.Name, w)
 	answer, err := p.run(withAuthor(p.life, w), w.String())
 	h.Logf("%s: %v affects %d, %v", p.Name, w, answer.Affected, err)
