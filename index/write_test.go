@@ -179,6 +179,7 @@ func TestLateStepFiveUndoesNothing(t *testing.T) {
 				writer := client(s, "writer")
 				rival := client(s, "rival")
 				writer.Do(createTable, createIndex, "INSERT INTO t VALUES (1, 1, 'x')")
+				writer.Engine.Writer.Drain(s.Context())
 				late := s.Trap(map[int]sim.Mishap{4: sim.StallAfter, 5: sim.StallBefore}[test.stalls], writer.AtStep(test.stalls))
 				written := writer.Begin("UPDATE t SET a = 2 WHERE id = 1")
 				s.Await(late)
