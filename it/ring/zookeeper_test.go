@@ -158,6 +158,7 @@ func TestDeposedLeaderProvesNothing(t *testing.T) {
 	defer stranded.Leave()
 	_, err = writer.Read(t.Context())
 	must(t, err)
+	must(t, writer.Announce(t.Context(), "before"))
 	witness := dial(t, leader)
 
 	ensemble.Depose(t)
@@ -184,6 +185,10 @@ func TestDeposedLeaderProvesNothing(t *testing.T) {
 	}
 	if view, err := writer.Read(briefly()); err == nil && len(view.Members) == 0 {
 		t.Error("a ring was proved empty after a member had begun to serve")
+	}
+	must(t, majority.Announce(t.Context(), "after"))
+	if token, err := writer.Confirm(briefly()); err == nil && token != "after" {
+		t.Errorf("the catalog's token %q was confirmed after it had been replaced", token)
 	}
 
 	_, syncErr := witness.Sync(occupied)
