@@ -2,10 +2,12 @@ package sim
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/hibase-db/hibase/internal/data/catalog"
+	"github.com/hibase-db/hibase/internal/store"
 )
 
 // witness is the catalog's token in ZooKeeper, and the region server that holds
@@ -55,7 +57,8 @@ func (w *World) LoseCatalog(d time.Duration) {
 
 // catalogLostFor returns how much longer a call has no server to answer it.
 func (w *World) catalogLostFor(c *Call) time.Duration {
-	if c.To != Store || c.Table != catalog.Table {
+	ofCatalog := func(m store.Mutation) bool { return m.Table == catalog.Table }
+	if c.To != Store || (c.Table != catalog.Table && !slices.ContainsFunc(c.Mutations, ofCatalog)) {
 		return 0
 	}
 
