@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/hibase-db/hibase/internal/base/lease"
 	"github.com/hibase-db/hibase/internal/base/wait"
 )
 
@@ -33,15 +34,20 @@ const (
 	// patience is how long the row may be silent before the witness is asked. It
 	// leaves the witness the other half of the lease to answer in.
 	patience = Lease / 2
+	// longestLapse is how long after its lease has ended the witness may still renew a
+	// copy. A ZooKeeper that is restored from a backup brings back an old token, but
+	// stays down for longer than this and a lease.
+	longestLapse = 8 * time.Second
 	// announceFor is how long a change waits for a witness that is away.
 	announceFor = 15 * time.Second
-	// tendEvery is how often the witness is compared with the row.
-	tendEvery = 2 * time.Second
+	// tendWithin is the longest pause between two comparisons of the witness with the row.
+	tendWithin = 4 * time.Second
 )
 
 // witnessed reports whether the witness may be able to vouch for the copy.
 func (c *Catalog) witnessed() bool {
-	return c.config.Witness != nil && c.Last().Announced != "" && !c.contact.dropped()
+	h := c.held.Load()
+	return c.config.Witness != nil && h.Announced != "" && lease.Holds(time.Now(), h.until.Add(longestLapse)) && !c.contact.dropped()
 }
 
 // announce gives the witness, and next, a new token.
@@ -109,7 +115,7 @@ func (c *Catalog) tendWitness(ctx context.Context) {
 	}
 
 	var before disagreement
-	for wait.Sleep(ctx, wait.Backoff(tendJitter, 2*tendEvery)) == nil {
+	for wait.Sleep(ctx, wait.Backoff(tendJitter, tendWithin)) == nil {
 		var now disagreement
 		if s := c.Last(); s.Format >= 2 && s.Revision > 0 && c.contact.silence() < patience {
 			if token, err := c.peek(ctx); err == nil && (token == "" || token != s.Announced) {

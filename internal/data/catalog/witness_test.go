@@ -123,6 +123,23 @@ func TestLateAnnouncementVouchesForNothing(t *testing.T) {
 	})
 }
 
+func TestWitnessIsTrustedAfterAnElectionButNotARestore(t *testing.T) {
+	witnessed(t, func(s *sim.Stage, a, b process) {
+		b.Cut(sim.Store, time.Hour)
+		b.Cut(sim.ZooKeeper, 5*time.Second)
+		time.Sleep(7 * time.Second)
+		b.expectLeaseHeld(s, 3*time.Second)
+
+		backup := b.Last().Announced
+		b.Cut(sim.ZooKeeper, 10*time.Second)
+		a.takeID(s.T)
+		a.Kill()
+		s.Must(s.NewProcess("operator").Witness().Announce(s.Context(), backup))
+		time.Sleep(12 * time.Second)
+		b.expectStopped(s)
+	})
+}
+
 func TestWitnessIsMended(t *testing.T) {
 	for name, upset := range map[string]func(*sim.Stage, process){
 		"cleared": func(s *sim.Stage, _ process) { s.ClearWitness() },
