@@ -184,3 +184,24 @@ func TestEmptyDatabaseStartsInTheFormatThatItsNodesKnow(t *testing.T) {
 		expectFormat(s, admin, 1, false, schema.RowCacheOff)
 	})
 }
+
+func TestUpgradeOutwaitsAWriterThatHasNotHeard(t *testing.T) {
+	const query = "SELECT c FROM t WHERE id = 7"
+	inFormat1(t, func(s *sim.Stage, admin sim.Actor) {
+		writer := s.Client("writer", engine.Config{})
+		s.Await(s.Trap(sim.StallBefore, writer.Touching(catalog.Table, "Get")))
+		upgrade(s, admin, 1)
+
+		for tries := 0; admin.Do(query).Stats.StoreRows > 0; tries++ {
+			if tries == 20 {
+				s.Fatal("the row is not cached")
+			}
+			time.Sleep(10 * time.Millisecond)
+		}
+
+		writer.Do("UPDATE t SET c = 1 WHERE id = 7")
+		if got := admin.Do(query).String(); got != "1" {
+			s.Fatalf("read %s after the write of 1", got)
+		}
+	})
+}
