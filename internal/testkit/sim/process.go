@@ -15,8 +15,9 @@ type Process struct {
 	Name  string
 	world *World
 	// life ends when the process dies.
-	life context.Context
-	die  context.CancelFunc
+	life   context.Context
+	die    context.CancelFunc
+	shared sharedCalls
 
 	// sharedDelays counts the slow reads of the cache that were no one query's.
 	sharedDelays atomic.Int64

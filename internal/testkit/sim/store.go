@@ -4,16 +4,20 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"sync"
 	"time"
 
+	"github.com/hibase-db/hibase/internal/base/share"
 	"github.com/hibase-db/hibase/internal/store"
 )
 
 const storeTimeout = 10 * time.Second
+
+var errReadOnly = errors.New("simulated refusal of a write")
 
 // remoteStore is a process's client of the store.
 type remoteStore struct{ *Process }
@@ -47,7 +51,7 @@ func (s remoteStore) Tables(ctx context.Context) ([]string, error) {
 func (s remoteStore) Get(ctx context.Context, table string, keys [][]byte, columns []store.Column) ([]store.Row, error) {
 	keys = cloneEach(keys, bytes.Clone)
 	columns = slices.Clone(columns)
-	return send(ctx, s.call("Get", table), func() ([]store.Row, error) { return s.world.Data.Get(served, table, keys, columns) })
+	return sendShared(ctx, s.call("Get", table), 0, func() ([]store.Row, error) { return s.world.Data.Get(served, table, keys, columns) })
 }
 
 func (s remoteStore) Close() error { return nil }
@@ -85,16 +89,18 @@ func (s remoteStore) Mutate(ctx context.Context, mutations []store.Mutation) ([]
 		d := &dice{d.next()}
 		second.Go(func() {
 			time.Sleep(d.between(time.Microsecond, 20*time.Microsecond))
-			failures[1] = s.mutateOn(ctx, d, weather, mutations, places[1], outcomes)
+			failures[1] = s.mutateOn(ctx, d, weather, mutations, 1, places[1], outcomes)
 		})
 	}
 
-	failures[0] = s.mutateOn(ctx, d, weather, mutations, places[0], outcomes)
+	failures[0] = s.mutateOn(ctx, d, weather, mutations, 0, places[0], outcomes)
 	second.Wait()
 	return outcomes, cmp.Or(failures[0], failures[1])
 }
 
-func (s remoteStore) mutateOn(ctx context.Context, d *dice, weather Weather, all []store.Mutation, places []int, outcomes []store.Outcome) error {
+func (s remoteStore) mutateOn(
+	ctx context.Context, d *dice, weather Weather, all []store.Mutation, server int, places []int, outcomes []store.Outcome,
+) error {
 	c := s.call("Mutate", all[places[0]].Table)
 	for _, place := range places {
 		c.Mutations = append(c.Mutations, all[place])
@@ -103,7 +109,12 @@ func (s remoteStore) mutateOn(ctx context.Context, d *dice, weather Weather, all
 	author := authorOf(ctx)
 	resent := d.chance(weather.Failed)
 	forgotten := d.chance(weather.Failed)
-	results, err := send(ctx, c, func() (results []store.Outcome, err error) {
+	readOnly := d.chance(weather.Failed / 4)
+	results, err := sendShared(ctx, c, server, func() (results []store.Outcome, err error) {
+		if readOnly {
+			return slices.Repeat([]store.Outcome{store.Refused}, len(places)), errReadOnly
+		}
+
 		for _, m := range c.Mutations {
 			// A lazy write is acknowledged before it is logged, and dies with its server.
 			outcome := store.Applied
@@ -127,6 +138,9 @@ func (s remoteStore) mutateOn(ctx context.Context, d *dice, weather Weather, all
 		return results, err
 	})
 
+	if errors.Is(err, share.ErrNotSent) {
+		results = slices.Repeat([]store.Outcome{store.Refused}, len(places))
+	}
 	for i, outcome := range results {
 		outcomes[places[i]] = outcome
 	}
