@@ -70,11 +70,15 @@ type fixture struct {
 type variant struct {
 	attached    bool
 	granularity schema.Granularity
+	paged       bool
 }
 
 func eachVariant(t *testing.T, test func(*testing.T, variant)) {
-	for _, v := range []variant{{}, {attached: true}, {false, schema.Granularity{Width: 10}}, {true, schema.Granularity{Exact: true}}} {
-		t.Run(fmt.Sprintf("attached=%v,%v", v.attached, v.granularity), func(t *testing.T) {
+	for _, v := range []variant{
+		{}, {attached: true}, {attached: true, paged: true},
+		{granularity: schema.Granularity{Width: 10}}, {attached: true, granularity: schema.Granularity{Exact: true}, paged: true},
+	} {
+		t.Run(fmt.Sprintf("attached=%v,%v,paged=%v", v.attached, v.granularity, v.paged), func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) { test(t, v) })
 		})
 	}
@@ -96,7 +100,7 @@ func newFixture(t *testing.T, v variant, rows int) *fixture {
 	f.check(err)
 	f.Index = &schema.Index{
 		ID: 2, Name: "by_v", Source: "by_v", State: schema.Building, Columns: []schema.IndexColumn{{Column: 1}},
-		Granularity: v.granularity, Layout: schema.LayoutRef{Generation: 1},
+		Granularity: v.granularity, Paged: v.paged, Layout: schema.LayoutRef{Generation: 1},
 	}
 
 	f.Table.ID = 1
@@ -316,7 +320,7 @@ func TestBadSplits(t *testing.T) {
 // Before and after each of the build's writes, rows that it has scanned change.
 func TestBuildLosesToLiveWrites(t *testing.T) {
 	for seed := range uint64(30) {
-		f := newFixture(t, variant{true, schema.Granularity{Exact: seed%2 == 0}}, 30)
+		f := newFixture(t, variant{true, schema.Granularity{Exact: seed%2 == 0}, seed%3 != 0}, 30)
 		live := *f
 		live.Writer = index.NewWriter(f.Writer.Config)
 		live.Writer.Store = f.store.Store

@@ -160,11 +160,26 @@ func (r *run) buildSplit(ctx context.Context, s split) error {
 	group, working := errgroup.WithContext(ctx)
 	group.Go(func() error {
 		defer close(flights)
-		return r.scan(working, backfill, s.keys.Intersect(store.Range{Start: s.Next}), func(batch *index.Batch, next []byte) {
-			f := flight{batch, next, make(chan error, 1)}
+
+		// Writes overlap, but each batch claims its keys only after the one before it.
+		turn := make(chan struct{})
+		close(turn)
+		return r.scan(working, backfill, s.keys.Intersect(store.Range{Start: s.Next}), func(batch *index.Batch, keys store.Range) {
+			f := flight{batch, keys.Stop, make(chan error, 1)}
 			flights <- f
+
+			mine := turn
+			next := make(chan struct{})
+			turn = next
 			group.Go(func() error {
-				err := backfill.Write(working, batch)
+				err := wait.For(working, mine)
+				if err == nil {
+					err = backfill.Claim(working, batch, keys)
+				}
+				if err == nil {
+					close(next)
+					err = backfill.Write(working, batch)
+				}
 				f.landed <- err
 				return err
 			})
@@ -200,8 +215,11 @@ func (r *run) buildSplit(ctx context.Context, s split) error {
 }
 
 func (s *split) advance(f flight, space *keyspace) {
-	s.Next = f.next
-	s.Fraction = max(s.Fraction, space.position(f.next))
+	if len(f.next) > 0 { // not the end of the table
+		s.Next = f.next
+		s.Fraction = max(s.Fraction, space.position(f.next))
+	}
+
 	s.Rows += f.batch.Rows
 	s.Unreadable += int64(len(f.batch.Unreadable))
 	for _, key := range f.batch.Unreadable {
@@ -236,7 +254,7 @@ func (r *run) save(ctx context.Context, s split) error {
 
 // scan reads a range in batches. A scanner sees its region as it was when it
 // opened, so it is reopened well before what it sees is too old to index.
-func (r *run) scan(ctx context.Context, backfill *index.Backfill, keys store.Range, send func(*index.Batch, []byte)) error {
+func (r *run) scan(ctx context.Context, backfill *index.Backfill, keys store.Range, send func(*index.Batch, store.Range)) error {
 	size := batchRows
 	if r.RowsPerSecond > 0 {
 		size = min(max(r.RowsPerSecond/4, 1), batchRows)
@@ -256,8 +274,9 @@ func (r *run) scan(ctx context.Context, backfill *index.Backfill, keys store.Ran
 					return err
 				}
 
-				keys.Start = store.After(rows[len(rows)-1].Key)
-				send(batch, keys.Start)
+				covered := store.Range{Start: keys.Start, Stop: store.After(rows[len(rows)-1].Key)}
+				keys.Start = covered.Stop
+				send(batch, covered)
 				if time.Since(opened) > schema.MaxDelay/10 {
 					return errReopen
 				}
@@ -265,12 +284,20 @@ func (r *run) scan(ctx context.Context, backfill *index.Backfill, keys store.Ran
 
 			return nil
 		})
+		if err == nil {
+			break
+		}
 		if !errors.Is(err, errReopen) {
 			return err
 		}
 	}
 
-	return nil
+	// The keys beyond the last row must be claimed too.
+	batch, err := backfill.Prepare(nil, time.Now())
+	if err == nil {
+		send(batch, keys)
+	}
+	return err
 }
 
 var errReopen = errors.New("the scanner is old")

@@ -27,15 +27,20 @@ const backfillVersion = 1
 // Backfill mends it instead, which makes that write fail.
 //
 // An attached row has no version, so Backfill first creates its record, on
-// condition that no Sync has. A later Sync then knows which entry to delete.
+// condition that no Sync has. A later Sync then knows which entry to delete. A paged
+// index gets the records of many rows in one write.
 type Backfill struct {
 	writer *Writer
 	*deriver
+	// leading says that the last Claim won, and lastMet is the last extent that
+	// another build had.
+	leading bool
+	lastMet *store.Range
 }
 
-// NewBackfill returns a backfill for one goroutine.
+// NewBackfill returns the backfill of one split, for one goroutine.
 func (w *Writer) NewBackfill(t *schema.Table, ix *schema.Index) *Backfill {
-	return &Backfill{w, newDeriver(t, ix)}
+	return &Backfill{writer: w, deriver: newDeriver(t, ix)}
 }
 
 // Columns returns what to scan.
@@ -53,14 +58,24 @@ type Batch struct {
 	// Unreadable holds a row's key for each cell in it that was read as NULL.
 	Unreadable [][]byte
 
-	entries, records []store.Mutation
-	marked           []Suspect
-	expires          time.Time
+	// rowKeys are those of the entries' rows.
+	rowKeys [][]byte
+	entries []store.Mutation
+	marked  []Suspect
+	expires time.Time
+	// pages are those that the batch has claimed, and abandoned the keys of others
+	// in its range.
+	pages     []*page
+	abandoned [][]byte
+}
+
+func (batch *Batch) entry(i int) schema.Entry {
+	return schema.Entry{Key: batch.entries[i].Key, Value: batch.entries[i].Puts[0].Value}
 }
 
 // Prepare turns rows, from a scan that began at scanned, into writes.
 func (b *Backfill) Prepare(rows []store.Row, scanned time.Time) (*Batch, error) {
-	batch := &Batch{entries: make([]store.Mutation, 0, len(rows)), expires: scanned.Add(schema.MaxDelay)}
+	batch := &Batch{rowKeys: make([][]byte, 0, len(rows)), entries: make([]store.Mutation, 0, len(rows)), expires: scanned.Add(schema.MaxDelay)}
 	cells := make([]store.Cell, len(rows))
 	for i, row := range rows {
 		before := b.reader.Unreadable
@@ -85,9 +100,7 @@ func (b *Backfill) Prepare(rows []store.Row, scanned time.Time) (*Batch, error) 
 		}
 
 		cells[i] = store.Cell{Family: schema.Family, Value: entry.Value, Timestamp: b.versions.backfillAt(row)}
-		if b.versions.recorded() {
-			batch.records = append(batch.records, recordMutation(b.index, row.Key, schema.Version{}, entry, backfillVersion, 0))
-		}
+		batch.rowKeys = append(batch.rowKeys, entry.Key[len(entry.Key)-len(row.Key):])
 		batch.entries = append(batch.entries, store.Mutation{Table: b.index.Source, Key: entry.Key, Puts: cells[i : i+1]})
 	}
 
@@ -95,28 +108,15 @@ func (b *Backfill) Prepare(rows []store.Row, scanned time.Time) (*Batch, error) 
 	return batch, nil
 }
 
-// Write makes a batch's writes. Any goroutine may call it, and again.
+// Write makes a batch's writes. Any goroutine may call it, and again once it has returned.
 func (b *Backfill) Write(ctx context.Context, batch *Batch) error {
 	// Records go first: an entry that no record names would never be deleted.
 	puts := batch.entries
-	contested := slices.Clip(batch.marked)
-	if len(batch.records) > 0 {
-		outcomes, err := b.writer.Store.Mutate(ctx, batch.records)
-		if err != nil && ctx.Err() != nil {
+	contested := batch.marked
+	if b.versions.recorded() {
+		var err error
+		if puts, contested, err = b.writeRecords(ctx, batch); err != nil {
 			return err
-		}
-
-		puts = make([]store.Mutation, 0, len(outcomes))
-		for i, put := range batch.entries {
-			if outcomes[i] != store.Applied {
-				// Either a Sync came first, or a build that may have died before the entry.
-				contested = append(contested, Suspect{RowKey: batch.records[i].Key[1:]})
-				continue
-			}
-			puts = append(puts, put)
-			if entry := (schema.Entry{Key: put.Key, Value: put.Puts[0].Value}); entry.Expires() != 0 {
-				puts = append(puts, expiryOf(b.index, entry, backfillVersion))
-			}
 		}
 	}
 
@@ -131,4 +131,56 @@ func (b *Backfill) Write(ctx context.Context, batch *Batch) error {
 	}
 
 	return b.writer.Mend(ctx, b.table, b.index, contested)
+}
+
+// writeRecords returns the writes for the rows whose records it has made, and the
+// other rows: there a Sync came first, or a build that may have died before the entry.
+func (b *Backfill) writeRecords(ctx context.Context, batch *Batch) (puts []store.Mutation, contested []Suspect, err error) {
+	write := b.writeOwnRecords
+	if b.index.Paged {
+		write = b.writePages
+	}
+	won, err := write(ctx, batch)
+	if err != nil {
+		return nil, nil, err
+	}
+	if contested, err = b.closePages(ctx, batch.abandoned); err != nil {
+		return nil, nil, err
+	}
+
+	puts = make([]store.Mutation, 0, len(won))
+	for i, put := range batch.entries {
+		if !won[i] {
+			contested = append(contested, Suspect{RowKey: batch.rowKeys[i]})
+			continue
+		}
+
+		puts = append(puts, put)
+		if entry := batch.entry(i); entry.Expires() != 0 {
+			puts = append(puts, expiryOf(b.index, entry, backfillVersion))
+		}
+	}
+	return puts, contested, nil
+}
+
+// writeOwnRecords reports for each of a batch's rows whether it has made its record.
+func (b *Backfill) writeOwnRecords(ctx context.Context, batch *Batch) (won []bool, err error) {
+	if len(batch.rowKeys) == 0 {
+		return nil, nil
+	}
+
+	records := make([]store.Mutation, len(batch.rowKeys))
+	for i, rowKey := range batch.rowKeys {
+		records[i] = recordMutation(b.index, rowKey, schema.Version{}, schema.NewVersion(backfillVersion, true, 0), batch.entry(i))
+	}
+	outcomes, err := b.writer.Store.Mutate(ctx, records)
+	if err != nil && ctx.Err() != nil {
+		return nil, err
+	}
+
+	won = make([]bool, len(outcomes))
+	for i, outcome := range outcomes {
+		won[i] = outcome == store.Applied
+	}
+	return won, nil
 }

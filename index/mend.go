@@ -1,6 +1,7 @@
 package index
 
 import (
+	"bytes"
 	"context"
 	"slices"
 
@@ -16,145 +17,69 @@ type Suspect struct {
 	Timestamp int64
 }
 
-// review is a row to bring up to date in one index.
-type review struct {
-	key []byte
-	// claims are entries to delete unless they turn out to be the row's.
-	claims [][]byte
-	// rewrite writes the row's entry even if its record says that it is there.
-	rewrite bool
-}
-
 // Mend rewrites the suspects' entries from their rows, beside live writes.
 func (w *Writer) Mend(ctx context.Context, t *schema.Table, ix *schema.Index, suspects []Suspect) error {
+	m := mending{Writer: w}
+	byRow := func(a, b Suspect) int { return bytes.Compare(a.RowKey, b.RowKey) }
+
 	var reviews []review
-	places := map[string]int{}
-	floor := int64(0)
-	for _, s := range suspects {
-		place, known := places[string(s.RowKey)]
-		if !known {
-			place = len(reviews)
-			places[string(s.RowKey)] = len(reviews)
+	for _, s := range slices.SortedFunc(slices.Values(suspects), byRow) {
+		if len(reviews) == 0 || !bytes.Equal(reviews[len(reviews)-1].key, s.RowKey) {
 			reviews = append(reviews, review{key: s.RowKey, rewrite: true})
 		}
-		reviews[place].claims = append(reviews[place].claims, s.EntryKey)
-		floor = max(floor, s.Timestamp)
+		last := &reviews[len(reviews)-1]
+		last.claims = append(last.claims, s.EntryKey)
+		m.floor = max(m.floor, s.Timestamp)
 	}
 
-	_, err := w.review(ctx, t.ID, ix.ID, reviews, floor)
-	return err
+	m.add(ix, reviews, false)
+	return m.run(ctx, t.ID)
 }
 
-// Sync makes every index of an attached table follow these distinct rows as they
-// are now. It may run twice, or twice at once. Rows whose entries HBase would
-// refuse are left out of the index, and reported.
+// Sync makes every index of an attached table, and its cached rows, follow these
+// distinct rows as they are now. It may run twice, or twice at once. Rows whose
+// entries HBase would refuse are left out of the index, and reported.
 func (w *Writer) Sync(ctx context.Context, tableID uint64, keys [][]byte) (refused []error, err error) {
+	return w.SyncColumns(ctx, tableID, keys, nil)
+}
+
+// SyncColumns is Sync for edits that touched only these columns, or with none, any.
+// Every edit of another column must get a Sync of its own.
+func (w *Writer) SyncColumns(ctx context.Context, tableID uint64, keys [][]byte, edited []store.Column) (refused []error, err error) {
+	// The rows have changed already, so this catalog knows of every cache that can
+	// hold them as they were.
 	snapshot, err := w.Catalog.Current(ctx)
-	if err != nil || snapshot.TableByID(tableID) == nil {
+	if err != nil {
+		return nil, err
+	}
+	t := snapshot.TableByID(tableID)
+	if t == nil {
+		return nil, nil
+	}
+	if err := w.invalidateRows(ctx, t, keys); err != nil {
 		return nil, err
 	}
 
-	for _, ix := range snapshot.TableByID(tableID).Indexes {
+	m := mending{Writer: w}
+	keys = slices.SortedFunc(slices.Values(keys), bytes.Compare)
+	for _, ix := range t.Indexes {
 		reviews := make([]review, len(keys))
 		for i, key := range keys {
 			reviews[i].key = key
 		}
-		left, err := w.review(ctx, tableID, ix.ID, reviews, 0)
-		refused = append(refused, left...)
-		if err != nil {
-			return refused, err
-		}
+		m.add(ix, reviews, !usesAny(t, ix, edited))
 	}
 
-	return refused, nil
+	err = m.run(ctx, tableID)
+	return m.refused, err
 }
 
-func (w *Writer) review(ctx context.Context, tableID, indexID uint64, reviews []review, floor int64) (refused []error, err error) {
-	// A key this long has no room for an entry or a record.
-	reviews = slices.DeleteFunc(reviews, func(r review) bool { return len(r.key) >= store.MaxKeySize })
-	err = w.retry(ctx, tableID, func(t *schema.Table) (bool, error) {
-		ix := t.Index(indexID)
-		if ix == nil || len(reviews) == 0 {
-			return true, nil
-		}
-		if early, err := w.early(ctx, ix); early || err != nil {
-			return true, err // the build has yet to read these rows
-		}
-
-		at := w.newStamp()
-		at.raiseAbove(floor)
-		writes, tooLarge, err := w.planReviews(ctx, t, ix, reviews, at)
-		refused = append(refused, tooLarge...)
-		if err != nil {
-			return false, err
-		}
-
-		// An attempt that loses leaves pending entries, which the next must clear.
-		for i, s := range writes {
-			for _, m := range s.moves {
-				reviews[i].claims = m.keys()
-				reviews[i].rewrite = true
-			}
-		}
-		floor = at.number
-
-		// From here on, a crash leaves entries that readers check against the row.
-		if err := w.markPending(ctx, t, at, writes, nil); err != nil {
-			return false, err
-		}
-
-		// The conditions pick, for each row, one of those who mend or write it.
-		outcomes, err := w.Store.Mutate(ctx, guards(writes))
-		if err != nil && !slices.Contains(outcomes, store.Applied) {
-			return false, err
-		}
-
-		// Rows that lost, or whose outcome is unknown, are read again.
-		remaining := reviews[:0]
-		for i, outcome := range outcomes {
-			if outcome != store.Applied {
-				remaining = append(remaining, reviews[i])
-			}
-		}
-		reviews = remaining
-		return len(reviews) == 0, w.markVerified(ctx, at, writes, outcomes)
-	})
-
-	return refused, err
-}
-
-// planReviews is step 1. It reads a version before its row, and always raises
-// it: of two reviews, the one that read the older row then loses.
-func (w *Writer) planReviews(ctx context.Context, t *schema.Table, ix *schema.Index, reviews []review, at *stamp) (writes []rowWrite, refused []error, err error) {
-	keys := make([][]byte, len(reviews))
-	for i, r := range reviews {
-		keys[i] = r.key
-	}
-
-	d := newDeriver(t, ix)
-	rows, versions, err := d.versions.read(ctx, w.Store, ix, keys, d.reader.Fetch)
-	if err != nil {
-		return nil, nil, err
-	}
-	for _, version := range versions {
-		at.raiseAbove(version.Number)
-	}
-
-	writes = make([]rowWrite, len(reviews))
-	for i, r := range reviews {
-		entry, err := d.entry(rows[i])
-		if err != nil {
-			refused = append(refused, err)
-		}
-
-		old := versions[i]
-		writes[i].guard = d.versions.raise(ix, r.key, old, entry, at)
-		if r.rewrite || !isRecorded(old, entry, r.key) {
-			m := newMove(ix, entry, append(slices.Clip(r.claims), recordedKey(old, r.key))...)
-			m.relist = r.rewrite
-			writes[i].moves = []move{m}
+// usesAny reports whether an index's entries may be made from one of these columns.
+func usesAny(t *schema.Table, ix *schema.Index, columns []store.Column) bool {
+	for i, needed := range ix.Needs(t) {
+		if c := &t.Columns[i]; needed && !t.InKey(i) && store.Selects(columns, c.Family, c.Qualifier) {
+			return true
 		}
 	}
-
-	return writes, refused, nil
+	return len(columns) == 0
 }

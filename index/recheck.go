@@ -64,9 +64,12 @@ func (v *verifier) recheck(ctx context.Context, doubts []Suspect) (verdicts []ve
 		return nil, nil
 	}
 
+	slices.SortStableFunc(doubts, func(a, b Suspect) int { return bytes.Compare(a.RowKey, b.RowKey) })
 	rowKeys := make([][]byte, len(doubts))
+	records := make([]review, len(doubts))
 	for i, d := range doubts {
 		rowKeys[i] = d.RowKey
+		records[i].key = d.RowKey
 	}
 
 	before, err := v.Store.Get(ctx, v.table.Source, rowKeys, v.reader.Fetch)
@@ -74,21 +77,23 @@ func (v *verifier) recheck(ctx context.Context, doubts []Suspect) (verdicts []ve
 		return nil, err
 	}
 
-	// Each doubt's entry, then its record; a key that has no row stands in for none.
 	wanted := make([]schema.Entry, len(doubts))
-	keys := make([][]byte, 0, 2*len(doubts))
+	keys := make([][]byte, len(doubts))
 	for i, d := range doubts {
 		wanted[i], _ = v.entry(before[i])
-		entryKey := firstKey(d.EntryKey, wanted[i].Key)
-		record := firstKey()
-		if v.versions.recorded() && wanted[i].Key != nil {
-			record = recordKey(d.RowKey)
+		keys[i] = firstKey(d.EntryKey, wanted[i].Key)
+
+		// A key this long has no room for an entry or a record.
+		if len(d.RowKey) >= store.MaxKeySize {
+			records[i].key = d.RowKey[:store.MaxKeySize-1]
 		}
-		keys = append(keys, entryKey, record)
 	}
 
 	found, err := v.Store.Get(ctx, v.index.Source, keys, nil)
 	if err != nil {
+		return nil, err
+	}
+	if err := v.versions.readRecords(ctx, v.Writer, v.index, records); err != nil {
 		return nil, err
 	}
 
@@ -99,7 +104,7 @@ func (v *verifier) recheck(ctx context.Context, doubts []Suspect) (verdicts []ve
 	}
 
 	for i, d := range doubts {
-		if fault, mend := v.faultOf(&d, wanted[i], found[2*i], found[2*i+1]); mend && sameCells(before[i], after[i]) {
+		if fault, mend := v.faultOf(&d, wanted[i], found[i], records[i].recorded); mend && sameCells(before[i], after[i]) {
 			verdicts = append(verdicts, verdict{d, fault, after[i]})
 		}
 	}
@@ -118,14 +123,14 @@ func firstKey(keys ...[]byte) []byte {
 
 // faultOf says what is wrong with the entry and the record that were found for a
 // doubt, and whether a repair has work to do.
-func (v *verifier) faultOf(d *Suspect, wanted schema.Entry, found, record store.Row) (fault string, mend bool) {
+func (v *verifier) faultOf(d *Suspect, wanted schema.Entry, found store.Row, recorded []byte) (fault string, mend bool) {
 	present := len(found.Cells) > 0
 	if d.EntryKey == nil {
 		switch {
 		case wanted.Key == nil:
 		case !present:
 			return "lacks the entry of", true
-		case v.versions.recorded() && bytes.Equal(found.Cells[0].Value, wanted.Value) && !isRecorded(schema.VersionOf(record), wanted, d.RowKey):
+		case v.versions.recorded() && bytes.Equal(found.Cells[0].Value, wanted.Value) && !isRecorded(recorded, wanted, d.RowKey):
 			return "has a wrong record of", true
 		}
 		return "", false

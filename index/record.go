@@ -2,6 +2,7 @@ package index
 
 import (
 	"bytes"
+	"context"
 	"encoding/binary"
 	"slices"
 
@@ -11,11 +12,15 @@ import (
 	"github.com/hibase-db/hibase/internal/store"
 )
 
-// A record's value is a version, then for a row with an entry, 8 bytes of hash of
-// the entry's value and the entry's key without the row key.
-const recordHeader = schema.VersionSize + 8
+// A record's value is a version, and then what is recorded. For a row with an entry,
+// that is a hash of the entry's value, and the entry's key without the row key.
+const recordedHashSize = 8
 
-func recordKey(rowKey []byte) []byte { return append([]byte{schema.RecordSection}, rowKey...) }
+func recordKey(rowKey []byte) []byte { return inSection(schema.RecordSection, rowKey) }
+
+func inSection(section byte, key []byte) []byte {
+	return append(append(make([]byte, 0, 1+len(key)), section), key...)
+}
 
 func appendRecorded(dst []byte, entry schema.Entry, rowKey []byte) []byte {
 	if entry.Key == nil {
@@ -25,22 +30,41 @@ func appendRecorded(dst []byte, entry schema.Entry, rowKey []byte) []byte {
 	return append(dst, entry.Key[:len(entry.Key)-len(rowKey)]...)
 }
 
-func recordMutation(ix *schema.Index, rowKey []byte, old schema.Version, entry schema.Entry, number int64, writer uint32) store.Mutation {
-	record := appendRecorded(schema.NewVersion(number, entry.Key != nil, writer).Stored, entry, rowKey)
-	m := schema.Put(ix.Source, recordKey(rowKey), record, number)
+func recordedIn(record schema.Version) []byte {
+	return record.Stored[min(schema.VersionSize, len(record.Stored)):]
+}
+
+// recordedKey returns the key of the entry that is recorded, or nil.
+func recordedKey(recorded, rowKey []byte) []byte {
+	if len(recorded) <= recordedHashSize {
+		return nil
+	}
+	return slices.Concat(recorded[recordedHashSize:], rowKey)
+}
+
+// isRecorded reports whether this very entry is recorded, or none for none.
+func isRecorded(recorded []byte, entry schema.Entry, rowKey []byte) bool {
+	var buffer [128]byte
+	return bytes.Equal(recorded, appendRecorded(buffer[:0], entry, rowKey))
+}
+
+func recordMutation(ix *schema.Index, rowKey []byte, old, next schema.Version, entry schema.Entry) store.Mutation {
+	m := schema.Put(ix.Source, recordKey(rowKey), appendRecorded(next.Stored, entry, rowKey), next.Number)
 	m.If = old.Unchanged()
 	return m
 }
 
-// recordedKey returns the key of the entry that a record names, or nil.
-func recordedKey(record schema.Version, rowKey []byte) []byte {
-	if len(record.Stored) <= recordHeader {
-		return nil
+// readOwnRecords returns the rows' records, leaving pages aside.
+func (w *Writer) readOwnRecords(ctx context.Context, ix *schema.Index, rowKeys [][]byte) ([]schema.Version, error) {
+	keys := make([][]byte, len(rowKeys))
+	for i, key := range rowKeys {
+		keys[i] = recordKey(key)
 	}
-	return slices.Concat(record.Stored[recordHeader:], rowKey)
-}
 
-// isRecorded reports whether a record names this very entry, or none for none.
-func isRecorded(record schema.Version, entry schema.Entry, rowKey []byte) bool {
-	return bytes.Equal(record.Stored[min(schema.VersionSize, len(record.Stored)):], appendRecorded(nil, entry, rowKey))
+	records, err := getDense(ctx, w.Store, ix.Source, keys, nil)
+	versions := make([]schema.Version, len(records))
+	for i, record := range records {
+		versions[i] = schema.VersionOf(record)
+	}
+	return versions, err
 }

@@ -131,6 +131,16 @@ func (d *deriver) entry(stored store.Row) (e schema.Entry, err error) {
 	return e, nil
 }
 
+// holdsNeededCell reports whether a row has a cell that its entry is made from.
+func (d *deriver) holdsNeededCell(stored store.Row) bool {
+	for i := range d.table.Columns {
+		if c := &d.table.Columns[i]; d.needs[i] && len(c.Family) > 0 && stored.Find(c.Family, c.Qualifier) != nil {
+			return true
+		}
+	}
+	return false
+}
+
 // expiry returns when a TTL first changes the row's entry, or 0 for never: when a
 // cell that the entry is made from goes, or the row's last cell does.
 func (d *deriver) expiry(stored store.Row) int64 {

@@ -71,7 +71,7 @@ func (w *Writer) Verify(ctx context.Context, t *schema.Table, ix *schema.Index, 
 
 	// Rows add to the sums what entries and records take away, so a sound index
 	// leaves only zeros.
-	passes := []func(context.Context) error{v.sumTable, v.sumIndex, v.sumRecords, v.findSuspects}
+	passes := []func(context.Context) error{v.sumTable, v.sumIndex, v.sumPages, v.sumRecords, v.findSuspects}
 	if !ix.Granularity.Auto() {
 		passes = append(passes, v.checkListings)
 	}
@@ -148,12 +148,46 @@ func (v *verifier) sumIndex(ctx context.Context) error {
 	})
 }
 
-func (v *verifier) sumRecords(ctx context.Context) error {
-	return v.eachIn(ctx, schema.RecordSection, func(row store.Row) error {
-		if record := row.Cells[0].Value; len(record) > schema.VersionSize {
-			*v.sum(row.Key[1:]) -= v.hash(row.Key[1:], record[schema.VersionSize:])
+func (v *verifier) hashRecorded(rowKey, recorded []byte) uint64 {
+	if len(recorded) == 0 {
+		return 0
+	}
+	return v.hash(rowKey, recorded)
+}
+
+func (v *verifier) sumPages(ctx context.Context) error {
+	if !v.index.Paged {
+		return nil
+	}
+
+	return v.eachIn(ctx, schema.PageSection, func(row store.Row) error {
+		for _, slot := range decodePage(row.Key, row).slots {
+			*v.sum(slot.rowKey) -= v.hashRecorded(slot.rowKey, slot.recorded)
 		}
 		return nil
+	})
+}
+
+func (v *verifier) sumRecords(ctx context.Context) error {
+	scan := store.Scan{Ranges: []store.Range{store.PrefixRange([]byte{schema.RecordSection})}, Bulk: true}
+	return store.EachBatch(ctx, v.Store, v.index.Source, scan, func(rows []store.Row) error {
+		keys := make([][]byte, len(rows))
+		for i, row := range rows {
+			keys[i] = row.Key[1:]
+			*v.sum(keys[i]) -= v.hashRecorded(keys[i], recordedIn(schema.VersionOf(row)))
+		}
+		if !v.index.Paged {
+			return nil
+		}
+
+		// These rows' slots are overridden, and should not have been counted.
+		overridden, err := v.readPagedRecords(ctx, v.index, keys)
+		for i, paged := range overridden {
+			if paged.slot != nil {
+				*v.sum(keys[i]) += v.hashRecorded(keys[i], paged.slot.recorded)
+			}
+		}
+		return err
 	})
 }
 

@@ -77,8 +77,13 @@ var damages = []struct {
 	{"an attached row's entry deleted", "'auto'", true, func(s site) { s.tamperWithIndex(schema.EntrySection, nil) }, "i lacks the entry of the row with id = 0"},
 	{"an entry changed", "'exact'", false, func(s site) { s.tamperWithIndex(schema.EntrySection, flipLast) }, "i has wrong values for the row with id = 0"},
 	{"an entry malformed", "'auto'", false, func(s site) { mutate(s.Stage, schema.Put(s.index.Source, []byte("e\xfe"), []byte{0}, 5)) }, "i has a malformed entry"},
-	{"a record changed", "'auto'", true, func(s site) { s.tamperWithIndex(schema.RecordSection, flipLast) }, "i has a wrong record of the row with id = 0"},
-	{"a record deleted", "'auto'", true, func(s site) { s.tamperWithIndex(schema.RecordSection, nil) }, "i has a wrong record of the row with id = 0"},
+	{"a record changed", "'auto'", true, func(s site) { s.tamperWithRecord(flipLast) }, "i has a wrong record of the row with id = 0"},
+	{"a record deleted", "'auto'", true, func(s site) { s.tamperWithRecord(nil) }, "i has a wrong record of the row with id = 0"},
+	{"a page damaged", "'auto'", true, func(s site) {
+		page := rowsOf(s.Stage, s.index.Source, []byte{schema.PageSection})[0]
+		page.Cells[1].Value = []byte{0xff}
+		mutate(s.Stage, store.Mutation{Table: s.index.Source, Key: page.Key, Puts: page.Cells})
+	}, "i has a wrong record of the row with id = 0"},
 	{"a listing deleted", "'exact'", false, func(s site) { s.tamperWithIndex(schema.ListingSection, nil) }, "the value table of i omits the set a = 0"},
 	{"a listing changed", "2", false, func(s site) { s.tamperWithIndex(schema.ListingSection, flipLast) }, "the value table of i has wrong bounds for the set"},
 	{"a listing malformed", "'exact'", false, func(s site) { mutate(s.Stage, schema.Put(s.index.Source, []byte("v\xfe"), []byte{0}, 5)) }, "the value table of i has a malformed row"},
@@ -134,6 +139,12 @@ func keepWriting(s *sim.Stage, writer sim.Actor) (stop func()) {
 		close(stopped)
 		running.Wait()
 	})
+}
+
+// tamperWithRecord first gives row 0 a record of its own, which differs from its page's.
+func (s site) tamperWithRecord(change func([]byte) []byte) {
+	client(s.Stage, "editor").Do("UPDATE t SET a = 1 WHERE id = 0")
+	s.tamperWithIndex(schema.RecordSection, change)
 }
 
 func TestVerifyFindsAndRepairsDamageBesideLiveWrites(t *testing.T) {

@@ -10,12 +10,13 @@ import (
 // versioning is where a table's rows keep their versions, which is all that mending,
 // building and verifying need to know of who made the table.
 type versioning interface {
-	// read returns rows and their versions for an index. No version is read after
-	// its row.
-	read(ctx context.Context, s store.Store, ix *schema.Index, keys [][]byte, columns []store.Column) ([]store.Row, []schema.Version, error)
-	// raise returns the write that takes a row from an old version to the stamp's, and
-	// so decides that it has this entry.
-	raise(ix *schema.Index, key []byte, old schema.Version, entry schema.Entry, at *stamp) store.Mutation
+	// readRecords gives reviews, sorted by key, what is kept outside their rows.
+	readRecords(ctx context.Context, w *Writer, ix *schema.Index, reviews []review) error
+	// newest returns the highest version that was read for a review.
+	newest(r *review) int64
+	// raise returns the write that takes a review's row from the version that was read
+	// to the stamp's, and so decides that it has the review's entry.
+	raise(ix *schema.Index, r *review, at *stamp) store.Mutation
 	// backfillAt returns the timestamp at which a build writes a scanned row's entry.
 	backfillAt(row store.Row) int64
 	// recorded reports whether versions are records. These are written after their
@@ -25,7 +26,7 @@ type versioning interface {
 
 func versioningOf(t *schema.Table) versioning {
 	if t.Attached != nil {
-		return inRecords{t}
+		return inRecords{}
 	}
 	return inRows{t}
 }
@@ -33,13 +34,12 @@ func versioningOf(t *schema.Table) versioning {
 // inRows keeps a version in a cell of its row, for all indexes.
 type inRows struct{ table *schema.Table }
 
-func (v inRows) read(ctx context.Context, s store.Store, _ *schema.Index, keys [][]byte, columns []store.Column) ([]store.Row, []schema.Version, error) {
-	rows, err := getDense(ctx, s, v.table.Source, keys, columns)
-	return rows, versionsOf(rows), err
-}
+func (inRows) readRecords(context.Context, *Writer, *schema.Index, []review) error { return nil }
 
-func (v inRows) raise(_ *schema.Index, key []byte, old schema.Version, _ schema.Entry, at *stamp) store.Mutation {
-	return raised(v.table, key, old, at.number)
+func (inRows) newest(r *review) int64 { return schema.VersionOf(r.row).Number }
+
+func (v inRows) raise(_ *schema.Index, r *review, at *stamp) store.Mutation {
+	return raised(v.table, r.key, schema.VersionOf(r.row), at.number)
 }
 
 func (inRows) backfillAt(row store.Row) int64 { return schema.VersionOf(row).Number }
@@ -47,33 +47,34 @@ func (inRows) recorded() bool                 { return false }
 
 // inRecords keeps a row's version in a record in each index, since HiBase adds no
 // cell to an attached table.
-type inRecords struct{ table *schema.Table }
+type inRecords struct{}
 
-func (v inRecords) read(ctx context.Context, s store.Store, ix *schema.Index, keys [][]byte, columns []store.Column) ([]store.Row, []schema.Version, error) {
-	recordKeys := make([][]byte, len(keys))
-	for i, key := range keys {
-		recordKeys[i] = recordKey(key)
+func (inRecords) readRecords(ctx context.Context, w *Writer, ix *schema.Index, reviews []review) error {
+	keys := make([][]byte, len(reviews))
+	for i := range reviews {
+		keys[i] = reviews[i].key
 	}
-	records, err := getDense(ctx, s, ix.Source, recordKeys, nil)
+	versions, err := w.readOwnRecords(ctx, ix, keys)
 	if err != nil {
-		return nil, nil, err
+		return err
 	}
 
-	rows, err := getDense(ctx, s, v.table.Source, keys, columns)
-	return rows, versionsOf(records), err
+	for i, version := range versions {
+		reviews[i].version = version
+		reviews[i].recorded = recordedIn(version)
+	}
+	return w.consultPages(ctx, ix, reviews)
 }
 
-func (inRecords) raise(ix *schema.Index, key []byte, old schema.Version, entry schema.Entry, at *stamp) store.Mutation {
-	return recordMutation(ix, key, old, entry, at.number, at.writer)
+func (inRecords) newest(r *review) int64 { return max(r.version.Number, r.inPage.versionNumber()) }
+
+func (inRecords) raise(ix *schema.Index, r *review, at *stamp) store.Mutation {
+	version := schema.NewVersion(at.number, r.entry.Key != nil, at.writer)
+	if r.leavesPage() {
+		version = provisionalVersion(at.number, r.entry.Key != nil, r.inPage.versionNumber())
+	}
+	return recordMutation(ix, r.key, r.version, version, r.entry)
 }
 
 func (inRecords) backfillAt(store.Row) int64 { return backfillVersion }
 func (inRecords) recorded() bool             { return true }
-
-func versionsOf(rows []store.Row) []schema.Version {
-	versions := make([]schema.Version, len(rows))
-	for i, row := range rows {
-		versions[i] = schema.VersionOf(row)
-	}
-	return versions
-}

@@ -62,6 +62,7 @@ type Writer struct {
 	listed map[string]struct{}
 	// planned holds the IDs of indexes whose builds are known to have a plan.
 	planned sync.Map
+	extents extentCache
 }
 
 // NewWriter returns a writer.

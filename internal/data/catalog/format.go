@@ -30,6 +30,9 @@ type feature struct {
 // read or write wrongly gets a line here, which keeps that build from those tables.
 var features = []feature{
 	{"row_cache", func(t *schema.Table) bool { return t.RowCache.Kept() }},
+	{"record_pages", func(t *schema.Table) bool {
+		return slices.ContainsFunc(t.Indexes, func(ix *schema.Index) bool { return ix.Paged })
+	}},
 }
 
 // requirements names the features that a table uses.

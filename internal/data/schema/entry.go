@@ -15,6 +15,10 @@ const (
 	EntrySection = 'e'
 	// RecordSection rows say which entry a row of an attached table has.
 	RecordSection = 'r'
+	// PageSection rows hold the records of many rows, in a paged index.
+	PageSection = 'p'
+	// ExtentSection rows say where those pages begin.
+	ExtentSection = 'd'
 	// ListingSection rows list the sets of an exact or fixed-width index.
 	ListingSection = 'v'
 	// ExpirySection rows queue the rows of an attached table that have a TTL.

@@ -86,6 +86,9 @@ type Index struct {
 	Include     []int         `json:"include,omitempty"`
 	Granularity Granularity   `json:"granularity"`
 	Cache       CacheMode     `json:"cache,omitempty"`
+	// Paged says that the build of an attached table's index packs records into
+	// pages. It needs format 2.
+	Paged bool `json:"paged,omitempty"`
 	// Uncached keeps readers from the cache while a damaged layout is replaced.
 	Uncached bool `json:"uncached,omitempty"`
 	// Layout names the boundaries that readers use. Writers also invalidate by

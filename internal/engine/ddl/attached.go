@@ -88,6 +88,7 @@ func (a attached) prepareIndex(ctx context.Context, t *schema.Table, ix *schema.
 		return store.TableSpec{}, err
 	}
 
+	ix.Paged = a.Catalog.Last().Format >= 2
 	spec, err := created(a).prepareIndex(ctx, t, ix)
 	spec.Conditional = true
 	return spec, err

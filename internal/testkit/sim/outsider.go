@@ -64,9 +64,15 @@ func (h *history) deliver(d *dice, id int, key []byte) bool {
 		return h.ctx.Err() != nil
 	}
 
+	// It may come in one batch with an edit of the next row.
+	keys := [][]byte{slices.Clone(key)}
+	if d.chance(0.5) {
+		keys = append(keys, fmt.Append(nil, (id+1)%h.rows))
+	}
+
 	// An acknowledged edit vouches for every form that the row had before it was handled.
 	position := h.oracle.newest(id)
-	refused, err := p.Engine.Writer.Sync(withTask(p.life, strconv.FormatUint(d.next(), 36)), h.oracle.table.ID, [][]byte{slices.Clone(key)})
+	refused, err := p.Engine.Writer.Sync(withTask(p.life, strconv.FormatUint(d.next(), 36)), h.oracle.table.ID, keys)
 	h.Logf("%s: the edit of row %d ends with %v", p.Name, id, err)
 	if len(refused) > 0 {
 		h.oracle.complain("row %d was left out of an index: %v", id, refused)
