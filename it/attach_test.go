@@ -124,7 +124,13 @@ func TestAttachLeavesAnOperatorsReplicationAlone(t *testing.T) {
 	t.Cleanup(func() { j.java("droppeer $T") })
 	descriptor := j.java("describe $S")
 
-	notices := j.sql("ATTACH TABLE $T FROM '$S' (id TEXT PRIMARY KEY, v TEXT FROM 'a:v', w TEXT FROM 'b:w')").notices
+	const attach = "ATTACH TABLE $T FROM '$S' (id TEXT PRIMARY KEY, v TEXT FROM 'a:v', w TEXT FROM 'b:w')"
+	j.expectFailure(t.Context(), attach, "family a of $S", "replication peer $T", "other_peers = 'allow'")
+	if j.java("describe $S") != descriptor || strings.Contains(j.java("peer hibase"), j.name) {
+		t.Error("the refused ATTACH changed the table or the peer")
+	}
+
+	notices := j.sql(attach + " WITH (other_peers = 'allow')").notices
 	j.expectText(notices, "warning: replication peer $T will now get the edits of family a of $S", "append_peer_exclude_namespaces '$T', ['hibase']")
 	if strings.Contains(notices, "family b") {
 		t.Errorf("family b was replicated before: %s", notices)
@@ -139,12 +145,21 @@ func TestAttachLeavesAnOperatorsReplicationAlone(t *testing.T) {
 	// The second attachment keeps the scope that the first one set.
 	j.sql("ATTACH TABLE $T_too FROM '$S' (id TEXT PRIMARY KEY, v TEXT FROM 'a:v')")
 	t.Cleanup(func() { _, _ = j.db.Exec(context.Background(), j.expand("DROP TABLE IF EXISTS $T_too")) })
-	j.sql("CREATE INDEX $T_too_v ON $T_too (v)", "DETACH TABLE $T")
+	j.sql("CREATE INDEX $T_too_v ON $T_too (v)")
+
+	// Changing which families our peer ships keeps the operator's limit on it.
+	j.java("bandwidth hibase 123456789")
+	j.expectText(j.sql("DETACH TABLE $T").notices, "set replication peer hibase to ship $S (a)")
+	j.expectText(j.java("peer hibase"), "bandwidth=123456789")
+	j.java("bandwidth hibase 0")
 	j.java("put $S r2 a:v x")
 	j.expect(j.fresh("SELECT id FROM $T_too WHERE v = 'x'"), "'r'; 'r2'")
-	j.sql("DETACH TABLE $T_too")
+
+	// The operator's cluster has been getting family a, and may rely on it.
+	descriptor = j.java("describe $S")
+	j.expectText(j.sql("DETACH TABLE $T_too").notices, "left REPLICATION_SCOPE at 1 on family a of $S")
 	if j.java("describe $S") != descriptor || j.java("peer $T") != peer {
-		t.Errorf("left behind:\n%s\n%s", j.java("describe $S"), j.java("peer $T"))
+		t.Errorf("DETACH changed the operator's replication:\n%s\n%s", j.java("describe $S"), j.java("peer $T"))
 	}
 }
 

@@ -47,6 +47,8 @@ public class OtherProgram {
       case "enablepeer" -> admin.enableReplicationPeer(subject);
       case "exclude" -> admin.updateReplicationPeerConfig(subject,
           ReplicationPeerConfig.newBuilder(admin.getReplicationPeerConfig(subject)).setExcludeNamespaces(Set.copyOf(words)).build());
+      case "bandwidth" -> admin.updateReplicationPeerConfig(subject,
+          ReplicationPeerConfig.newBuilder(admin.getReplicationPeerConfig(subject)).setBandwidth(Long.parseLong(words.pop())).build());
       case "peer" -> {
         return admin.listReplicationPeers().stream().filter(p -> p.getPeerId().equals(subject)).toList();
       }
@@ -66,6 +68,9 @@ public class OtherProgram {
       case "disable" -> admin.disableTable(name);
       case "enable" -> admin.enableTable(name);
       case "drop" -> drop(name);
+      case "truncate" -> admin.truncateTable(name, true);
+      case "durability" -> admin.modifyTable(
+          TableDescriptorBuilder.newBuilder(table.getDescriptor()).setDurability(Durability.valueOf(words.pop())).build());
       case "put" -> table.put(put(words));
       case "increment" -> table.incrementColumnValue(bytes(words.pop()), family(words.peek()), qualifier(words.pop()), Long.parseLong(words.pop()));
       case "append" -> table.append(new Append(bytes(words.pop())).addColumn(family(words.peek()), qualifier(words.pop()), bytes(words.pop())));
@@ -97,7 +102,7 @@ public class OtherProgram {
     return "";
   }
 
-  /** Words are family=NAME, then its ttl=SECONDS, versions=N or scope=N, and split=KEY. */
+  /** Words are family=NAME, then its ttl=SECONDS, versions=N, minversions=N or scope=N, and split=KEY. */
   void create(TableName name, Deque<String> words) throws IOException {
     if (!List.of(admin.listNamespaces()).contains(name.getNamespaceAsString())) {
       admin.createNamespace(NamespaceDescriptor.create(name.getNamespaceAsString()).build());
@@ -110,6 +115,7 @@ public class OtherProgram {
         case "family" -> families.push(ColumnFamilyDescriptorBuilder.newBuilder(bytes(pair[1])));
         case "ttl" -> families.peek().setTimeToLive(Integer.parseInt(pair[1]));
         case "versions" -> families.peek().setMaxVersions(Integer.parseInt(pair[1]));
+        case "minversions" -> families.peek().setMinVersions(Integer.parseInt(pair[1]));
         case "scope" -> families.peek().setScope(Integer.parseInt(pair[1]));
         case "split" -> splits.add(bytes(pair[1]));
         default -> throw new IllegalArgumentException(word);

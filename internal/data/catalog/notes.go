@@ -22,6 +22,8 @@ const (
 	Intent Kind = 'I'
 	// Layout rows hold the boundaries of an index's sets.
 	Layout Kind = 'L'
+	// Origin rows describe the HBase table behind an attached one.
+	Origin Kind = 'O'
 )
 
 // Prefix returns what the keys of one owner's rows of this kind begin with.

@@ -17,7 +17,7 @@ import (
 )
 
 func (d *Definitions) attach(ctx context.Context, s *sql.Attach) (notices []string, err error) {
-	t, err := defineAttached(s)
+	t, sharePeers, err := defineAttached(s)
 	if err != nil {
 		return nil, fault.Invalid(err)
 	}
@@ -33,6 +33,10 @@ func (d *Definitions) attach(ctx context.Context, s *sql.Attach) (notices []stri
 			return nil, err
 		}
 		defer unlock()
+
+		if err := d.checkFeed(ctx, t, sharePeers); err != nil {
+			return nil, err
+		}
 		if t.Attached.Scoped, err = d.Feed.Unscoped(ctx, t); err != nil {
 			return nil, err
 		}
@@ -42,8 +46,14 @@ func (d *Definitions) attach(ctx context.Context, s *sql.Attach) (notices []stri
 		t.ID = snapshot.NewID()
 		return nil
 	})
-	if err != nil || !t.Attached.Feed {
+	if err != nil || d.Feed == nil {
 		return nil, err
+	}
+
+	// This first note of the table is what a truncation will be told by.
+	_, _ = d.Feed.Examine(ctx, t) // or CREATE INDEX takes it
+	if !t.Attached.Feed {
+		return nil, nil
 	}
 
 	// Edits flow only once the catalog names a table for them.
@@ -54,6 +64,19 @@ func (d *Definitions) attach(ctx context.Context, s *sql.Attach) (notices []stri
 		return nil, errors.Join(err, undoErr)
 	}
 	return notices, nil
+}
+
+// checkFeed refuses a feed that would miss the table's edits, or send them elsewhere.
+func (d *Definitions) checkFeed(ctx context.Context, t *schema.Table, sharePeers bool) error {
+	if err := d.Feed.CheckFollowable(ctx, t); err != nil || sharePeers {
+		return err
+	}
+
+	err := d.Feed.CheckOtherPeers(ctx, t)
+	if errors.Is(err, fault.ErrInvalid) {
+		return fmt.Errorf("%w, or go on WITH (other_peers = 'allow')", err)
+	}
+	return err
 }
 
 // restoreFeed finishes an ATTACH that died, and mends a peer or a scope that was
@@ -74,6 +97,14 @@ func (d *Definitions) restoreFeed(ctx context.Context, t *schema.Table) error {
 		return err
 	}
 
+	// The table may have been made again, without its scopes.
+	if err := d.Feed.CheckOtherPeers(ctx, t); err != nil {
+		return err
+	}
+	if err := d.recordScopes(ctx, t); err != nil {
+		return err
+	}
+
 	notices, err := d.Feed.Follow(ctx, t)
 	for _, notice := range notices {
 		d.Logger.Warn("checking the feed: "+notice, "table", t.Name)
@@ -81,29 +112,58 @@ func (d *Definitions) restoreFeed(ctx context.Context, t *schema.Table) error {
 	return err
 }
 
-func defineAttached(s *sql.Attach) (*schema.Table, error) {
+// recordScopes adds the scopes that Follow is about to set to those that DETACH undoes.
+func (d *Definitions) recordScopes(ctx context.Context, t *schema.Table) error {
+	unscoped, err := d.Feed.Unscoped(ctx, t)
+	unscoped = slices.DeleteFunc(unscoped, func(family string) bool { return slices.Contains(t.Attached.Scoped, family) })
+	if err != nil || len(unscoped) == 0 {
+		return err
+	}
+
+	_, err = d.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
+		if latest := s.TableByID(t.ID); latest != nil {
+			latest.Attached.Scoped = slices.Compact(slices.Sorted(slices.Values(slices.Concat(latest.Attached.Scoped, unscoped))))
+		}
+		return nil
+	})
+	return err
+}
+
+// choose reports whether an option is the first of its two words.
+func choose(option sql.Option, yes, no string) (bool, error) {
+	word := strings.ToLower(option.Value.Text())
+	if word != yes && word != no {
+		return false, fmt.Errorf("%s is '%s' or '%s', not %s", option.Name, yes, no, option.Value.Brief())
+	}
+	return word == yes, nil
+}
+
+// defineAttached also reports whether the table's edits may go to the operator's peers.
+func defineAttached(s *sql.Attach) (t *schema.Table, sharePeers bool, err error) {
 	attachment := &schema.Attachment{Feed: true}
 	for _, option := range s.Options {
-		switch word := strings.ToLower(option.Value.Text()); {
-		case option.Name != "feed":
-			return nil, suggest.Unknown("ATTACH option", option.Name, "", []string{"feed"})
-		case word != "on" && word != "off":
-			return nil, fmt.Errorf("feed is 'on' or 'off', not %s", option.Value.Brief())
+		switch option.Name {
+		case "feed":
+			attachment.Feed, err = choose(option, "on", "off")
+		case "other_peers":
+			sharePeers, err = choose(option, "allow", "refuse")
 		default:
-			attachment.Feed = word == "on"
+			err = suggest.Unknown("ATTACH option", option.Name, "", []string{"feed", "other_peers"})
+		}
+		if err != nil {
+			return nil, false, err
 		}
 	}
 
-	t, err := schema.NewTable(s.Name, s.Columns, s.Key, attachment)
-	if err != nil {
-		return nil, err
+	if t, err = schema.NewTable(s.Name, s.Columns, s.Key, attachment); err != nil {
+		return nil, false, err
 	}
 
 	t.Source = strings.TrimPrefix(s.Source, "default:")
 	if namespace, _, qualified := strings.Cut(t.Source, ":"); qualified && (namespace == schema.Namespace || namespace == "hbase") {
-		return nil, fmt.Errorf("%q cannot be attached: the namespace %s is not for users' tables", s.Source, namespace)
+		return nil, false, fmt.Errorf("%q cannot be attached: the namespace %s is not for users' tables", s.Source, namespace)
 	}
-	return t, nil
+	return t, sharePeers, nil
 }
 
 // readTTL checks that an attached table and its families exist, and returns the

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 
 	"github.com/hibase-db/hibase/index"
 	"github.com/hibase-db/hibase/internal/base/fault"
@@ -16,14 +17,23 @@ import (
 
 // Feed brings other programs' writes to attached tables.
 type Feed interface {
-	// Lock keeps other processes from the next three calls.
+	// Lock keeps other processes from the next five calls.
 	Lock(ctx context.Context) (unlock func(), err error)
+	// CheckFollowable refuses a table whose edits HBase would not ship.
+	CheckFollowable(ctx context.Context, t *schema.Table) error
+	// CheckOtherPeers refuses one whose edits Follow would send to an operator's peer.
+	CheckOtherPeers(ctx context.Context, t *schema.Table) error
 	// Unscoped returns the families of t that would not be replicated but for HiBase.
 	Unscoped(ctx context.Context, t *schema.Table) ([]string, error)
 	// Follow starts the table's edits flowing, unless they are, and says what it changed.
 	Follow(ctx context.Context, t *schema.Table) (notices []string, err error)
 	// Unfollow undoes Follow.
 	Unfollow(ctx context.Context, t *schema.Table) (notices []string, err error)
+
+	// Examine takes note of the table in HBase, and warns of what has been done to it.
+	Examine(ctx context.Context, t *schema.Table) (warnings []error, err error)
+	// BeginRepair is Lifecycle's.
+	BeginRepair(ctx context.Context, t *schema.Table) (repaired func(context.Context) error, err error)
 	// CatchUp returns once every write that was acknowledged before the call has
 	// reached the cache and the indexes of these tables, or with none, of all.
 	CatchUp(ctx context.Context, tables ...*schema.Table) error
@@ -82,10 +92,25 @@ func (a attached) Reconcile(ctx context.Context, t *schema.Table, repair bool, f
 	return a.Catalog.LatestTable(ctx, t.Name)
 }
 
+func (a attached) BeginRepair(ctx context.Context, t *schema.Table) (func(context.Context) error, error) {
+	// A repair leaves an unfinished index as it is, with whatever it has missed.
+	if a.Feed == nil || slices.ContainsFunc(t.Indexes, func(ix *schema.Index) bool { return ix.State == schema.Building }) {
+		return created(a).BeginRepair(ctx, t)
+	}
+	return a.Feed.BeginRepair(ctx, t)
+}
+
 func (a attached) prepareIndex(ctx context.Context, t *schema.Table, ix *schema.Index) (store.TableSpec, error) {
 	// The build sees earlier writes, and the feed must bring all later ones.
 	if err := a.restoreFeed(ctx, t); err != nil {
 		return store.TableSpec{}, err
+	}
+
+	// A table's first index has missed nothing that happened before it.
+	if a.Feed != nil {
+		if _, err := a.Feed.Examine(ctx, t); err != nil {
+			return store.TableSpec{}, err
+		}
 	}
 
 	ix.Paged = a.Catalog.Last().Format >= 2

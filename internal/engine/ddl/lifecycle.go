@@ -23,6 +23,9 @@ type Lifecycle interface {
 	// Reconcile notes how the store's table has been altered since t was defined,
 	// and with repair, follows it. It returns the definition to go on with.
 	Reconcile(ctx context.Context, t *schema.Table, repair bool, found *index.Findings) (*schema.Table, error)
+	// BeginRepair comes before a repair reads t. What it returns is to be called if
+	// the repair succeeds, and ends the warnings about what t has missed.
+	BeginRepair(ctx context.Context, t *schema.Table) (repaired func(context.Context) error, err error)
 
 	// prepareIndex readies t for a new index, and describes the index's table.
 	prepareIndex(ctx context.Context, t *schema.Table, ix *schema.Index) (store.TableSpec, error)
@@ -50,6 +53,10 @@ func (created) CatchUp(context.Context, *schema.Table) error { return nil }
 
 func (created) Reconcile(_ context.Context, t *schema.Table, _ bool, _ *index.Findings) (*schema.Table, error) {
 	return t, nil
+}
+
+func (created) BeginRepair(context.Context, *schema.Table) (func(context.Context) error, error) {
+	return func(context.Context) error { return nil }, nil
 }
 
 func (c created) prepareIndex(ctx context.Context, t *schema.Table, ix *schema.Index) (store.TableSpec, error) {

@@ -158,7 +158,7 @@ func (d *Definitions) eraseOne(ctx context.Context, u catalog.Unpublished) error
 
 	kinds := []catalog.Kind{catalog.Build, catalog.Layout}
 	if u.Table != "" {
-		kinds = []catalog.Kind{catalog.Intent, ImportMark}
+		kinds = []catalog.Kind{catalog.Intent, catalog.Origin, ImportMark}
 	}
 
 	for _, kind := range kinds {

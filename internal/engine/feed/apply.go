@@ -15,10 +15,10 @@ import (
 	"github.com/hibase-db/hibase/internal/store"
 )
 
-// Syncer makes an attached table's indexes and cache follow rows as they are now.
-// It is index.Writer.
+// Syncer makes an attached table's indexes and cache follow rows as they are now,
+// given the columns that were edited, or none for any. It is index.Writer.
 type Syncer interface {
-	Sync(ctx context.Context, tableID uint64, keys [][]byte) (refused []error, err error)
+	SyncColumns(ctx context.Context, tableID uint64, keys [][]byte, edited []store.Column) (refused []error, err error)
 }
 
 // limits keep a node prompt and small.
@@ -71,7 +71,7 @@ func (a *applier) apply(ctx context.Context, e edits) error {
 
 	var tables errgroup.Group
 	for _, t := range followed(snapshot) {
-		if c := e.tables[t.Source]; c != nil && len(t.Indexes) > 0 {
+		if c := e.tables[t.Source]; c != nil && derivesFromEdits(t) {
 			tables.Go(func() error { return a.applyTable(ctx, started, t, c) })
 		}
 	}
@@ -87,7 +87,8 @@ func (a *applier) apply(ctx context.Context, e edits) error {
 	if markers := e.tables[markerTable]; markers != nil && err == nil {
 		ctx, cancel := context.WithTimeout(ctx, resendEvery)
 		defer cancel()
-		a.confirm(ctx, markers.keys[:min(len(markers.keys), 2*chunkKeys)])
+		keys, _ := markers.touching(nil)
+		a.confirm(ctx, keys[:min(len(keys), 2*chunkKeys)])
 	}
 	return err
 }
@@ -96,6 +97,12 @@ var errBacklog = errors.New("the feed has a backlog")
 
 // applyTable syncs as many rows as the call has time for, and parks the others.
 func (a *applier) applyTable(ctx context.Context, started time.Time, t *schema.Table, c *changes) error {
+	// An edit of a column that is not declared changes nothing that HiBase shows.
+	rows, edited := c.touching(t.NewReader(nil).Fetch)
+	if len(rows) == 0 {
+		return nil
+	}
+
 	syncing, cancel := context.WithDeadline(ctx, started.Add(a.limits.syncFor))
 	defer cancel()
 
@@ -106,7 +113,7 @@ func (a *applier) applyTable(ctx context.Context, started time.Time, t *schema.T
 	unseen := a.awaitVisible(syncing, t.Source, c)
 
 	// All calls share a table's turns, which bounds the node's memory.
-	chunks := chunk(c.keys)
+	chunks := chunk(rows)
 	failures := make([]error, len(chunks))
 	shared, _ := a.turns.LoadOrStore(t.ID, make(chan struct{}, chunksAtOnce))
 	turns := shared.(chan struct{})
@@ -121,7 +128,7 @@ func (a *applier) applyTable(ctx context.Context, started time.Time, t *schema.T
 		case turns <- struct{}{}:
 			work.Go(func() {
 				defer func() { <-turns }()
-				failures[i] = a.syncRows(syncing, t.ID, keys)
+				failures[i] = a.syncRows(syncing, t.ID, keys, edited)
 			})
 		case <-starting.Done():
 			failures[i] = errBacklog
@@ -166,8 +173,8 @@ func chunk(keys [][]byte) (chunks [][][]byte) {
 	return chunks
 }
 
-func (a *applier) syncRows(ctx context.Context, tableID uint64, keys [][]byte) error {
-	refused, err := a.syncer.Sync(ctx, tableID, keys)
+func (a *applier) syncRows(ctx context.Context, tableID uint64, keys [][]byte, edited []store.Column) error {
+	refused, err := a.syncer.SyncColumns(ctx, tableID, keys, edited)
 	if snapshot := a.catalog.Last(); err != nil && snapshot.TableByID(tableID) == nil {
 		// Unless it is foreign, it was detached meanwhile.
 		return refuseForeign(snapshot, func(t catalog.ForeignTable) bool { return t.ID == tableID })

@@ -32,6 +32,10 @@ func (f *Feed) CatchUp(ctx context.Context, tables ...*schema.Table) error {
 	defer cancel()
 
 	_, err := f.catchUp(limited, tables)
+	for i := 0; err == nil && i < len(tables); i++ {
+		err = f.checkOrigin(limited, tables[i])
+	}
+
 	switch {
 	case err == nil:
 		return nil

@@ -99,6 +99,7 @@ func TestCatchUpSaysWhyItFails(t *testing.T) {
 		"enable_peer 'hibase'":        func(w *world) { w.peers[PeerID] = hbase.Peer{ID: PeerID, ClusterKey: ":/feed", Disabled: true} },
 		"family a of users is not":    func(w *world) { w.scopes["users:a"] = 0 },
 		"exclude_namespaces 'dr'":     func(w *world) { w.peers["dr"] = hbase.Peer{ID: "dr", AllTables: true} },
+		"DURABILITY => 'SKIP_WAL'":    func(w *world) { w.skipsWAL = true },
 		"stopped region server a:1":   func(w *world) { w.logs[0].dead = true },
 		"several logs at once":        func(w *world) { w.logs[0].streams = 2 },
 		"no region server has a":      func(w *world) { w.logs = nil },
@@ -180,8 +181,8 @@ func TestFollowAndUnfollow(t *testing.T) {
 	expect(notices[:2], "set replication peer hibase to ship orders (a, b, c)", "set REPLICATION_SCOPE to 1 on family a of orders")
 
 	expect(w.detach(first), "set replication peer hibase to ship users (a)")
-	expect(w.detach(second), "set REPLICATION_SCOPE to 0 on family a of users",
-		"warning: replication peer dr no longer gets the edits of family a of users", "removed users from replication peer hibase")
+	expect(w.detach(second), "left REPLICATION_SCOPE at 1 on family a of users, since replication peer dr ships it",
+		"removed users from replication peer hibase")
 	w.check(w.DropTable(t.Context(), "orders"))
 	expect(w.detach(third), "removed replication peer hibase")
 	if len(w.peers) != 1 || w.scopes["users:c"] != 1 {

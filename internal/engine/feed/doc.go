@@ -3,8 +3,9 @@
 //
 // What always holds: HBase is told that an edit has arrived only when its row has
 // been synced, or its key parked in the catalog's table for a node to sync later.
-// Nothing but row keys is taken from an edit, so edits may come twice, in any order
-// and at any node. A crash leaves the edit in HBase's log, which sends it again.
+// No value is taken from an edit, only its row and column, so edits may come twice,
+// in any order and at any node. A crash leaves the edit in HBase's log, which sends it
+// again.
 //
 // An edit may arrive before a node has heard of its table or index, and is then
 // dropped. That is safe because a build waits out the catalog's lease before it

@@ -21,8 +21,8 @@ type edits struct {
 
 // changes is what happened to one HBase table.
 type changes struct {
-	// keys are sorted and distinct.
-	keys [][]byte
+	// blocks hold its cells.
+	blocks [][]byte
 	// newest holds each region's last edit, by the region's encoded name.
 	newest map[string]logged
 }
@@ -44,60 +44,109 @@ func decodeEdits(body wire.Body) edits {
 		cells := d.Uint(entry, entryCellCount)
 		region := d.Bytes(key, keyEncodedRegion)
 		table := d.Bytes(key, keyTable)
-		sequence := d.Uint(key, keySequence)
+		edit := logged{sequence: d.Uint(key, keySequence)}
 
 		// The cells of all entries share one block, so even a bad entry must take its own.
 		whole := len(table) > 0 && d.Err == nil
+		start := block
 		for ; cells > 0 && len(block) > 0; cells-- {
-			var row []byte
+			var cell editedCell
 			var readable bool
-			if row, readable, block = nextRow(block); readable && row != nil && len(table) > 0 {
-				e.add(table, region, logged{sequence, row})
+			cell, readable, block = nextCell(block)
+			if cell.row != nil {
+				edit.key = cell.row
 			}
 			whole = whole && readable
+		}
+
+		if edit.key != nil && len(table) > 0 {
+			e.add(table, region, edit, start[:len(start)-len(block)])
 		}
 		if !whole || cells > 0 {
 			e.unreadable++
 		}
 	}
+
 	if request.Err != nil || len(block) > 0 {
 		e.unreadable++
-	}
-
-	for _, c := range e.tables {
-		slices.SortFunc(c.keys, bytes.Compare)
-		c.keys = slices.CompactFunc(c.keys, bytes.Equal)
 	}
 	return e
 }
 
-// nextRow takes a cell off a block. Its row is nil if it changes none.
-func nextRow(block []byte) (row []byte, readable bool, rest []byte) {
+// editedCell says where a put or a delete falls.
+type editedCell struct {
+	row []byte
+	store.Column
+}
+
+// nextCell takes a cell off a block. Its row is nil if it changes none, or is not readable.
+func nextCell(block []byte) (edited editedCell, readable bool, rest []byte) {
 	if len(block) < 4 || uint64(binary.BigEndian.Uint32(block)) > uint64(len(block)-4) {
-		return nil, false, nil
+		return edited, false, nil
 	}
 
 	size := 4 + int(binary.BigEndian.Uint32(block))
 	one := wire.Block(block[:size])
-	cell := store.Cell{}
-	row, _, err := one.Next(&cell)
-	if err == nil && string(cell.Family) == metaFamily {
-		return nil, true, block[size:]
+	var cell store.Cell
+	row, kind, err := one.Next(&cell)
+	switch {
+	case err == nil && string(cell.Family) == metaFamily:
+		return edited, true, block[size:]
+	case err != nil || len(row) == 0 || len(row) > store.MaxKeySize:
+		return edited, false, block[size:]
 	}
-	return row, err == nil && len(row) > 0 && len(row) <= store.MaxKeySize, block[size:]
+
+	oneColumn := kind == wire.Put || kind == wire.DeleteColumn || kind == wire.DeleteVersion
+	return editedCell{row, store.Column{Family: cell.Family, Qualifier: cell.Qualifier, WholeFamily: !oneColumn}}, true, block[size:]
 }
 
-func (e *edits) add(table, region []byte, edit logged) {
+func (e *edits) add(table, region []byte, edit logged, cells []byte) {
 	c := e.tables[string(table)]
 	if c == nil {
 		c = &changes{newest: map[string]logged{}}
 		e.tables[string(table)] = c
 	}
 
-	if last := len(c.keys) - 1; last < 0 || !bytes.Equal(c.keys[last], edit.key) {
-		c.keys = append(c.keys, edit.key)
-	}
+	c.blocks = append(c.blocks, cells)
 	if newest, known := c.newest[string(region)]; !known || edit.sequence > newest.sequence {
 		c.newest[string(region)] = edit
 	}
+}
+
+// touching returns the sorted, distinct keys of the rows in which one of these columns
+// was edited, and which of the columns were. No columns means any, in both.
+func (c *changes) touching(columns []store.Column) (keys [][]byte, edited []store.Column) {
+	hit := make([]bool, len(columns))
+	for _, block := range c.blocks {
+		for len(block) > 0 {
+			var cell editedCell
+			cell, _, block = nextCell(block)
+			if cell.row == nil {
+				continue
+			}
+
+			matters := len(columns) == 0
+			for i := range columns {
+				if cell.touches(&columns[i]) {
+					hit[i] = true
+					matters = true
+				}
+			}
+			if last := len(keys) - 1; matters && (last < 0 || !bytes.Equal(keys[last], cell.row)) {
+				keys = append(keys, cell.row)
+			}
+		}
+	}
+
+	for i, column := range columns {
+		if hit[i] {
+			edited = append(edited, column)
+		}
+	}
+	slices.SortFunc(keys, bytes.Compare)
+	return slices.CompactFunc(keys, bytes.Equal), edited
+}
+
+func (c *editedCell) touches(column *store.Column) bool {
+	return (c.WholeFamily || column.WholeFamily || bytes.Equal(c.Qualifier, column.Qualifier)) && bytes.Equal(c.Family, column.Family)
 }

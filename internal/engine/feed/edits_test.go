@@ -2,6 +2,7 @@ package feed
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -11,8 +12,9 @@ import (
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
-// request encodes an entry for each "table row row ...". A row may end in
-// "/family", and the row "?" is a cell whose lengths disagree.
+// request encodes an entry for each "table row row ...". A row is put in family
+// "a", unless it ends in "/family", "/family:qualifier" or, for a family's delete,
+// "/family:*". The row "?" is a cell whose lengths disagree.
 func request(entries ...string) (body wire.Body) {
 	var b wire.Builder
 	for i, entry := range entries {
@@ -27,9 +29,16 @@ func request(entries ...string) (body wire.Body) {
 		})
 
 		for _, word := range words[1:] {
-			row, family, _ := strings.Cut(word, "/")
+			row, column, _ := strings.Cut(word, "/")
+			family, qualifier, _ := strings.Cut(cmp.Or(column, "a"), ":")
+			kind := wire.Put
+			if qualifier == "*" {
+				kind = wire.DeleteFamily
+				qualifier = ""
+			}
+
 			start := len(body.Cells)
-			body.Cells = wire.AppendCell(body.Cells, []byte(row), wire.Put, &store.Cell{Family: []byte(family), Value: []byte("v")})
+			body.Cells = wire.AppendCell(body.Cells, []byte(row), kind, &store.Cell{Family: []byte(family), Qualifier: []byte(qualifier), Value: []byte("v")})
 			if row == "?" {
 				body.Cells[start+4] = 0x7f
 			}
@@ -42,7 +51,8 @@ func request(entries ...string) (body wire.Body) {
 func (e edits) String() string {
 	var lines []string
 	for table, c := range e.tables {
-		lines = append(lines, fmt.Sprintf("%s %s @%d", table, c.keys, c.newest["region"].sequence))
+		keys, _ := c.touching(nil)
+		lines = append(lines, fmt.Sprintf("%s %s @%d", table, keys, c.newest["region"].sequence))
 	}
 	slices.Sort(lines)
 	return fmt.Sprintf("%s; %d unreadable", strings.Join(lines, ", "), e.unreadable)
@@ -71,6 +81,25 @@ func TestDecodeEdits(t *testing.T) {
 	}
 }
 
+func TestOnlyDeclaredColumnsCount(t *testing.T) {
+	declared := []store.Column{{Family: []byte("a"), Qualifier: []byte("x")}, {Family: []byte("b"), Qualifier: []byte("y")}}
+	for entry, want := range map[string]string{
+		"t r/a:y r/b:x r/c:*": "[] []",
+		"t r/a:z s/a:x":       "[s] [x]",
+		"t s/b:* r/b:y":       "[r s] [y]",
+		"t r/a:* r/b:*":       "[r] [x y]",
+	} {
+		keys, edited := decodeEdits(request(entry)).tables["t"].touching(declared)
+		var qualifiers []string
+		for _, column := range edited {
+			qualifiers = append(qualifiers, string(column.Qualifier))
+		}
+		if got := fmt.Sprintf("%s %s", keys, qualifiers); got != want {
+			t.Errorf("%s: got %s, want %s", entry, got, want)
+		}
+	}
+}
+
 // The other tests encode with the decoder's own field numbers; these bytes are HBase's.
 func TestFieldNumbers(t *testing.T) {
 	body := request("t a")
@@ -86,10 +115,11 @@ func FuzzDecodeEdits(f *testing.F) {
 	f.Fuzz(func(t *testing.T, message, cells []byte) {
 		total := 0
 		for _, c := range decodeEdits(wire.Body{Message: message, Cells: cells}).tables {
-			for i, key := range c.keys {
+			keys, _ := c.touching(nil)
+			for i, key := range keys {
 				total += len(key)
-				if len(key) == 0 || len(key) > store.MaxKeySize || (i > 0 && bytes.Compare(c.keys[i-1], key) >= 0) {
-					t.Fatalf("bad keys %q", c.keys)
+				if len(key) == 0 || len(key) > store.MaxKeySize || (i > 0 && bytes.Compare(keys[i-1], key) >= 0) {
+					t.Fatalf("bad keys %q", keys)
 				}
 			}
 		}

@@ -31,6 +31,10 @@ type world struct {
 	registered []string
 	// markers are those logged and not yet shipped, by server.
 	markers map[string][][]byte
+	// Every table has this state, and regions of this ID.
+	state    hbase.TableState
+	regionID uint64
+	skipsWAL bool
 	// invisible holds AwaitVisible until it is closed, and failing fails Mutate.
 	invisible chan struct{}
 	failing   error
@@ -45,6 +49,7 @@ func newWorld(t *testing.T) *world {
 	w := &world{
 		Store: memstore.New(), t: t, scopes: map[string]int{}, peers: map[string]hbase.Peer{}, markers: map[string][][]byte{},
 		regions: []hbase.Region{{Server: "a:1"}}, logs: []queue{{server: serverA, logs: 1, streams: 1}}, registered: []string{"node"},
+		state: hbase.TableState{Enabled: true, Changed: 1}, regionID: 1,
 	}
 
 	tables, err := catalog.Open(t.Context(), w, true)
@@ -155,6 +160,17 @@ func (w *world) Regions(context.Context, string) (regions []hbase.Region, err er
 	return regions, nil
 }
 
+func (w *world) RegionAges(context.Context, string) (oldest, newest uint64, err error) {
+	return w.regionID, w.regionID, nil
+}
+
+func (w *world) TableState(ctx context.Context, table string) (hbase.TableState, error) {
+	_, err := w.Describe(ctx, table)
+	return w.state, err
+}
+
+func (w *world) SkipsWAL(context.Context, string) (bool, error) { return w.skipsWAL, nil }
+
 func (w *world) Move(_ context.Context, _ string, key []byte, to hbase.Server) error {
 	w.with(func() {
 		w.regions[slices.IndexFunc(w.regions, func(r hbase.Region) bool { return r.Contains(key) })].Server = to.Address()
@@ -236,7 +252,7 @@ type syncs struct {
 	before func(ctx context.Context, tableID uint64, keys [][]byte) error
 }
 
-func (s *syncs) Sync(ctx context.Context, tableID uint64, keys [][]byte) ([]error, error) {
+func (s *syncs) SyncColumns(ctx context.Context, tableID uint64, keys [][]byte, _ []store.Column) ([]error, error) {
 	if s.before != nil {
 		if err := s.before(ctx, tableID, keys); err != nil {
 			return nil, err

@@ -23,6 +23,9 @@ type HBase interface {
 
 	Servers(ctx context.Context) ([]hbase.Server, error)
 	Regions(ctx context.Context, table string) ([]hbase.Region, error)
+	RegionAges(ctx context.Context, table string) (oldest, newest uint64, err error)
+	TableState(ctx context.Context, table string) (hbase.TableState, error)
+	SkipsWAL(ctx context.Context, table string) (bool, error)
 	Move(ctx context.Context, table string, key []byte, to hbase.Server) error
 	Split(ctx context.Context, table string, key []byte) error
 

@@ -52,7 +52,7 @@ func TestEditsOfAForeignTableAreNotLost(t *testing.T) {
 	_, followErr := w.feed.Follow(t.Context(), orders)
 	for what, err := range map[string]error{
 		"an edit":           conn.replicate("users x"),
-		"a parked row":      node.syncRows(t.Context(), users.ID, [][]byte{[]byte("x")}),
+		"a parked row":      node.syncRows(t.Context(), users.ID, [][]byte{[]byte("x")}, nil),
 		"changing the peer": followErr,
 	} {
 		if err == nil || !strings.Contains(err.Error(), "requires geometry") {

@@ -69,7 +69,11 @@ func (f *Feed) startNode(ctx context.Context, config NodeConfig, limits limits) 
 			n.done.Go(func() { n.unpark(life) })
 		}
 	})
-
+	n.done.Go(func() {
+		for wait.Sleep(life, examineEvery/2+rand.N(examineEvery)) == nil {
+			f.examineAll(life)
+		}
+	})
 	return n, nil
 }
 

@@ -150,7 +150,7 @@ func (a *applier) retryBatch(ctx context.Context, p parkedBatch) error {
 	syncing, cancel := context.WithTimeout(ctx, a.limits.syncFor)
 	defer cancel()
 
-	failure := a.syncRows(syncing, p.tableID(), keys)
+	failure := a.syncRows(syncing, p.tableID(), keys, nil)
 	if failure != nil {
 		parts := []store.Mutation{parkedBatch{p.key, failure.Error()}.put(keys)}
 		if len(keys) > 1 {

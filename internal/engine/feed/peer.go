@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/store"
@@ -93,6 +94,44 @@ func (f *Feed) Unscoped(ctx context.Context, t *schema.Table) (unscoped []string
 	return unscoped, err
 }
 
+// CheckFollowable refuses a table whose edits HBase would not ship.
+func (f *Feed) CheckFollowable(ctx context.Context, t *schema.Table) error {
+	err := f.checkLogged(ctx, t)
+	if isBroken(err) {
+		return fault.Invalidf("%s, or attach WITH (feed = 'off')", err.Error())
+	}
+	return err
+}
+
+// CheckOtherPeers refuses a table if following it would send its edits to one of the
+// operator's peers too. That peer stalls, for all its tables, if its cluster lacks this one.
+func (f *Feed) CheckOtherPeers(ctx context.Context, t *schema.Table) error {
+	families, err := f.families(ctx, t)
+	if err != nil {
+		return err
+	}
+
+	for _, family := range families {
+		scope, err := f.hbase.ReplicationScope(ctx, t.Source, family)
+		if err != nil {
+			return err
+		}
+		if scope != 0 {
+			continue
+		}
+
+		peers, err := f.foreignPeers(ctx, t.Source, family)
+		if err != nil {
+			return err
+		}
+		if len(peers) > 0 {
+			return fault.Invalidf("the feed needs REPLICATION_SCOPE 1 on family %s of %s, which would also send its edits to replication peer %s, "+
+				"and stall that if its cluster lacks the table; take the table out of the peer, or set the scope yourself", family, t.Source, strings.Join(peers, " and "))
+		}
+	}
+	return nil
+}
+
 // Follow has HBase ship t's edits from now on, and says what it changed. It may be
 // repeated, and mends a setup that has been changed by hand.
 func (f *Feed) Follow(ctx context.Context, t *schema.Table) (notices []string, err error) {
@@ -117,15 +156,15 @@ func (f *Feed) Follow(ctx context.Context, t *schema.Table) (notices []string, e
 	}
 
 	for _, family := range families {
-		changed, err := f.setScope(ctx, t.Source, family, 1)
+		changed, err := f.raiseScope(ctx, t.Source, family)
 		notices = append(notices, changed...)
 		if err != nil {
 			return notices, err
 		}
 	}
 
-	for _, check := range []func(context.Context) error{f.checkMarkersStayHere, f.checkReceivers} {
-		if err := check(ctx); err != nil {
+	for _, err := range []error{f.checkLogged(ctx, t), f.checkMarkersStayHere(ctx), f.checkReceivers(ctx)} {
+		if err != nil {
 			notices = append(notices, "warning: "+err.Error())
 		}
 	}
@@ -144,7 +183,7 @@ func (f *Feed) Unfollow(ctx context.Context, t *schema.Table) (notices []string,
 		if scopedBy(others, t.Source, family) {
 			continue
 		}
-		changed, err := f.setScope(ctx, t.Source, family, 0)
+		changed, err := f.lowerScope(ctx, t.Source, family)
 		notices = append(notices, changed...)
 		if err != nil && !errors.Is(err, store.ErrNoTable) && !errors.Is(err, store.ErrNoFamily) {
 			return notices, err
@@ -158,25 +197,45 @@ func (f *Feed) Unfollow(ctx context.Context, t *schema.Table) (notices []string,
 	return append(notices, changed...), err
 }
 
-func (f *Feed) setScope(ctx context.Context, source, family string, scope int) (notices []string, err error) {
-	if old, err := f.hbase.ReplicationScope(ctx, source, family); err != nil || min(old, 1) == scope {
+func (f *Feed) raiseScope(ctx context.Context, source, family string) (notices []string, err error) {
+	if scope, err := f.hbase.ReplicationScope(ctx, source, family); err != nil || scope != 0 {
 		return nil, err
 	}
 
 	peers, err := f.foreignPeers(ctx, source, family)
-	if err == nil {
-		err = f.hbase.SetReplicationScope(ctx, source, family, scope)
-	}
 	if err != nil {
 		return nil, err
 	}
+	if err := f.hbase.SetReplicationScope(ctx, source, family, 1); err != nil {
+		return nil, err
+	}
 
-	notices = []string{fmt.Sprintf("set REPLICATION_SCOPE to %d on family %s of %s", scope, family, source)}
+	notices = []string{fmt.Sprintf("set REPLICATION_SCOPE to 1 on family %s of %s", family, source)}
 	for _, peer := range peers {
-		verb := [...]string{"no longer gets", "will now get"}[scope]
-		notices = append(notices, fmt.Sprintf("warning: replication peer %s %s the edits of family %s of %s", peer, verb, family, source))
+		notices = append(notices, fmt.Sprintf("warning: replication peer %s will now get the edits of family %s of %s", peer, family, source))
 	}
 	return notices, nil
+}
+
+// lowerScope leaves a scope that another peer ships, whose cluster may have come to
+// rely on it.
+func (f *Feed) lowerScope(ctx context.Context, source, family string) (notices []string, err error) {
+	if scope, err := f.hbase.ReplicationScope(ctx, source, family); err != nil || scope == 0 {
+		return nil, err
+	}
+
+	peers, err := f.foreignPeers(ctx, source, family)
+	if err != nil {
+		return nil, err
+	}
+	if len(peers) > 0 {
+		return []string{fmt.Sprintf("left REPLICATION_SCOPE at 1 on family %s of %s, since replication peer %s ships it", family, source, strings.Join(peers, " and "))}, nil
+	}
+
+	if err := f.hbase.SetReplicationScope(ctx, source, family, 0); err != nil {
+		return nil, err
+	}
+	return []string{fmt.Sprintf("set REPLICATION_SCOPE to 0 on family %s of %s", family, source)}, nil
 }
 
 func (f *Feed) foreignPeers(ctx context.Context, source, family string) ([]string, error) {

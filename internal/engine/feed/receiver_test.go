@@ -17,6 +17,8 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/hibase-db/hibase/internal/base/wait"
+	"github.com/hibase-db/hibase/internal/data/catalog"
+	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/store/hbase/wire"
 )
 
@@ -90,7 +92,7 @@ func TestEditsReachEveryAttachment(t *testing.T) {
 		t.Errorf("listening on %s", node.Address())
 	}
 
-	w.check(dial(t, node, usualHello).replicate("users x ? y", "orders z", "users x"))
+	w.check(dial(t, node, usualHello).replicate("users x ? y y/b", "orders z", "users x/b z/c"))
 	got := synced.list()
 	want := []string{"1/x", "1/y", "2/x", "2/y"}
 	if !slices.Equal(got, want) {
@@ -98,6 +100,25 @@ func TestEditsReachEveryAttachment(t *testing.T) {
 	}
 	if status, _ := w.feed.Status(t.Context()); len(status.Warnings) != 1 || !strings.Contains(status.Warnings[0], "could not be read") {
 		t.Errorf("warnings: %q", status.Warnings)
+	}
+}
+
+func TestCachedRowsAreFollowedWithoutAnIndex(t *testing.T) {
+	w := newWorld(t)
+	w.attach("users", "a")
+	w.attach("orders", "a")
+	_, err := w.feed.catalog.Change(t.Context(), func(s *catalog.Snapshot) error {
+		s.Tables[0].Indexes = nil
+		s.Tables[1].Indexes = nil
+		s.Tables[1].RowCache.State = schema.RowCacheStarting
+		return nil
+	})
+	w.check(err)
+
+	synced := new(syncs)
+	w.check(dial(t, w.start(NodeConfig{Syncer: synced}, defaultLimits), usualHello).replicate("users x", "orders y"))
+	if got := synced.list(); !slices.Equal(got, []string{"2/y"}) {
+		t.Errorf("synced %v", got)
 	}
 }
 

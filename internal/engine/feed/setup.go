@@ -22,6 +22,8 @@ const (
 // brokenError is a fault that waiting will not mend.
 type brokenError struct{ error }
 
+func (e brokenError) Unwrap() error { return e.error }
+
 func brokenf(format string, args ...any) error { return brokenError{fmt.Errorf(format, args...)} }
 
 func isBroken(err error) bool { return errors.As(err, new(brokenError)) }
@@ -86,10 +88,21 @@ func (f *Feed) checkShipping(ctx context.Context, t *schema.Table) error {
 		}
 	}
 
+	if err == nil {
+		err = f.checkLogged(ctx, t)
+	}
 	if errors.Is(err, store.ErrNoTable) || errors.Is(err, store.ErrNoFamily) {
-		return brokenf("%s no longer matches HBase: %w", t.Name, err)
+		return errMismatch(t, err)
 	}
 	return err
+}
+
+func (f *Feed) checkLogged(ctx context.Context, t *schema.Table) error {
+	skips, err := f.hbase.SkipsWAL(ctx, t.Source)
+	if err != nil || !skips {
+		return err
+	}
+	return brokenf("%s has DURABILITY => 'SKIP_WAL', so HBase ships none of its edits; run alter '%[1]s', DURABILITY => 'USE_DEFAULT' in the HBase shell", t.Source)
 }
 
 // checkMarkersStayHere guards an operator's replication, which would stall for

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/store"
@@ -91,7 +93,7 @@ func (f *Feed) measure(ctx context.Context) {
 
 // Status is how the feed is doing.
 type Status struct {
-	// Tables are the followed tables' names; with none, the rest is zero.
+	// Tables are the followed tables' names; with none, there is no lag.
 	Tables []string
 	Lag    time.Duration
 	// QueuedLogs counts the closed logs that HBase keeps only for the feed.
@@ -102,7 +104,7 @@ type Status struct {
 // Status reads the nodes' last measurement, and checks HBase's side of the feed.
 func (f *Feed) Status(ctx context.Context) (s Status, err error) {
 	snapshot, err := f.catalog.Current(ctx)
-	if err != nil || len(followed(snapshot)) == 0 {
+	if err != nil {
 		return s, err
 	}
 
@@ -110,6 +112,13 @@ func (f *Feed) Status(ctx context.Context) (s Status, err error) {
 		if err != nil && !slices.Contains(s.Warnings, err.Error()) {
 			s.Warnings = append(s.Warnings, err.Error())
 		}
+	}
+
+	for _, warning := range f.sourceWarnings(ctx, attachedTables(snapshot)) {
+		warn(warning)
+	}
+	if len(followed(snapshot)) == 0 {
+		return s, nil
 	}
 
 	asking, cancel := context.WithTimeout(ctx, askMasterFor)
@@ -133,7 +142,6 @@ func (f *Feed) Status(ctx context.Context) (s Status, err error) {
 	}
 
 	last := progress{Through: time.Now()}
-	missed := skipped{}
 	if err := f.loadNote(ctx, progressKey, &last); err != nil {
 		return s, err
 	}
@@ -144,11 +152,31 @@ func (f *Feed) Status(ctx context.Context) (s Status, err error) {
 		warn(fmt.Errorf("HBase is holding %d logs for the feed, which fill its disks until they are shipped", s.QueuedLogs))
 	}
 
+	var missed skipped
 	err = f.loadNote(ctx, skippedKey, &missed)
 	if time.Since(missed.At) < showSkippedFor {
 		warn(fmt.Errorf("at %s, %s; hibase-cli verify shows what differs", missed.At.UTC().Format(time.RFC3339), missed.What))
 	}
 	return s, err
+}
+
+// sourceWarnings returns what can be learned in a short time.
+func (f *Feed) sourceWarnings(ctx context.Context, tables []*schema.Table) []error {
+	const tablesAtOnce = 8
+	ctx, cancel := context.WithTimeout(ctx, askMasterFor)
+	defer cancel()
+
+	warnings := make([][]error, len(tables))
+	var group errgroup.Group
+	group.SetLimit(tablesAtOnce)
+	for i, t := range tables {
+		group.Go(func() (err error) {
+			warnings[i], err = f.Examine(ctx, t)
+			return err
+		})
+	}
+	_ = group.Wait() // a cluster that does not answer shows in other ways
+	return slices.Concat(warnings...)
 }
 
 func (f *Feed) explainLag(ctx context.Context, s Status) error {

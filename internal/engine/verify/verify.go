@@ -13,6 +13,7 @@ import (
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/engine/ddl"
+	"github.com/hibase-db/hibase/internal/engine/feed"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/valuetable"
 )
@@ -53,6 +54,13 @@ func (v *Verifier) Verify(ctx context.Context, name string, repair bool) (report
 		return report, err
 	}
 
+	repaired := func(context.Context) error { return nil }
+	if repair {
+		if repaired, err = v.Definitions.Lifecycle(t).BeginRepair(ctx, t); err != nil {
+			return report, err
+		}
+	}
+
 	for _, ix := range t.Indexes {
 		if ix.State == schema.Ready {
 			if err := v.verifyUnlessDropped(ctx, t, ix, repair, &report); err != nil {
@@ -65,8 +73,10 @@ func (v *Verifier) Verify(ctx context.Context, name string, repair bool) (report
 		return report, fmt.Errorf("verifying the cached rows: %w", err)
 	}
 
-	err = v.countRows(ctx, t, &report)
-	return report, err
+	if err := v.countRows(ctx, t, &report); err != nil {
+		return report, err
+	}
+	return report, repaired(ctx)
 }
 
 // verifyUnlessDropped counts only what it finds in an index that is still there
@@ -103,7 +113,7 @@ func (v *Verifier) verifyIndex(ctx context.Context, t *schema.Table, ix *schema.
 // catchUp waits for other programs' writes so far to reach the indexes and the cache.
 func (v *Verifier) catchUp(ctx context.Context, t *schema.Table) {
 	err := v.Definitions.Lifecycle(t).CatchUp(ctx, t)
-	if err != nil && !errors.Is(err, ddl.ErrNoFeed) {
+	if err != nil && !errors.Is(err, ddl.ErrNoFeed) && !errors.Is(err, feed.ErrMissedChanges) {
 		v.Logger.Warn("edits still on their way may be reported as differences", "cause", err)
 	}
 }

@@ -112,12 +112,18 @@ func (c *Client) AddReplicationPeer(ctx context.Context, p Peer) error {
 }
 
 // UpdateReplicationPeer replaces a peer's tables. HBase merges the given
-// Configuration into the old one.
+// Configuration into the old one, and the settings that Peer lacks are kept.
 func (c *Client) UpdateReplicationPeer(ctx context.Context, p Peer) error {
 	config, err := p.encode()
 	if err != nil {
 		return err
 	}
+
+	others, err := c.otherPeerSettings(ctx, p.ID)
+	if err != nil {
+		return err
+	}
+	config = append(config, others...)
 	return c.changePeer(ctx, "UpdateReplicationPeerConfig", p.ID, func(b *wire.Builder) { b.Bytes(pb.PeerRequestConfig, config) })
 }
 

@@ -194,8 +194,10 @@ func (c *Client) Describe(ctx context.Context, table string) (store.TableSpec, e
 func decodeFamily(d *wire.Decoder, message []byte) store.Family {
 	f := store.Family{Name: d.String(message, pb.FamilySchemaName)}
 
+	// With MIN_VERSIONS, a TTL spares the newest version, which is all that is read.
 	seconds, _ := strconv.ParseInt(pairValue(d, message, pb.FamilySchemaAttribute, ttlAttribute), 10, 64)
-	if seconds > 0 && seconds < foreverSeconds {
+	keptVersions, _ := strconv.Atoi(pairValue(d, message, pb.FamilySchemaAttribute, "MIN_VERSIONS"))
+	if seconds > 0 && seconds < foreverSeconds && keptVersions <= 0 {
 		f.TTL = time.Duration(seconds) * time.Second
 	}
 

@@ -64,5 +64,6 @@ const RegionServerInfoVersion = 2
 const (
 	TableStateState = 1
 
+	TableEnabled  = 0
 	TableDisabled = 1
 )
