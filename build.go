@@ -15,7 +15,8 @@ type BuildOptions struct {
 	RowsPerSecond int
 	// Splits, if set, are the lines of [DB.PlanBuild] to build.
 	Splits []string
-	// Progress, if set, is called after each batch, never twice at once.
+	// Progress, if set, is called after each batch and while the build is held up,
+	// never twice at once.
 	Progress func(BuildProgress)
 }
 
@@ -33,12 +34,14 @@ type BuildProgress struct {
 	UnreadableKeys []string `json:"unreadable_keys"`
 	// Ready says that queries use the index.
 	Ready bool `json:"ready"`
+	// Waiting says what holds the build up, such as a server that throttles it.
+	Waiting string `json:"waiting,omitempty"`
 }
 
 func buildProgress(index string, p builder.Progress) BuildProgress {
 	return BuildProgress{
 		Index: index, Splits: p.Splits, SplitsDone: p.SplitsDone, Rows: p.Rows, Fraction: p.Fraction,
-		Unreadable: p.Unreadable, UnreadableKeys: display.RowKeys(p.UnreadableKeys), Ready: p.Ready,
+		Unreadable: p.Unreadable, UnreadableKeys: display.RowKeys(p.UnreadableKeys), Ready: p.Ready, Waiting: p.Waiting,
 	}
 }
 

@@ -6,13 +6,13 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"slices"
 	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/hibase-db/hibase/index"
+	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
@@ -21,9 +21,8 @@ import (
 
 const (
 	defaultWorkers = 2
-	// batchRows go in one write, and inFlight of those overlap the scan.
-	batchRows = 4000
-	inFlight  = 3
+	// inFlight batches of a split are written while its scan goes on.
+	inFlight = 3
 	// checkpointEvery bounds what a killed build does again.
 	checkpointEvery = time.Second
 	shownKeys       = 5
@@ -49,6 +48,8 @@ type Progress struct {
 	Unreadable     int64
 	UnreadableKeys [][]byte
 	Ready          bool
+	// Waiting says what holds the build up, if anything does.
+	Waiting string
 }
 
 func summarize(splits []split) (p Progress) {
@@ -69,13 +70,19 @@ func summarize(splits []split) (p Progress) {
 // Progress reads how far the build is, as of its last checkpoints.
 func (b Build) Progress(ctx context.Context) (Progress, error) {
 	splits, err := b.load(ctx)
-	return summarize(splits), err
+	p := summarize(splits)
+	if err == nil {
+		p.Waiting, err = b.loadWait(ctx)
+	}
+	return p, err
 }
 
 // run is one process's work on a build.
 type run struct {
 	Build
 	Options
+	strain *strain
+
 	mu     sync.Mutex
 	splits []split
 	// before is what had been done when the run began.
@@ -97,10 +104,18 @@ func (b Build) Run(ctx context.Context, options Options) (Progress, error) {
 		return Progress{}, err
 	}
 
-	r := &run{Build: b, Options: options, splits: splits}
+	r := &run{Build: b, Options: options, strain: newStrain(), splits: splits}
 	if options.Splits != nil {
 		r.before = summarize(splits)
 	}
+
+	// Anyone who asks for the status hears what the store's calls are held up by.
+	var publisher sync.WaitGroup
+	publishing, stop := context.WithCancel(ctx)
+	publisher.Go(func() { r.publishWaits(publishing) })
+	defer publisher.Wait()
+	defer stop()
+	ctx = store.WithWaitReport(ctx, r.strain.heldUp)
 
 	group, working := errgroup.WithContext(ctx)
 	group.SetLimit(defaultWorkers)
@@ -110,7 +125,7 @@ func (b Build) Run(ctx context.Context, options Options) (Progress, error) {
 
 	for _, number := range chosen {
 		if s := splits[number]; !s.Done {
-			group.Go(func() error { return r.buildSplit(working, s) })
+			group.Go(func() error { return r.buildPatiently(working, s) })
 		}
 	}
 	if err := group.Wait(); err != nil {
@@ -120,11 +135,15 @@ func (b Build) Run(ctx context.Context, options Options) (Progress, error) {
 	// Of runs that end together, the last to store its checkpoint sees them all.
 	latest, err := b.Progress(ctx)
 	if err == nil && latest.SplitsDone == latest.Splits {
-		err = b.finish(ctx, func() { r.report() })
+		err = b.finish(ctx, func() {
+			r.strain.progressed()
+			r.report()
+		})
 		latest.Ready = err == nil
 	}
 
 	progress := r.report()
+	progress.Waiting = ""
 	progress.SplitsDone, progress.Fraction, progress.Ready = latest.SplitsDone, latest.Fraction, latest.Ready
 	return progress, err
 }
@@ -133,6 +152,7 @@ func (r *run) report() Progress {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	p := summarize(r.splits)
+	p.Waiting = r.strain.waiting()
 	p.Rows -= r.before.Rows
 	p.Unreadable -= r.before.Unreadable
 	if r.Options.Progress != nil {
@@ -148,7 +168,25 @@ type flight struct {
 	landed chan error
 }
 
-func (r *run) buildSplit(ctx context.Context, s split) error {
+// buildPatiently builds a split. If the store gave up on a call that it had been retrying,
+// the split goes on from its last batch, as long as it moves or its batches shrink.
+func (r *run) buildPatiently(ctx context.Context, s split) error {
+	for {
+		before := s.Rows
+		rows, retries := r.strain.state()
+		err := r.buildSplit(ctx, &s)
+		if err == nil || ctx.Err() != nil || errors.Is(err, fault.ErrInvalid) {
+			return err
+		}
+
+		rowsNow, retriesNow := r.strain.state()
+		if retriesNow == retries || (s.Rows == before && rowsNow >= rows) {
+			return err
+		}
+	}
+}
+
+func (r *run) buildSplit(ctx context.Context, s *split) error {
 	backfill := r.Writer.NewBackfill(r.Table, r.Index)
 	space, err := measureKeyspace(ctx, r.Writer.Store, r.Table.Source, s.keys, backfill.Columns())
 	if err != nil {
@@ -156,6 +194,7 @@ func (r *run) buildSplit(ctx context.Context, s split) error {
 	}
 
 	// The scan runs ahead of the writes, by as many batches as the channel holds.
+	remaining := s.keys.Intersect(store.Range{Start: s.Next})
 	flights := make(chan flight, inFlight-1)
 	group, working := errgroup.WithContext(ctx)
 	group.Go(func() error {
@@ -164,7 +203,7 @@ func (r *run) buildSplit(ctx context.Context, s split) error {
 		// Writes overlap, but each batch claims its keys only after the one before it.
 		turn := make(chan struct{})
 		close(turn)
-		return r.scan(working, backfill, s.keys.Intersect(store.Range{Start: s.Next}), func(batch *index.Batch, keys store.Range) {
+		return r.scan(working, backfill, remaining, func(batch *index.Batch, keys store.Range) {
 			f := flight{batch, keys.Stop, make(chan error, 1)}
 			flights <- f
 
@@ -178,7 +217,7 @@ func (r *run) buildSplit(ctx context.Context, s split) error {
 				}
 				if err == nil {
 					close(next)
-					err = backfill.Write(working, batch)
+					err = r.write(working, backfill, batch)
 				}
 				f.landed <- err
 				return err
@@ -196,9 +235,9 @@ func (r *run) buildSplit(ctx context.Context, s split) error {
 			}
 
 			s.advance(f, space)
-			r.update(s)
+			r.update(*s)
 			if time.Since(saved) >= checkpointEvery {
-				_ = r.save(ctx, s) // if it fails, the next one makes up for it
+				_ = r.save(ctx, *s) // if it fails, the next one makes up for it
 				saved = time.Now()
 			}
 		}
@@ -210,8 +249,30 @@ func (r *run) buildSplit(ctx context.Context, s split) error {
 	}
 
 	s.Done, s.Fraction = true, 1
-	r.update(s)
-	return r.save(ctx, s)
+	r.update(*s)
+	return r.save(ctx, *s)
+}
+
+func (r *run) write(ctx context.Context, backfill *index.Backfill, batch *index.Batch) error {
+	sent := time.Now()
+	if err := backfill.Write(ctx, batch); err != nil {
+		return err
+	}
+
+	// A batch without rows says nothing of what the store can take.
+	if batch.Rows > 0 {
+		r.strain.landed(sent)
+	}
+	return nil
+}
+
+// batchSize is at most a quarter of a second's rows, if there is a rate limit.
+func (r *run) batchSize() int {
+	size, _ := r.strain.state()
+	if r.RowsPerSecond > 0 {
+		size = min(max(r.RowsPerSecond/4, 1), size)
+	}
+	return size
 }
 
 func (s *split) advance(f flight, space *keyspace) {
@@ -255,16 +316,13 @@ func (r *run) save(ctx context.Context, s split) error {
 // scan reads a range in batches. A scanner sees its region as it was when it
 // opened, so it is reopened well before what it sees is too old to index.
 func (r *run) scan(ctx context.Context, backfill *index.Backfill, keys store.Range, send func(*index.Batch, store.Range)) error {
-	size := batchRows
-	if r.RowsPerSecond > 0 {
-		size = min(max(r.RowsPerSecond/4, 1), batchRows)
-	}
-
 	for !keys.Empty() {
 		opened := time.Now()
 		scan := store.Scan{Ranges: []store.Range{keys}, Columns: backfill.Columns(), Bulk: true}
-		err := store.EachBatch(ctx, r.Writer.Store, r.Table.Source, scan, func(rows []store.Row) error {
-			for rows := range slices.Chunk(rows, size) {
+		err := store.EachBatch(ctx, r.Writer.Store, r.Table.Source, scan, func(scanned []store.Row) error {
+			for len(scanned) > 0 {
+				rows := scanned[:min(len(scanned), r.batchSize())]
+				scanned = scanned[len(rows):]
 				if err := r.pace(ctx, len(rows)); err != nil {
 					return err
 				}

@@ -130,7 +130,14 @@ func (b *Backfill) Write(ctx context.Context, batch *Batch) error {
 		}
 	}
 
-	return b.writer.Mend(ctx, b.table, b.index, contested)
+	// Another build's pages may hold many more rows than the store now takes at once.
+	contested = slices.SortedFunc(slices.Values(contested), compareRowKeys)
+	for part := range slices.Chunk(contested, max(int(batch.Rows), pageRows)) {
+		if err := b.writer.Mend(ctx, b.table, b.index, part); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // writeRecords returns the writes for the rows whose records it has made, and the

@@ -17,13 +17,13 @@ type Suspect struct {
 	Timestamp int64
 }
 
+func compareRowKeys(a, b Suspect) int { return bytes.Compare(a.RowKey, b.RowKey) }
+
 // Mend rewrites the suspects' entries from their rows, beside live writes.
 func (w *Writer) Mend(ctx context.Context, t *schema.Table, ix *schema.Index, suspects []Suspect) error {
 	m := mending{Writer: w}
-	byRow := func(a, b Suspect) int { return bytes.Compare(a.RowKey, b.RowKey) }
-
 	var reviews []review
-	for _, s := range slices.SortedFunc(slices.Values(suspects), byRow) {
+	for _, s := range slices.SortedFunc(slices.Values(suspects), compareRowKeys) {
 		if len(reviews) == 0 || !bytes.Equal(reviews[len(reviews)-1].key, s.RowKey) {
 			reviews = append(reviews, review{key: s.RowKey, rewrite: true})
 		}

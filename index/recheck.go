@@ -64,7 +64,7 @@ func (v *verifier) recheck(ctx context.Context, doubts []Suspect) (verdicts []ve
 		return nil, nil
 	}
 
-	slices.SortStableFunc(doubts, func(a, b Suspect) int { return bytes.Compare(a.RowKey, b.RowKey) })
+	slices.SortStableFunc(doubts, compareRowKeys)
 	rowKeys := make([][]byte, len(doubts))
 	records := make([]review, len(doubts))
 	for i, d := range doubts {

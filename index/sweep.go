@@ -1,7 +1,6 @@
 package index
 
 import (
-	"bytes"
 	"context"
 	"encoding/binary"
 	"slices"
@@ -86,7 +85,7 @@ func (w *Writer) postponeSurvivors(ctx context.Context, t *schema.Table, ix *sch
 		return nil, nil
 	}
 
-	slices.SortFunc(suspects, func(a, b Suspect) int { return bytes.Compare(a.RowKey, b.RowKey) })
+	slices.SortFunc(suspects, compareRowKeys)
 	reviews := make([]review, len(suspects))
 	for i, s := range suspects {
 		reviews[i].key = s.RowKey

@@ -110,3 +110,23 @@ func TestTTLSparesTheVersionsThatMustBeKept(t *testing.T) {
 		return fmt.Errorf("%q is queued to expire", rows[0].Key)
 	}))
 }
+
+func TestCachedRowsOfAnAttachedTableFollowTheFeed(t *testing.T) {
+	const attach, query = "ATTACH TABLE $T FROM '$S' " + numberedColumns, "SELECT note FROM $T WHERE id = 'k'"
+	j := newJavaTable(t, "family=a")
+	j.expectFailure(t.Context(), attach+" WITH (cache = 'heat', feed = 'off')", "cache = 'heat' with feed = 'off'")
+	j.sql(attach + " WITH (feed = 'off')")
+	j.expectFailure(t.Context(), "ALTER TABLE $T SET (cache = 'heat')", "cache = 'heat' with feed = 'off'")
+
+	j.sql("DETACH TABLE $T", attach+" WITH (cache = 'heat')")
+	for _, step := range []struct{ edit, want string }{{"put $S k a:note x", "'x'"}, {"put $S k a:note y", "'y'"}, {"delete $S k", ""}} {
+		testcluster.Eventually(t, "the row is cached", func() bool {
+			answer := j.sql(query)
+			return answer.CacheHits > 0 && answer.StoreRows == 0
+		})
+		j.java(step.edit)
+		if got := j.fresh(query).rows; got != step.want {
+			t.Errorf("after %s: got %s, want %s", step.edit, got, step.want)
+		}
+	}
+}

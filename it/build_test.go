@@ -63,6 +63,24 @@ func TestBuildResumesAfterAKillAndASplit(t *testing.T) {
 	j.expectBuilt()
 }
 
+func TestStatusSaysWhatABuildWaitsFor(t *testing.T) {
+	j, index := unbuiltTable(t)
+	entries := describeTable(j, testcluster.HBase(t)).Indexes[0].Source
+	builder := j.open(hibase.Options{})
+	j.java("disable " + entries)
+
+	ended := make(chan error, 1)
+	go func() {
+		_, err := builder.Build(t.Context(), index, hibase.BuildOptions{})
+		ended <- err
+	}()
+	testcluster.Eventually(t, "the cause is shown", func() bool { return strings.Contains(j.buildStatus(index).Waiting, "disabled") })
+
+	j.java("enable " + entries)
+	j.check(<-ended)
+	j.expectBuilt()
+}
+
 // Hadoop's local runner retries no task, so the failed job is submitted again.
 func TestHadoopBuildsAnIndex(t *testing.T) {
 	j, index := unbuiltTable(t)

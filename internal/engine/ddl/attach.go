@@ -79,6 +79,14 @@ func (d *Definitions) checkFeed(ctx context.Context, t *schema.Table, sharePeers
 	return err
 }
 
+// checkCacheFollows refuses to cache rows that other programs can change unnoticed.
+func (d *Definitions) checkCacheFollows(t *schema.Table, setting cacheSetting) error {
+	if setting != cacheByHeat || d.Feed == nil || t.Attached == nil || t.Attached.Feed {
+		return nil
+	}
+	return fault.Invalidf("%s cannot have cache = 'heat' with feed = 'off': its cached rows would never show other programs' writes", t.Name)
+}
+
 // restoreFeed finishes an ATTACH that died, and mends a peer or a scope that was
 // changed by hand. Whoever reads the table after it misses no later write.
 func (d *Definitions) restoreFeed(ctx context.Context, t *schema.Table) error {

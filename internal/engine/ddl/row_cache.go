@@ -74,6 +74,9 @@ func (d *Definitions) AlterTable(ctx context.Context, s *sql.AlterTable) ([]stri
 	if err != nil {
 		return nil, err
 	}
+	if err := d.checkCacheFollows(t, setting); err != nil {
+		return nil, err
+	}
 	notices, err := d.allowCache(ctx, setting)
 	if err != nil {
 		return nil, err
@@ -192,8 +195,5 @@ func (c created) prepareRowCache(ctx context.Context, t *schema.Table) ([]string
 }
 
 func (a attached) prepareRowCache(ctx context.Context, t *schema.Table) ([]string, error) {
-	if !t.Attached.Feed {
-		return []string{fmt.Sprintf("%s has no feed, so its cached rows will not follow other programs' writes", t.Name)}, nil
-	}
 	return nil, a.restoreFeed(ctx, t)
 }

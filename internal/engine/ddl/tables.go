@@ -49,17 +49,26 @@ func (d *Definitions) CreateTable(ctx context.Context, s *sql.CreateTable) (noti
 
 // Attach runs ATTACH, and returns its notices.
 func (d *Definitions) Attach(ctx context.Context, s *sql.Attach) ([]string, error) {
-	cache, others, err := takeCacheOption(s.Options, "feed")
-	if err != nil {
-		return nil, err
-	}
-	notices, err := d.allowTable(ctx, s.Name, cache)
+	cache, others, err := takeCacheOption(s.Options, "feed", "other_peers")
 	if err != nil {
 		return nil, err
 	}
 
 	uncached := *s
 	uncached.Options = others
+	t, _, err := defineAttached(&uncached)
+	if err != nil {
+		return nil, fault.Invalid(err)
+	}
+	if err := d.checkCacheFollows(t, cache); err != nil {
+		return nil, err
+	}
+
+	notices, err := d.allowTable(ctx, s.Name, cache)
+	if err != nil {
+		return nil, err
+	}
+
 	changes, err := d.attach(ctx, &uncached)
 	notices = append(notices, changes...)
 	if err != nil || cache != cacheByHeat {

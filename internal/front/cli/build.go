@@ -136,7 +136,11 @@ func (a *app) build(ctx context.Context, index string, options hibase.BuildOptio
 }
 
 func describeBuild(build hibase.BuildProgress) string {
-	return fmt.Sprintf("%s, %d of %s done", display.Count(build.Rows, "row"), build.SplitsDone, display.Count(build.Splits, "split"))
+	text := fmt.Sprintf("%s, %d of %s done", display.Count(build.Rows, "row"), build.SplitsDone, display.Count(build.Splits, "split"))
+	if build.Waiting != "" {
+		text += "; waiting: " + display.Line(build.Waiting)
+	}
+	return text
 }
 
 // hadoopStatus reports every few seconds, since Hadoop kills a silent task.

@@ -239,3 +239,4 @@ components:
             unreadable: { type: integer }
             unreadable_keys: { $ref: "#/components/schemas/Strings" }
             ready: { type: boolean }
+            waiting: { type: string, description: "What holds the build up, if anything does." }
