@@ -2,6 +2,7 @@ package builder
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
@@ -12,22 +13,21 @@ import (
 	"github.com/hibase-db/hibase/valuetable"
 )
 
-// finish partitions the finished entries into sets, and makes the index
-// ready. It calls alive after each batch.
-func (b Build) finish(ctx context.Context, alive func()) error {
+// finish partitions the finished entries into sets, and makes the index ready.
+func (r *run) finish(ctx context.Context) error {
 	// An earlier run may have died while it published the layout.
-	partitioning := valuetable.Redrawing{Layouts: b.Writer.Layouts, Catalog: b.Writer.Catalog}
-	ix, err := partitioning.Complete(ctx, b.Index.ID)
+	partitioning := valuetable.Redrawing{Layouts: r.Writer.Layouts, Catalog: r.Writer.Catalog}
+	ix, err := partitioning.Complete(ctx, r.Index.ID)
 	switch {
 	case err != nil:
 		return err
 	case ix == nil || ix.State == schema.Dropping:
-		return b.errDropped()
+		return r.errDropped()
 	case ix.State == schema.Ready:
 		return nil
 	}
 
-	old, _, err := b.Writer.Layouts.Get(ctx, ix, ix.Layout)
+	old, _, err := r.Writer.Layouts.Get(ctx, ix, ix.Layout)
 	if err != nil {
 		return err
 	}
@@ -37,14 +37,14 @@ func (b Build) finish(ctx context.Context, alive func()) error {
 	if ix.Layout.Generation == 1 {
 		d := valuetable.NewDrawer(ix, old)
 		d.Measure(0)
-		size, err := b.survey(ctx, d, alive)
+		size, err := r.survey(ctx, d)
 		if err != nil {
 			return err
 		}
 
 		if size.Bytes > worthRecording {
 			var flushing sync.WaitGroup
-			flushing.Go(func() { b.flush(ctx) })
+			flushing.Go(func() { r.flush(ctx) })
 			defer flushing.Wait()
 		}
 
@@ -62,10 +62,10 @@ func (b Build) finish(ctx context.Context, alive func()) error {
 
 	// Only now may queries use the index. The wait lets the caller's next one do so,
 	// from any process.
-	_, err = b.Writer.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
-		_, ix := s.IndexByID(b.Index.ID)
+	_, err = r.Writer.Catalog.Change(ctx, func(s *catalog.Snapshot) error {
+		_, ix := s.IndexByID(r.Index.ID)
 		if ix == nil || ix.State == schema.Dropping {
-			return b.errDropped()
+			return r.errDropped()
 		}
 		ix.State = schema.Ready
 		return nil
@@ -73,7 +73,7 @@ func (b Build) finish(ctx context.Context, alive func()) error {
 	if err != nil {
 		return err
 	}
-	return b.Writer.Catalog.WaitForRenewal(ctx)
+	return r.Writer.Catalog.WaitForRenewal(ctx)
 }
 
 // flush moves the new entries from HBase's memory to its files, which scan faster.
@@ -92,13 +92,12 @@ const worthRecording = 1 << 20
 
 // survey gives d the index's entries, or writes the listings of their
 // buckets and gives it those.
-func (b Build) survey(ctx context.Context, d *valuetable.Drawer, alive func()) (size schema.LayoutRef, err error) {
-	ix := b.Index
-	buckets := valuetable.BucketsOf(b.Table, b.Index)
+func (r *run) survey(ctx context.Context, d *valuetable.Drawer) (size schema.LayoutRef, err error) {
+	ix := r.Index
+	buckets := valuetable.BucketsOf(r.Table, ix)
 	var bucket store.Range
 	scan := store.Scan{Ranges: []store.Range{store.PrefixRange([]byte{schema.EntrySection})}, Bulk: true}
-	err = store.EachBatch(ctx, b.Writer.Store, ix.Source, scan, func(rows []store.Row) error {
-		defer alive()
+	err = store.EachBatch(ctx, r.Writer.Store, ix.Source, scan, func(rows []store.Row) error {
 		var listings []store.Mutation
 		for _, row := range rows {
 			entry := schema.EntryOf(row)
@@ -117,11 +116,17 @@ func (b Build) survey(ctx context.Context, d *valuetable.Drawer, alive func()) (
 			}
 		}
 
-		if len(listings) == 0 {
-			return nil
+		most, _ := r.strain.state()
+		for part := range slices.Chunk(listings, most) {
+			if _, err := r.Writer.Store.Mutate(ctx, part); err != nil {
+				return err
+			}
 		}
-		_, err := b.Writer.Store.Mutate(ctx, listings)
-		return err
+
+		// Hadoop kills a task that stays silent.
+		r.strain.progressed()
+		r.report()
+		return nil
 	})
 	return size, err
 }

@@ -125,7 +125,9 @@ func (b Build) Run(ctx context.Context, options Options) (Progress, error) {
 
 	for _, number := range chosen {
 		if s := splits[number]; !s.Done {
-			group.Go(func() error { return r.buildPatiently(working, s) })
+			group.Go(func() error {
+				return r.patiently(working, &s.Rows, func() error { return r.buildSplit(working, &s) })
+			})
 		}
 	}
 	if err := group.Wait(); err != nil {
@@ -135,10 +137,7 @@ func (b Build) Run(ctx context.Context, options Options) (Progress, error) {
 	// Of runs that end together, the last to store its checkpoint sees them all.
 	latest, err := b.Progress(ctx)
 	if err == nil && latest.SplitsDone == latest.Splits {
-		err = b.finish(ctx, func() {
-			r.strain.progressed()
-			r.report()
-		})
+		err = r.patiently(ctx, new(int64), func() error { return r.finish(ctx) })
 		latest.Ready = err == nil
 	}
 
@@ -168,19 +167,19 @@ type flight struct {
 	landed chan error
 }
 
-// buildPatiently builds a split. If the store gave up on a call that it had been retrying,
-// the split goes on from its last batch, as long as it moves or its batches shrink.
-func (r *run) buildPatiently(ctx context.Context, s split) error {
+// patiently does work that can be resumed. If the store gave up on a call that it had
+// been retrying, the work goes on, as long as its count of rows grows or batches shrink.
+func (r *run) patiently(ctx context.Context, done *int64, work func() error) error {
 	for {
-		before := s.Rows
+		before := *done
 		rows, retries := r.strain.state()
-		err := r.buildSplit(ctx, &s)
+		err := work()
 		if err == nil || ctx.Err() != nil || errors.Is(err, fault.ErrInvalid) {
 			return err
 		}
 
 		rowsNow, retriesNow := r.strain.state()
-		if retriesNow == retries || (s.Rows == before && rowsNow >= rows) {
+		if retriesNow == retries || (*done == before && rowsNow >= rows) {
 			return err
 		}
 	}
