@@ -1,13 +1,9 @@
 package setstore
 
 import (
-	"bytes"
 	"context"
-	"errors"
-	"fmt"
 	"slices"
 	"strings"
-	"sync"
 	"unsafe"
 
 	"github.com/redis/go-redis/v9"
@@ -47,9 +43,6 @@ func (c *command) addKey(prefix, id string) {
 	c.add(c.keys.String()[start:])
 }
 
-// replies holds buffers for the bytes of a reply, whose size is known only at its end.
-var replies = sync.Pool{New: func() any { return new(bytes.Buffer) }}
-
 // Get implements Reader. One MGET fetches the lease with the sets, so they were
 // there at one instant.
 func (r *Redis) Get(ctx context.Context, ids []string) ([]sets.Packed, error) {
@@ -64,72 +57,22 @@ func (r *Redis) Get(ctx context.Context, ids []string) ([]sets.Packed, error) {
 		mget.addKey(r.prefix, id)
 	}
 
-	reply := replies.Get().(*bytes.Buffer)
-	defer replies.Put(reply)
-	reply.Reset()
-	if err := r.client.DoRawWriteTo(ctx, reply, mget.args...).Err(); err != nil {
-		return nil, r.explain(err)
-	}
-
-	values, err := splitValues(bytes.Clone(reply.Bytes()), 1+len(ids))
+	values, err := r.client.Do(ctx, mget.args...).Slice()
 	switch {
 	case err != nil:
 		return nil, r.explain(err)
-	case values[0] == nil:
+	case len(values) != 1+len(ids) || values[0] == nil:
 		return nil, ErrNoLease
 	}
 
-	blocks := values[1:]
+	blocks := make([]sets.Packed, len(ids))
 	for i, id := range ids {
-		if !blocks[i].Valid(id) {
-			blocks[i] = nil
+		text, _ := values[1+i].(string)
+		if block := sets.Packed(unsafe.Slice(unsafe.StringData(text), len(text))); block.Valid(id) {
+			blocks[i] = block
 		}
 	}
 	return blocks, nil
-}
-
-// splitValues cuts MGET's reply into its values, with nil for each missing key.
-func splitValues(reply []byte, count int) ([]sets.Packed, error) {
-	if refusal, refused := bytes.CutPrefix(reply, []byte("-")); refused {
-		return nil, errors.New(string(bytes.TrimSpace(refusal)))
-	}
-
-	malformed := func() error { return fmt.Errorf("the reply to MGET is not %d strings: %.40q", count, reply) }
-	length, rest, ok := cutLength(reply, '*')
-	if !ok || length != count {
-		return nil, malformed()
-	}
-
-	values := make([]sets.Packed, count)
-	for i := range values {
-		length, rest, ok = cutLength(rest, '$')
-		switch {
-		case !ok || (length >= 0 && length+len("\r\n") > len(rest)):
-			return nil, malformed()
-		case length >= 0:
-			values[i] = rest[:length:length]
-			rest = rest[length+len("\r\n"):]
-		}
-	}
-	return values, nil
-}
-
-// cutLength reads a line of that kind with a length on it, or -1 for nothing.
-func cutLength(reply []byte, kind byte) (length int, rest []byte, ok bool) {
-	const mostDigits = 9
-	if len(reply) == 0 || reply[0] != kind {
-		return 0, nil, false
-	}
-	if rest, null := bytes.CutPrefix(reply[1:], []byte("-1\r\n")); null {
-		return -1, rest, true
-	}
-
-	end := 1
-	for ; end < len(reply) && end <= mostDigits && '0' <= reply[end] && reply[end] <= '9'; end++ {
-		length = 10*length + int(reply[end]-'0')
-	}
-	rest, ok = bytes.CutPrefix(reply[end:], []byte("\r\n"))
-	return length, rest, ok && end > 1
 }
 
 // Apply implements Store. It sends one DEL and then MSETs, in one round trip.

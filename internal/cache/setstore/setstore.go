@@ -25,7 +25,7 @@ var (
 // Reader is a client's view of a set store.
 type Reader interface {
 	// Get returns a valid block or nil for each set, in one round trip. The
-	// blocks never change, and may share one allocation: copy any that is kept long.
+	// blocks never change.
 	Get(ctx context.Context, ids []string) ([]sets.Packed, error)
 	Close()
 }
