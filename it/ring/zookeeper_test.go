@@ -161,7 +161,9 @@ func TestDeposedLeaderProvesNothing(t *testing.T) {
 	must(t, writer.Announce(t.Context(), "before"))
 	witness := dial(t, leader)
 
+	cut := time.Now()
 	ensemble.Depose(t)
+	t.Logf("the election took %v", time.Since(cut))
 
 	// The majority admits a member to the second ring, and expires the first's.
 	majority := openRegistry(t, vacant, followers...)

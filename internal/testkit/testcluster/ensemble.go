@@ -11,10 +11,10 @@ import (
 )
 
 // A tick of 250 ms allows sessions from half a second. A leader that hears nothing
-// takes 20 s to notice, which leaves a test time to use it.
+// takes a minute to notice, which leaves a test time to use it.
 const ensembleSettings = `tickTime=250
-initLimit=80
-syncLimit=80
+initLimit=16
+syncLimit=240
 maxSessionTimeout=60000
 maxClientCnxns=0
 dataDir=data
@@ -144,7 +144,7 @@ func (e *Ensemble) Roles(t testing.TB) (leader string, followers []string) {
 }
 
 // Depose cuts the leader off in a way that only its followers notice, and returns
-// once they have elected another. The old one answers its clients for 20 s more.
+// once they have elected another. The old one answers its clients for up to a minute more.
 func (e *Ensemble) Depose(t testing.TB) {
 	t.Helper()
 	leader, _ := e.Roles(t)
