@@ -18,8 +18,8 @@ var ErrToken = errors.New("the node refused the token; set --token or HIBASE_TOK
 // sendTimeout bounds a write to a node that has stopped reading.
 const sendTimeout = time.Second
 
-// suspectAfter is how long a call goes unanswered before its connection is given up.
-const suspectAfter = 750 * time.Millisecond
+// SuspectAfter is how long a call goes unanswered before its connection is given up.
+const SuspectAfter = 750 * time.Millisecond
 
 // Access holds what every node of a cluster asks of its clients.
 type Access struct {
@@ -159,7 +159,7 @@ func call[Request, Reply any](ctx context.Context, c *Client, method string, req
 	switch {
 	case errors.As(err, &remote) && string(remote) == ErrNotOwner.Error():
 		err = ErrNotOwner
-	case errors.Is(err, context.DeadlineExceeded) && time.Since(sent) < suspectAfter:
+	case errors.Is(err, context.DeadlineExceeded) && time.Since(sent) < SuspectAfter:
 		// One caller's hurry is no reason to fail the calls of others.
 	case remote == "" && !errors.Is(err, context.Canceled):
 		c.discard(conn) // a connection can die without a word

@@ -26,7 +26,7 @@ func NodeRPC(t *testing.T, setup Setup[Wire]) {
 	setup.run(t, "requests and replies arrive whole", messagesArriveWhole)
 	setup.run(t, "a refusal is told from a failure", refusalIsToldFromFailure)
 	setup.run(t, "a slow call holds up no other", slowCallHoldsUpNoOther)
-	setup.run(t, "a caller's deadline ends the call on both sides", deadlineEndsTheCall)
+	setup.run(t, "only a long silence ends the node's side of a call", onlySilenceHangsUp)
 	setup.run(t, "a client outlives its node", clientOutlivesItsNode)
 }
 
@@ -38,6 +38,9 @@ var (
 	report  = noderpc.Report{
 		Visits: []noderpc.Visits{{ID: "a", Shelf: 1, Local: 2}}, Holder: 1 << 63, Sequence: 3, Want: someIDs, Release: []string{"b"},
 	}
+	patch   = sets.Patch{Stage: sets.Applied, ID: "a", Ticket: 1, Version: 2, Key: []byte("k"), Value: []byte{0}}
+	patches = noderpc.Patches{Outcomes: []sets.Patch{patch}, Holds: []sets.Patch{patch, patch}, Holder: 3, Dropped: 4}
+	patched = noderpc.Patched{Term: time.Second, Shared: true, News: noderpc.News{First: 5, Patches: []sets.Patch{patch}}}
 	granted = noderpc.Granted{Blocks: blocks}
 	renewal = noderpc.Renewal{Holder: 1, Dropped: 2, Goodbye: true}
 	renewed = noderpc.Renewed{Holder: 1, Revoked: someIDs, Term: time.Second}
@@ -61,6 +64,10 @@ func (s scripted) Fetch(ctx context.Context, ids []string) (noderpc.Fetched, err
 }
 
 func (s scripted) Invalidate(ctx context.Context, ids []string) error { return s.hear(ctx, ids) }
+
+func (s scripted) Patch(ctx context.Context, p noderpc.Patches) (noderpc.Patched, error) {
+	return patched, s.hear(ctx, p)
+}
 
 func (s scripted) Report(ctx context.Context, r noderpc.Report) (noderpc.Granted, error) {
 	return granted, s.hear(ctx, r)
@@ -103,6 +110,7 @@ func messagesArriveWhole(t *testing.T, wire Wire) {
 
 	c := wire.Client
 	roundTrip(t, heard, c.Fetch, someIDs, fetched)
+	roundTrip(t, heard, c.Patch, patches, patched)
 	roundTrip(t, heard, c.Report, report, granted)
 	roundTrip(t, heard, c.Renew, renewal, renewed)
 	roundTrip(t, heard, c.Renew, noderpc.Renewal{}, renewed)
@@ -160,31 +168,46 @@ func slowCallHoldsUpNoOther(t *testing.T, wire Wire) {
 	must(t, wire.Client.Invalidate(ctx, someIDs))
 }
 
-func deadlineEndsTheCall(t *testing.T, wire Wire) {
-	ended := make(chan struct{})
+func onlySilenceHangsUp(t *testing.T, wire Wire) {
+	calls := make(chan context.Context, 2)
 	defer wire.Serve(scripted{hear: func(ctx context.Context, request any) error {
 		if _, endless := request.([]string); endless {
+			calls <- ctx
 			<-ctx.Done()
-			close(ended)
 		}
 		return nil
 	}})()
 
-	// This connects, so that the deadline cannot fall before the request is sent.
-	_, err := wire.Client.Status(t.Context(), 0)
-	must(t, err)
-
-	hurried, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
-	defer cancel()
-	if _, err := wire.Client.Fetch(hurried, someIDs); !errors.Is(err, context.DeadlineExceeded) {
-		t.Fatalf("the call gave %v", err)
+	answers := func() {
+		t.Helper()
+		_, err := wire.Client.Status(t.Context(), 0)
+		must(t, err)
 	}
 
-	patient, cancel := context.WithTimeout(t.Context(), patience)
+	// A caller that loses interest leaves the call, and the connection, as they are.
+	abandoned, abandon := context.WithCancel(t.Context())
+	var nodeSide context.Context
+	go func() {
+		nodeSide = <-calls
+		abandon()
+	}()
+	if _, err := wire.Client.Fetch(abandoned, someIDs); !errors.Is(err, context.Canceled) {
+		t.Fatalf("the abandoned call gave %v", err)
+	}
+	answers()
+	if nodeSide.Err() != nil {
+		t.Error("the node's side has ended")
+	}
+
+	// After a long silence, the connection may have died without a word.
+	bounded, cancel := context.WithTimeout(t.Context(), 2*noderpc.SuspectAfter)
 	defer cancel()
-	must(t, wait.For(patient, ended))
-	_, err = wire.Client.Status(patient, 0)
-	must(t, err)
+	if _, err := wire.Client.Fetch(bounded, someIDs); !errors.Is(err, context.DeadlineExceeded) {
+		t.Fatalf("the unanswered call gave %v", err)
+	}
+	nodeSide = <-calls
+	eventually(t, "the node's side has ended", func() bool { return nodeSide.Err() != nil })
+	answers()
 }
 
 func clientOutlivesItsNode(t *testing.T, wire Wire) {

@@ -46,17 +46,30 @@ func callNode[Request, Reply any](ctx context.Context, n remoteNode, method stri
 		return send(ctx, c, func() (none Reply, err error) { return none, errRefused })
 	}
 
-	// A caller that gives up or dies closes its connection, which the node notices.
-	connection, hangUp := context.WithCancel(server.life)
-	defer hangUp()
-	defer context.AfterFunc(n.from.life, hangUp)()
-	return send(ctx, c, func() (none Reply, _ error) {
+	// A caller that dies closes its connection, which the node notices.
+	connection, cancel := context.WithCancel(server.life)
+	stopWatching := context.AfterFunc(n.from.life, cancel)
+	hangUp := func() {
+		stopWatching()
+		cancel()
+	}
+
+	sent := time.Now()
+	reply, err := send(ctx, c, func() (none Reply, _ error) {
+		defer hangUp()
 		reply, err := serve(server.node, connection, request)
 		if err != nil {
 			return none, overTheWire(err)
 		}
 		return reply, nil
 	})
+
+	// One that only loses interest keeps it, and the node goes on with the call.
+	hurried := errors.Is(err, context.DeadlineExceeded) && time.Since(sent) < noderpc.SuspectAfter
+	if !hurried && !errors.Is(err, context.Canceled) {
+		hangUp()
+	}
+	return reply, err
 }
 
 // overTheWire leaves of an error what the real RPC does: its text.
