@@ -25,7 +25,7 @@ func (e *Engine) insert(ctx context.Context, s *sql.Insert, params []value.Value
 		}
 	}
 
-	all, err := bindRows(t, columns, s, params)
+	all, err := bindRows(ctx, t, columns, s, params)
 	if err != nil {
 		return 0, err
 	}
@@ -72,9 +72,12 @@ func overlay(old []value.Value, columns []int, row []value.Value) []value.Value 
 }
 
 // bindRows returns a statement's rows. Of an UPSERT's rows with one key, the last stands.
-func bindRows(t *schema.Table, columns []int, s *sql.Insert, params []value.Value) (all rowbatch.Rows, err error) {
+func bindRows(ctx context.Context, t *schema.Table, columns []int, s *sql.Insert, params []value.Value) (all rowbatch.Rows, err error) {
 	places := make(map[string]int, len(s.Rows))
 	for _, operands := range s.Rows {
+		if err := ctx.Err(); err != nil {
+			return all, err
+		}
 		if len(operands) != len(columns) {
 			return all, fault.Invalidf("a row has %d values for the %d columns of %s that are being written", len(operands), len(columns), t.Name)
 		}

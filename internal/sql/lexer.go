@@ -128,29 +128,41 @@ func numberLength(text string) int {
 
 // scanQuoted reads up to the closing quote; a doubled one stands for itself.
 func (t *token) scanQuoted(text string, open int, kind tokenKind) {
-	quote := text[open : open+1]
-	doubled := false
-	for end := open + 1; ; end, doubled = end+1, true {
-		next := strings.IndexByte(text[end:], quote[0])
-		if next < 0 {
-			t.kind = tokenBad
-			t.text = "this quote is never closed"
-			t.end = len(text)
-			return
-		}
-
-		end += next + 1
-		if end == len(text) || text[end] != quote[0] {
-			t.kind = kind
-			t.text = text[open+1 : end-1]
-			t.end = end
-			break
-		}
+	quote := text[open]
+	start := open + 1
+	end := start + strings.IndexByte(text[start:], quote)
+	switch {
+	case end < start:
+		t.neverClosed(text)
+		return
+	case end+1 == len(text) || text[end+1] != quote: // as is usual, none is doubled
+		t.kind = kind
+		t.text = text[start:end]
+		t.end = end + 1
+		return
 	}
 
-	if doubled {
-		t.text = strings.ReplaceAll(t.text, quote+quote, quote)
+	// No context can stop one token, so this is one quick pass, however many quotes come.
+	plain := []byte(text[start:end])
+	for ; end < len(text); end++ {
+		if text[end] == quote {
+			end++
+			if end == len(text) || text[end] != quote {
+				t.kind = kind
+				t.text = string(plain)
+				t.end = end
+				return
+			}
+		}
+		plain = append(plain, text[end])
 	}
+	t.neverClosed(text)
+}
+
+func (t *token) neverClosed(text string) {
+	t.kind = tokenBad
+	t.text = "this quote is never closed"
+	t.end = len(text)
 }
 
 // is reports whether the token is a keyword, given in capital letters.

@@ -66,11 +66,16 @@ func ParseContext(ctx context.Context, text string) (statement Statement, params
 
 // ParseCondition reads what may follow WHERE, without parameters.
 func ParseCondition(text string) (*Expr, error) {
+	return ParseConditionContext(context.Background(), text)
+}
+
+// ParseConditionContext is ParseCondition that gives up if the context ends.
+func ParseConditionContext(ctx context.Context, text string) (*Expr, error) {
 	if len(text) > MaxStatementSize {
 		return nil, ErrTooLong
 	}
 
-	p := parser{ctx: context.Background(), text: text}
+	p := parser{ctx: ctx, text: text}
 	p.next()
 	condition := p.condition()
 	if p.params > 0 {

@@ -33,6 +33,12 @@ func ParseTimestamp(text string) (Value, error) {
 // ParseInstant is ParseTimestamp that rounds down to a microsecond, and reports
 // whether that lost nothing.
 func ParseInstant(text string) (v Value, exact bool, err error) {
+	// Each layout that fails copies the text into its error, which a huge one makes slow.
+	const longest = 1 << 10
+	if len(text) > longest {
+		return Value{}, false, notATimestamp(text)
+	}
+
 	// A failed parse allocates, so begin with a likely layout.
 	layouts := timestampLayouts
 	switch date := len(time.DateOnly); {
@@ -53,7 +59,11 @@ func ParseInstant(text string) (v Value, exact bool, err error) {
 			return v, t.Nanosecond()%1000 == 0, err
 		}
 	}
-	return Value{}, false, fmt.Errorf("%s is not a TIMESTAMP; write '2026-01-31', '2026-01-31 08:00:00' or RFC 3339", NewText(text).Brief())
+	return Value{}, false, notATimestamp(text)
+}
+
+func notATimestamp(text string) error {
+	return fmt.Errorf("%s is not a TIMESTAMP; write '2026-01-31', '2026-01-31 08:00:00' or RFC 3339", NewText(text).Brief())
 }
 
 // FromTime returns the TIMESTAMP of t's microsecond.

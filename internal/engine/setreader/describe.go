@@ -30,10 +30,13 @@ func (r *Reader) Share(ctx context.Context, ix *schema.Index, ranges []store.Ran
 		if t == nil {
 			return 0, false
 		}
-		ranges = listingRanges(valuetable.BucketsOf(t, ix), ranges)
+		if ranges, err = listingRanges(ctx, valuetable.BucketsOf(t, ix), ranges); err != nil {
+			return 0, false
+		}
 	}
-	_, size := spanned(layout, ranges)
-	return float64(size) / float64(layout.Bytes(0, layout.Len())), true
+
+	size, err := spanned(ctx, layout, ranges)
+	return float64(size) / float64(layout.Bytes(0, layout.Len())), err == nil
 }
 
 // Describe returns EXPLAIN's lines on a read's sets and their owners.

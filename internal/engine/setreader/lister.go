@@ -46,6 +46,10 @@ func (l *lister) list(ctx context.Context, ids []string, ranges []store.Range, m
 
 	previous := -1
 	for n := range ranges {
+		if err := ctx.Err(); err != nil {
+			return nil, false, err
+		}
+
 		first, end := layout.Span(ranges[l.nth(n, len(ranges))])
 		for k := range end - first {
 			i := first + l.nth(k, end-first)
@@ -91,8 +95,11 @@ func (l *lister) listBuckets(ctx context.Context, ids []string, ranges []store.R
 		return true
 	}
 
-	if points := pointBuckets(buckets, ranges); points != nil {
+	if points := pointBuckets(ctx, buckets, ranges); points != nil {
 		for n := range points {
+			if err := ctx.Err(); err != nil {
+				return nil, false, err
+			}
 			if !add(points[l.nth(n, len(points))]) {
 				return ids, false, nil
 			}
@@ -102,7 +109,9 @@ func (l *lister) listBuckets(ctx context.Context, ids []string, ranges []store.R
 
 	// Which buckets exist is listed in pages, which are read as sets themselves.
 	read := l.read
-	read.Ranges = listingRanges(buckets, ranges)
+	if read.Ranges, err = listingRanges(ctx, buckets, ranges); err != nil {
+		return nil, false, err
+	}
 	if read.Expect > 0 {
 		read.Expect = most
 	}
@@ -135,11 +144,11 @@ func (l *lister) listBuckets(ctx context.Context, ids []string, ranges []store.R
 }
 
 // pointBuckets returns the bucket of each range, if none reaches beyond one. Such
-// a read needs no value table.
-func pointBuckets(buckets valuetable.Buckets, ranges []store.Range) (points []store.Range) {
+// a read needs no value table. It gives up if the context ends.
+func pointBuckets(ctx context.Context, buckets valuetable.Buckets, ranges []store.Range) (points []store.Range) {
 	for _, r := range ranges {
 		bucket, ok := buckets.Holding(r.Start)
-		if !ok || bytes.Compare(r.Stop, bucket.Stop) > 0 {
+		if !ok || bytes.Compare(r.Stop, bucket.Stop) > 0 || ctx.Err() != nil {
 			return nil
 		}
 		points = append(points, bucket)
@@ -149,11 +158,14 @@ func pointBuckets(buckets valuetable.Buckets, ranges []store.Range) (points []st
 
 // listingRanges returns sorted, disjoint ranges that hold the listing of every
 // bucket that the ranges of entries touch.
-func listingRanges(buckets valuetable.Buckets, ranges []store.Range) (listings []store.Range) {
+func listingRanges(ctx context.Context, buckets valuetable.Buckets, ranges []store.Range) (listings []store.Range, err error) {
 	for _, r := range ranges {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
 		listings = appendRange(listings, buckets.Listings(r))
 	}
-	return listings
+	return listings, nil
 }
 
 // appendRange joins r to the last range if they meet. Ranges must come in order.
@@ -165,17 +177,18 @@ func appendRange(ranges []store.Range, r store.Range) []store.Range {
 	return append(ranges, r)
 }
 
-// spanned counts the sets of a layout that the ranges touch, and their bytes.
-func spanned(layout *valuetable.Layout, ranges []store.Range) (count int, size int64) {
+// spanned returns the bytes in the sets of a layout that the ranges touch.
+func spanned(ctx context.Context, layout *valuetable.Layout, ranges []store.Range) (size int64, err error) {
 	counted := 0
 	for _, r := range ranges {
+		if err := ctx.Err(); err != nil {
+			return 0, err
+		}
 		first, end := layout.Span(r)
-		first = max(first, counted)
-		count += end - first
-		size += layout.Bytes(first, end)
+		size += layout.Bytes(max(first, counted), end)
 		counted = end
 	}
-	return count, size
+	return size, nil
 }
 
 // beyond returns what is left of the ranges after a set, in the order of the read.

@@ -44,7 +44,7 @@ func (w *Warmer) Warm(ctx context.Context, name, condition string, progress func
 
 	read := query.IndexRead{Table: t, Index: ix}
 	if read.Ranges, err = rangesOf(ctx, t, ix, condition); err != nil {
-		return 0, fault.Invalid(err)
+		return 0, fault.InvalidUnlessEnded(ctx, err)
 	}
 
 	// A first pass only counts, so that progress has a total.
@@ -87,7 +87,7 @@ func rangesOf(ctx context.Context, t *schema.Table, ix *schema.Index, condition 
 	if strings.TrimSpace(condition) == "" {
 		return []store.Range{store.PrefixRange([]byte{schema.EntrySection})}, nil
 	}
-	where, err := sql.ParseCondition(condition)
+	where, err := sql.ParseConditionContext(ctx, condition)
 	if err != nil {
 		return nil, err
 	}
