@@ -96,6 +96,26 @@ func TestClosingACursorEndsItsGets(t *testing.T) {
 	})
 }
 
+func TestAGetThatFailsAheadFailsTheQuery(t *testing.T) {
+	w := newHeap(t, firstLookupRows+4*mostLookupRows, 1)
+	p, err := w.plan(w.selectOf("SELECT s FROM t WHERE a = 1"), Options{})
+	w.check(err)
+
+	injected := errors.New("injected")
+	for failing := 1; failing <= 5; failing++ {
+		w.gets = nil
+		w.beforeCall = func() error {
+			if len(w.gets) == failing {
+				return injected
+			}
+			return nil
+		}
+		if _, _, err := w.run(p); !errors.Is(err, injected) {
+			t.Errorf("get %d failed, and the query gave %v", failing, err)
+		}
+	}
+}
+
 func TestGetsAreSizedInBytes(t *testing.T) {
 	const rowSize = 256 << 10
 	w := newHeap(t, 100, rowSize)
