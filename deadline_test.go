@@ -46,6 +46,9 @@ func TestStatementTimeout(t *testing.T) {
 }
 
 func TestANegativeTimeoutIsRefused(t *testing.T) {
-	_, err := hibase.Open(t.Context(), hibase.Options{Dir: t.TempDir(), StatementTimeout: -1})
-	expectInvalid(t, err, "negative")
+	for _, options := range []hibase.Options{{StatementTimeout: -1}, {HBaseRetryFor: -1}, {HBaseCallTimeout: -1}} {
+		options.Dir = t.TempDir()
+		_, err := hibase.Open(t.Context(), options)
+		expectInvalid(t, err, "negative")
+	}
 }

@@ -53,8 +53,8 @@ func Open(ctx context.Context, options Options) (*DB, error) {
 		return nil, fault.Invalidf("exactly one of Options.Dir and Options.ZooKeeper must be set")
 	case options.CacheSize < 0 || options.SortMemory < 0:
 		return nil, fault.Invalidf("Options.CacheSize and Options.SortMemory cannot be negative")
-	case options.StatementTimeout < 0:
-		return nil, fault.Invalidf("Options.StatementTimeout cannot be negative")
+	case min(options.StatementTimeout, options.HBaseRetryFor, options.HBaseCallTimeout) < 0:
+		return nil, fault.Invalidf("Options.StatementTimeout, HBaseRetryFor and HBaseCallTimeout cannot be negative")
 	}
 
 	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
@@ -120,7 +120,10 @@ func (o Options) open(ctx context.Context) (*assemble.Database, error) {
 
 func (o Options) cluster() assemble.Cluster {
 	return assemble.Cluster{
-		HBase: hbase.Config{ZooKeeper: zookeeper.Config{Hosts: o.ZooKeeper, Digest: o.ZooKeeperDigest}, Parent: o.HBaseParent},
+		HBase: hbase.Config{
+			ZooKeeper: zookeeper.Config{Hosts: o.ZooKeeper, Digest: o.ZooKeeperDigest}, Parent: o.HBaseParent,
+			RetryFor: o.HBaseRetryFor, CallTimeout: o.HBaseCallTimeout,
+		},
 		Redis: setstore.RedisAccess{User: o.RedisUser, Password: o.RedisPassword, TLS: o.RedisTLS},
 		Nodes: noderpc.Access{Token: o.Token, TLS: o.NodeTLS},
 	}

@@ -52,6 +52,13 @@ type Options struct {
 	// deadline on its context would; zero is no limit. It bounds CREATE INDEX too,
 	// but not [DB.Load], [DB.Build] or [DB.Verify].
 	StatementTimeout time.Duration
+	// HBaseRetryFor is how long a call to HBase goes on retrying. Zero is until the
+	// statement's deadline, or without one, four minutes: longer than HBase takes by
+	// default to recover from a crash.
+	HBaseRetryFor time.Duration
+	// HBaseCallTimeout is how long one attempt waits for its answer. Zero is 20 seconds,
+	// or a third of HBaseRetryFor if that is less, but at least a second.
+	HBaseCallTimeout time.Duration
 
 	// Logger hears of faults that no call returns. Nil discards them.
 	Logger *slog.Logger

@@ -9,7 +9,7 @@
 // The path of a zk URL is HBase's parent znode. The settings are local_cache
 // (0 turns it off), cache_size and sort_memory, which take sizes; no_cache,
 // no_index, fresh, redis_tls and node_tls, which take booleans;
-// statement_timeout, which takes a duration;
+// statement_timeout, hbase_retry_for and hbase_call_timeout, which take durations;
 // and token, redis_user, redis_password and zk_digest. For anything else, open a
 // [hibase.DB] and use [NewConnector].
 //

@@ -98,6 +98,8 @@ func TestRefusals(t *testing.T) {
 
 func TestParseDSN(t *testing.T) {
 	for dsn, want := range map[string]hibase.Options{
+		"zk://a?hbase_retry_for=1m&hbase_call_timeout=2s": {ZooKeeper: []string{"a"}, HBaseRetryFor: time.Minute, HBaseCallTimeout: 2 * time.Second},
+
 		"./100% data":                          {Dir: "./100% data"},
 		"file:///var/a%3Fb?cache_size=1MiB":    {Dir: "/var/a?b", CacheSize: 1 << 20},
 		"file:d?local_cache=0&no_index=true":   {Dir: "d", LocalCache: hibase.NoLocalCache, NoIndex: true},

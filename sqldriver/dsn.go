@@ -82,6 +82,10 @@ func apply(options *hibase.Options, name, text string) (err error) {
 		err = (*size.Bytes)(&options.SortMemory).Set(text)
 	case "statement_timeout":
 		options.StatementTimeout, err = parseDuration(text)
+	case "hbase_retry_for":
+		options.HBaseRetryFor, err = parseDuration(text)
+	case "hbase_call_timeout":
+		options.HBaseCallTimeout, err = parseDuration(text)
 	default:
 		err = errors.New("there is no such setting")
 	}

@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/hibase-db/hibase"
 )
@@ -37,5 +39,21 @@ func TestAnUnknownOutcomeHasAStatusOfItsOwn(t *testing.T) {
 		if status := Execute(t.Context(), root); status != 3 || stderr.String() != want {
 			t.Errorf("got status %d and %q", status, &stderr)
 		}
+	}
+}
+
+func TestTimeoutsComeFromFlagsOrElseVariables(t *testing.T) {
+	t.Setenv("HIBASE_STATEMENT_TIMEOUT", "")
+	t.Setenv("HIBASE_HBASE_RETRY_FOR", "2s")
+	t.Setenv("HIBASE_HBASE_CALL_TIMEOUT", "9s")
+	flags := pflag.NewFlagSet("test", pflag.ContinueOnError)
+	store := AddStore(flags, "", time.Second)
+	if err := flags.Parse([]string{"--dir=d", "--hbase-call-timeout=3s"}); err != nil {
+		t.Fatal(err)
+	}
+
+	o, err := store.Options()
+	if err != nil || o.StatementTimeout != time.Second || o.HBaseRetryFor != 2*time.Second || o.HBaseCallTimeout != 3*time.Second {
+		t.Errorf("got %+v, %v", o, err)
 	}
 }

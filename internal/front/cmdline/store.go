@@ -46,6 +46,8 @@ func AddStore(flags *pflag.FlagSet, cacheSizeUsage string, statementTimeout time
 	flags.Var(&s.sortMemory, "sort-memory", "memory that one sort or grouping may use (default 64MiB)")
 
 	flags.DurationVar(&o.StatementTimeout, "statement-timeout", statementTimeout, "the longest that a statement may run; 0 is no limit (HIBASE_STATEMENT_TIMEOUT)")
+	flags.DurationVar(&o.HBaseRetryFor, "hbase-retry-for", 0, "how long a call to HBase is retried (HIBASE_HBASE_RETRY_FOR; default: the statement's timeout, or 4m)")
+	flags.DurationVar(&o.HBaseCallTimeout, "hbase-call-timeout", 0, "how long one attempt waits for HBase (HIBASE_HBASE_CALL_TIMEOUT; default 20s)")
 
 	flags.StringVar(&o.Token, "token", "", "the `SECRET` that the servers ask for (HIBASE_TOKEN)")
 	flags.StringVar(&o.ZooKeeperDigest, "zk-digest", "", "`USER:PASSWORD` for ZooKeeper (HIBASE_ZK_DIGEST)")
@@ -108,7 +110,7 @@ func variable(flag string) string {
 
 func (s *Store) readTimeouts(o *hibase.Options) error {
 	for flag, field := range map[string]*time.Duration{
-		"statement-timeout": &o.StatementTimeout,
+		"statement-timeout": &o.StatementTimeout, "hbase-retry-for": &o.HBaseRetryFor, "hbase-call-timeout": &o.HBaseCallTimeout,
 	} {
 		if text := os.Getenv(variable(flag)); text != "" && !s.flags.Changed(flag) {
 			duration, err := time.ParseDuration(text)

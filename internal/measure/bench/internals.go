@@ -21,6 +21,7 @@ func openInternals(ctx context.Context, o hibase.Options) (*assemble.Database, e
 		HBase: hbase.Config{
 			ZooKeeper: zookeeper.Config{Hosts: o.ZooKeeper, Digest: o.ZooKeeperDigest},
 			Parent:    path.Join("/", cmp.Or(o.HBaseParent, "/hbase")),
+			RetryFor:  o.HBaseRetryFor, CallTimeout: o.HBaseCallTimeout,
 		},
 		Redis: setstore.RedisAccess{Password: o.RedisPassword, TLS: o.RedisTLS},
 		Nodes: noderpc.Access{Token: o.Token, TLS: o.NodeTLS},
