@@ -190,23 +190,30 @@ func TestFormat1RefusesTheRowCacheAndDoesNothing(t *testing.T) {
 }
 
 func TestAWriteFromBeforeTheRowCacheCannotLandUnseen(t *testing.T) {
-	sim.Play(t, func(s *sim.Stage) {
-		s.Server("node", 1<<20)
-		admin := s.Client("admin", engine.Config{})
-		admin.Do(createPlain+" WITH (cache = 'off')", "INSERT INTO t VALUES (1, 10)")
+	// Before step 2 the row bears no mark yet, and comes from the cache. Before step 4 it
+	// does, and comes from the store.
+	for step, wantReads := range map[int]int64{2: 0, 4: 1} {
+		sim.Play(t, func(s *sim.Stage) {
+			s.Server("node", 1<<20)
+			admin := s.Client("admin", engine.Config{})
+			admin.Do(createPlain+" WITH (cache = 'off')", "INSERT INTO t VALUES (1, 10)")
 
-		writer := s.Client("writer", engine.Config{})
-		row := s.Trap(sim.StallBefore, writer.AtStep(4))
-		written := writer.Begin("UPDATE t SET v = 11 WHERE id = 1")
-		s.Await(row)
+			writer := s.Client("writer", engine.Config{})
+			stalled := s.Trap(sim.StallBefore, writer.AtStep(step))
+			written := writer.Begin("UPDATE t SET v = 11 WHERE id = 1")
+			s.Await(stalled)
 
-		admin.Do(alter("heat"))
-		const read = "SELECT v FROM t WHERE id = 1"
-		admin.Do(read, read, read)
-		row.Release()
-		s.Must(written())
-		if got := admin.Do(read).String(); got != "11" {
-			s.Errorf("after the write was acknowledged, v is %s", got)
-		}
-	})
+			admin.Do(alter("heat"))
+			const read = "SELECT v FROM t WHERE id = 1"
+			if stats := admin.Do(read, read, read).Stats; stats.StoreRows != wantReads {
+				s.Errorf("with a write before step %d, a read had %+v", step, stats)
+			}
+
+			stalled.Release()
+			s.Must(written())
+			if got := admin.Do(read).String(); got != "11" {
+				s.Errorf("after a write that stalled before step %d, v is %s", step, got)
+			}
+		})
+	}
 }

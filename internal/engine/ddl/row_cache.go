@@ -189,10 +189,9 @@ func (d *Definitions) changeRowCache(ctx context.Context, t *schema.Table, edit 
 	return latest, err
 }
 
-func (c created) prepareRowCache(ctx context.Context, t *schema.Table) ([]string, error) {
-	// A write that began before the start would land without telling the cache.
-	return nil, c.Writer.Fence(ctx, t, 0)
-}
+// prepareRowCache has nothing to do. A write from before the start has either marked its
+// row, which sends readers to the store, or will read the catalog again once it has.
+func (created) prepareRowCache(context.Context, *schema.Table) ([]string, error) { return nil, nil }
 
 func (a attached) prepareRowCache(ctx context.Context, t *schema.Table) ([]string, error) {
 	return nil, a.restoreFeed(ctx, t)
