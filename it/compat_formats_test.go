@@ -4,6 +4,7 @@ package it
 
 import (
 	"context"
+	"fmt"
 	"path"
 	"slices"
 	"strings"
@@ -62,11 +63,13 @@ func TestCompatZnodes(t *testing.T) {
 	session, err := registry.Join(t.Context(), member)
 	succeed(t, err)
 	defer session.Leave()
-	succeed(t, session.Ack(t.Context(), 42))
+	view, err = registry.Read(t.Context())
+	succeed(t, err)
+	succeed(t, session.Ack(t.Context(), view.Epoch))
 
 	written, _, err := conn.Get(znode)
 	succeed(t, err)
-	released.ExpectJSON(t, written, recorded[1])
+	released.ExpectJSON(t, written, strings.Replace(recorded[1], `"ack":42`, fmt.Sprint(`"ack":`, view.Epoch), 1))
 	if names, _, err := conn.Children(path.Dir(znode)); err != nil || len(names) != 1 {
 		t.Errorf("the release would take %q for nodes (%v)", names, err)
 	}

@@ -15,7 +15,7 @@ public class ReadFormats {
     try (Connection hbase = ConnectionFactory.createConnection()) {
       Result head = hbase.getTable(TableName.valueOf("hibase:catalog")).get(new Get(Bytes.toBytes("catalog")));
       JsonObject catalog = JsonParser.parseString(Bytes.toString(head.getValue(FAMILY, Bytes.toBytes("json")))).getAsJsonObject();
-      if (catalog.get("format").getAsInt() != 1) {
+      if (catalog.get("format").getAsInt() > 2) {
         throw new IOException("unknown format");
       }
       for (JsonElement element : catalog.getAsJsonArray("tables")) {
@@ -40,7 +40,8 @@ public class ReadFormats {
 
   static void printRows(Connection hbase, JsonObject table) throws IOException {
     for (Result row : scan(hbase, table, new Scan())) {
-      if (row.getValue(FAMILY, new byte[0])[0] != 1) {
+      byte[] version = row.getValue(FAMILY, new byte[0]);
+      if (version == null || version[0] != 1) {
         continue;
       }
       Object[] values = new Object[table.getAsJsonArray("columns").size()];
