@@ -27,9 +27,9 @@
 // Until the index is known to all, nobody verifies an entry in it.
 //
 // An attached table has no version cell, so a write to it is conditional on the cells
-// that it read. Each index keeps a record per row
-// instead, with a version and the entry it has, and Sync runs the five steps on
-// that record after the row has changed.
+// that it read. Each index keeps a record per row instead, with a version and the entry
+// it has, and Sync runs the five steps on that record after the row has changed. In
+// format 2, neighbours share one write for their records; page.go says how.
 //
 // The package serves the hibase package; programs should use that one.
 package index

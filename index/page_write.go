@@ -79,7 +79,12 @@ func (m *mending) writePages(ctx context.Context, t *schema.Table, at *stamp, wr
 	}
 
 	// Old entries go before new ones come, so that no set has a row twice.
-	var removals, additions indexWrites
+	rows := 0
+	for _, p := range writes {
+		rows += len(p.reviews)
+	}
+	removals := indexWrites{mutations: make([]store.Mutation, 0, rows)}
+	additions := indexWrites{mutations: make([]store.Mutation, 0, rows)}
 	for _, p := range writes {
 		for _, r := range p.reviews {
 			planMove(t, p.index, r, at.number, &removals, &additions)

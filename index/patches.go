@@ -2,6 +2,7 @@ package index
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"time"
 
@@ -121,15 +122,15 @@ func (w *Writer) eachSet(ctx context.Context, t *schema.Table, ix *schema.Index,
 
 // invalidate drops the sets that hold these keys of each index's table.
 func (w *Writer) invalidate(ctx context.Context, t *schema.Table, touched map[uint64][][]byte) error {
-	var ids []string
+	ids := map[string]struct{}{}
 	for _, ix := range t.Indexes {
 		for _, key := range touched[ix.ID] {
-			if err := w.eachSet(ctx, t, ix, key, func(id string, _ bool) { ids = append(ids, id) }); err != nil {
+			if err := w.eachSet(ctx, t, ix, key, func(id string, _ bool) { ids[id] = struct{}{} }); err != nil {
 				return err
 			}
 		}
 	}
-	return w.invalidateSets(ctx, ids)
+	return w.invalidateSets(ctx, slices.Collect(maps.Keys(ids)))
 }
 
 func (w *Writer) invalidateSets(ctx context.Context, ids []string) error {

@@ -185,6 +185,7 @@ func (m *mending) readRows(ctx context.Context, t *schema.Table) error {
 	var keys [][]byte
 	needs := make([]bool, len(t.Columns))
 	for _, in := range m.indexes {
+		keys = slices.Grow(keys, len(in.reviews))
 		for i := range in.reviews {
 			keys = append(keys, in.reviews[i].key)
 		}
