@@ -113,6 +113,29 @@ func TestLongRowsGetRecordsOfTheirOwn(t *testing.T) {
 	})
 }
 
+// Were the second batch to finish the page, the first one's rows would look done.
+func TestPageOnTheMoveIsLeftToItsWriter(t *testing.T) {
+	sim.Play(t, func(s *sim.Stage) {
+		a := client(s, "a")
+		attach(s, a, 0)
+		putRows(s, "a", "1", 1, 2, 3, 4)
+		table := planPaged(s, a, "").ID
+		build(s, a)
+		putRows(s, "a", "2", 1, 2, 3, 4)
+
+		doomed := client(s, "doomed")
+		moving := s.Trap(sim.StallAfter, doomed.AtStep(4))
+		go func() { _ = syncRows(s, doomed, table, 1, 2) }()
+		s.Await(moving)
+		doomed.Kill()
+
+		s.Must(syncRows(s, a, table, 3, 4))
+		s.Must(syncRows(s, a, table, 1, 2))
+		a.Expect("SELECT COUNT(*) FROM t WHERE a = 2", "4")
+		a.ExpectSound()
+	})
+}
+
 // racer is one of those who may write row 1's entry.
 type racer func(s *sim.Stage, a sim.Actor, table uint64) error
 
