@@ -31,7 +31,7 @@ type local struct {
 	copies map[string]*copied
 	// writes are this process's own that have yet to end, by their first ticket.
 	writes map[uint64]*hold
-	// lateStarts counts the copies that were installed with writes already under way.
+	// lateStarts counts the times that copies came into use with writes already under way.
 	lateStarts uint64
 	opened     time.Time
 }

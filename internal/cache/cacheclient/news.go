@@ -3,6 +3,7 @@ package cacheclient
 import (
 	"time"
 
+	"github.com/hibase-db/hibase/internal/base/lease"
 	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/ledger"
 	"github.com/hibase-db/hibase/internal/cache/noderpc"
@@ -36,6 +37,11 @@ func (l *local) renewed(owner *link, asked time.Time, renewed noderpc.Renewed) u
 		}
 	}
 	l.hear(owner, news)
+
+	// Writes have not waited for a holder without a lease, so its holds may be old.
+	if !lease.Holds(time.Now(), owner.until) {
+		l.lateStarts++
+	}
 
 	owner.holder = renewed.Holder
 	owner.until = asked.Add(renewed.Term)
