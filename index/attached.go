@@ -96,6 +96,10 @@ func (c *change) conditions(t *schema.Table, footprint Footprint) (tests []store
 		case tested:
 			tests = append(tests, store.CellTest{Family: column.Family, Qualifier: column.Qualifier, Op: store.Equal, Value: bytes.Clone(cell.Value)})
 			witnessed = witnessed || stays || len(c.guard.Puts) > 0
+		case cell != nil && c.exists && stays && c.old[i] != c.row[i]:
+			// Had the cell been deleted in this millisecond, its tombstone would hide the put.
+			tests = append(tests, store.CellTest{Family: column.Family, Qualifier: column.Qualifier, Op: store.Present})
+			witnessed = true
 		case cell != nil && (witness == nil || stays):
 			witness = cell
 		}
