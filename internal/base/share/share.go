@@ -157,9 +157,9 @@ func (q *Queue[Request]) next(ended uint64) (send func() uint64) {
 		q.startOvertaking()
 	}
 
-	ctx := context.Background()
-	if len(c.members) == 1 {
-		ctx = context.WithoutCancel(c.members[0].ctx)
+	ctx := context.WithoutCancel(c.members[0].ctx)
+	if len(c.members) > 1 {
+		ctx = context.WithValue(context.Background(), callersKey{}, callers(c))
 	}
 
 	turn := q.turn
@@ -183,4 +183,26 @@ func (q *Queue[Request]) drain(send func() uint64) {
 	for send != nil {
 		send = q.next(send())
 	}
+}
+
+type callersKey struct{}
+
+// callers is a call of any type of request.
+type callers interface{ contexts() []context.Context }
+
+func (c *call[Request]) contexts() []context.Context {
+	all := make([]context.Context, len(c.members))
+	for i, m := range c.members {
+		all[i] = m.ctx
+	}
+	return all
+}
+
+// Callers returns, to a Send of several requests, the context of each. It tells whom a
+// call is made for, and is nil for a lone request.
+func Callers(ctx context.Context) []context.Context {
+	if c, shared := ctx.Value(callersKey{}).(callers); shared {
+		return c.contexts()
+	}
+	return nil
 }

@@ -13,24 +13,6 @@ import (
 	"github.com/hibase-db/hibase/internal/data/schema"
 )
 
-// Tally counts what histories got done, which shows that they tested something.
-type Tally struct {
-	Calls, Mischiefs          int64
-	Reads, FailedReads        int64
-	Hits, LocalHits, DiskHits int64
-	Writes, DoubtfulWrites    int64
-	Edits, Builds, Layouts    int64
-}
-
-// Add adds another tally to t.
-func (t *Tally) Add(o Tally) {
-	*t = Tally{
-		t.Calls + o.Calls, t.Mischiefs + o.Mischiefs, t.Reads + o.Reads, t.FailedReads + o.FailedReads,
-		t.Hits + o.Hits, t.LocalHits + o.LocalHits, t.DiskHits + o.DiskHits, t.Writes + o.Writes,
-		t.DoubtfulWrites + o.DoubtfulWrites, t.Edits + o.Edits, t.Builds + o.Builds, t.Layouts + o.Layouts,
-	}
-}
-
 // Outcome is what came of a history.
 type Outcome struct {
 	Tally
@@ -52,9 +34,8 @@ type history struct {
 	feed   sync.WaitGroup
 	// damaged says that some Redis has been given bad bytes.
 	damaged atomic.Bool
-
-	tallying sync.Mutex
-	tally    Tally
+	// firstEpoch is the ring's when the faults began.
+	firstEpoch int64
 }
 
 // History runs the history of a seed. It must be called inside a synctest bubble.
@@ -68,6 +49,8 @@ func History(seed uint64, log io.Writer) Outcome {
 	h.Log = log
 	h.setting = drawSetting(d)
 	h.formats = drawFormats(h.dice("formats"))
+	h.drawTraffic(h.dice("traffic"))
+	h.ActAsReleased(h.traffic.released...)
 	h.Logf("%v", h.setting)
 
 	storm, calm := context.WithCancel(h.ctx)
@@ -78,6 +61,7 @@ func History(seed uint64, log io.Writer) Outcome {
 		return Outcome{Setting: h.String(), Violations: []string{"before any fault: " + err.Error()}}
 	}
 
+	h.firstEpoch = h.clients[0].running().Engine.Registry.Last().Epoch
 	h.SetWeather(h.setting.weather)
 	h.startActors()
 	time.Sleep(stormLasts)
@@ -115,6 +99,12 @@ func (h *history) prepare(d *dice) error {
 		return err
 	}
 
+	if h.cachesRows {
+		if err := h.switchRowCache(p, "heat"); err != nil {
+			return err
+		}
+	}
+
 	h.oracle = newOracle(h.World, p.Engine.Catalog.Last().Named("t"), h.rows)
 	h.oracle.edited = h.replicate
 	h.observer.Store(h.oracle)
@@ -150,6 +140,10 @@ func (h *history) startActors() {
 	}
 
 	act("mischief", true, h.makeMischief)
+	act("bursts", h.bursts, h.keepBursting)
+	act("rushes", h.rushes, h.keepRushing)
+	act("large batches", h.largeBatches, h.keepWritingLargeBatches)
+	act("row cache", h.switchesRowCache, h.keepSwitchingRowCache)
 	act("outsider", h.attached, h.keepWritingOutside)
 	act("indexes", h.changesIndexes, h.keepChangingIndexes)
 	act("more indexes", h.changesIndexes, h.keepChangingIndexes)
@@ -246,23 +240,17 @@ func (h *history) outcome() Outcome {
 		}
 	}
 
-	o := Outcome{Setting: h.String()}
+	h.oracle.mu.Lock()
+	defer h.oracle.mu.Unlock()
+	h.oracle.checkCompanies()
+
+	o := Outcome{Setting: h.String(), Violations: slices.Clone(h.oracle.violations)}
 	h.count(func(t *Tally) { o.Tally = *t })
 	h.mu.Lock()
 	o.Calls, o.Trace = h.calls, h.trace
 	h.mu.Unlock()
-
-	h.oracle.mu.Lock()
-	defer h.oracle.mu.Unlock()
-	o.Violations = slices.Clone(h.oracle.violations)
 	return o
 }
 
 // pause waits, and reports whether the faults are still going on.
 func (h *history) pause(d time.Duration) bool { return wait.Sleep(h.storm, d) == nil }
-
-func (h *history) count(change func(*Tally)) {
-	h.tallying.Lock()
-	defer h.tallying.Unlock()
-	change(&h.tally)
-}

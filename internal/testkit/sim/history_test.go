@@ -15,8 +15,11 @@ import (
 	"time"
 )
 
+// usualHistories are enough to take every path.
+const usualHistories = 100
+
 var (
-	histories = flag.Int("histories", 40, "how many histories to run")
+	histories = flag.Int("histories", usualHistories, "how many histories to run")
 	firstSeed = flag.Uint64("seed", 1, "the seed of the first history; each next one adds 1")
 	logCalls  = flag.Bool("log", false, "print every call and event of the histories")
 )
@@ -68,9 +71,8 @@ func TestHistories(t *testing.T) {
 
 	workers.Wait()
 	t.Logf("%+v", total)
-	if *histories >= 40 && !t.Failed() && min(total.Mischiefs, total.FailedReads, total.Hits, total.LocalHits, total.DiskHits,
-		total.Writes, total.DoubtfulWrites, total.Edits, total.Builds, total.Layouts) == 0 {
-		t.Errorf("some path was never taken: %+v", total)
+	if untaken := total.Untaken(); *histories >= usualHistories && !t.Failed() && len(untaken) > 0 {
+		t.Errorf("these paths were never taken: %v", untaken)
 	}
 }
 

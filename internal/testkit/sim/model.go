@@ -72,7 +72,16 @@ func (c condition) holds(f form) bool {
 	return f.exists && c.either == slices.ContainsFunc(c.terms, func(t term) bool { return t.holds(f) == c.either })
 }
 
+// byKey reports whether the condition names its rows: one and perhaps more of it, or
+// with either, a list.
+func (c condition) byKey() bool { return len(c.terms) > 0 && c.terms[0].column == colID }
+
+func keyTerm(id int) term { return term{colID, int64(id), int64(id)} }
+
 func (c condition) String() string {
+	if c.either && c.byKey() {
+		return "id IN (" + joined(c.terms, ", ", func(t term) string { return literal(t.low) }) + ")"
+	}
 	if c.either {
 		return joined(c.terms, " OR ", term.String)
 	}
@@ -144,14 +153,42 @@ type write struct {
 	rows    []form
 	where   condition
 
-	// changed counts, by key, how often the write has changed a row. Once closed, it
-	// must change no more. The oracle's mu guards both.
+	// impatient says that the caller gives up after a while.
+	impatient bool
+
+	// The oracle's mu guards the rest. changed has, by key, the position of the form that
+	// the write alone gave a row. Once closed, it must change no more.
 	changed map[int]int
 	closed  bool
-	// process runs the write, and inCompany says that it has run others at the same time,
-	// with which this one may have been combined.
-	process   *Program
-	inCompany bool
+	// hidden says that a tombstone of the same millisecond may have hidden its cells.
+	hidden bool
+	// company is set if the write was combined with others. It is then held to its
+	// result, and to newest, the position of each row's form when it ended.
+	company *company
+	result  result
+	newest  []int
+}
+
+// result is what a write of one row reported.
+type result string
+
+const (
+	inDoubt    result = "in doubt"
+	failed     result = "failed"
+	duplicate  result = "a duplicate"
+	matched    result = "matched"
+	notMatched result = "not matched"
+)
+
+// resultOn returns what the write must report if it meets this form of its row.
+func (w *write) resultOn(f form) result {
+	switch {
+	case w.verb == insert && f.exists:
+		return duplicate
+	case w.verb == insert || w.verb == upsert || w.where.holds(f):
+		return matched
+	}
+	return notMatched
 }
 
 func (w *write) String() string {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/wait"
+	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/store"
 )
 
@@ -30,6 +31,8 @@ type Call struct {
 	// Table and Mutations are set for the store.
 	Table     string
 	Mutations []store.Mutation
+	// Patches is set for a node's Patch.
+	Patches noderpc.Patches
 
 	// timeout is when the caller's library gives up by itself.
 	timeout time.Duration
@@ -68,6 +71,11 @@ func (w *World) fateOf(c *Call, d *dice) fate {
 		*pick(d, &f.there, &f.back) = d.between(usual, weather.Longest)
 	}
 
+	if c.onlyOutcomes() && d.chance(weather.SlowOutcomes) {
+		f.there = pick(d, d.between(usual, 100*time.Millisecond), d.between(100*time.Millisecond, 2*time.Second))
+		f.lost = d.chance(0.2)
+	}
+
 	if d.chance(weather.Failed) {
 		f.failAfter = d.between(usual, 300*time.Millisecond)
 		f.lost = d.chance(0.3)
@@ -89,12 +97,21 @@ func withTask(ctx context.Context, name string) context.Context {
 }
 
 func taskOf(ctx context.Context) string {
-	name, _ := ctx.Value(taskKey{}).(string)
+	name, _ := callersOf(ctx)[0].Value(taskKey{}).(string)
 	return name
 }
 
 // delaysKey finds, in a context, a count of the calls under it that were slow.
 type delaysKey struct{}
+
+// countDelay charges a slow call to the statements that it was made for.
+func countDelay(ctx context.Context) {
+	for _, caller := range callersOf(ctx) {
+		if delays, counted := caller.Value(delaysKey{}).(*atomic.Int64); counted {
+			delays.Add(1)
+		}
+	}
+}
 
 type reply[T any] struct {
 	value T
@@ -131,6 +148,10 @@ func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T,
 		f.failAfter = 10 * time.Millisecond
 	}
 
+	if f.lost && len(c.Patches.Outcomes) > 0 {
+		w.count(func(t *Tally) { t.LostOutcomes++ })
+	}
+
 	replies := make(chan reply[T], 1)
 	if !f.lost {
 		own := &dice{d.next()}
@@ -153,10 +174,8 @@ func send[T any](ctx context.Context, c Call, serve func() (T, error)) (value T,
 		err = ctx.Err()
 	}
 
-	if delays, counted := ctx.Value(delaysKey{}).(*atomic.Int64); counted && time.Since(sent) > 10*time.Millisecond {
-		delays.Add(1)
-	} else if !counted && time.Since(sent) > 10*time.Millisecond && (c.Method == "Get" || c.Method == "Fetch") && c.To != Store {
-		p.sharedDelays.Add(1)
+	if time.Since(sent) > 10*time.Millisecond {
+		countDelay(ctx)
 	}
 
 	// Nor does a frozen or dead process hear the reply.

@@ -1,13 +1,15 @@
 package sim
 
 import (
-	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
+	"github.com/hibase-db/hibase/internal/base/fault"
 	"github.com/hibase-db/hibase/internal/data/schema"
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/store"
@@ -27,29 +29,19 @@ type oracle struct {
 	// newest in a table of HiBase's own, and else the last that the indexes have
 	// said they follow.
 	followed []int
-	// writes holds every write so far.
-	writes     []*write
+	// buried is when each row of an attached table last got a tombstone, in Unix
+	// milliseconds.
+	buried     []int64
+	companies  []*company
 	violations []string
 }
 
 func newOracle(w *World, t *schema.Table, rows int) *oracle {
-	o := &oracle{world: w, table: t, forms: make([][]form, rows), followed: make([]int, rows)}
+	o := &oracle{world: w, table: t, forms: make([][]form, rows), followed: make([]int, rows), buried: make([]int64, rows)}
 	for id := range o.forms {
 		o.forms[id] = []form{emptyForm(id)}
 	}
 	return o
-}
-
-type authorKey struct{}
-
-// withAuthor marks the store's mutations under ctx as a write's.
-func withAuthor(ctx context.Context, w *write) context.Context {
-	return context.WithValue(ctx, authorKey{}, w)
-}
-
-func authorOf(ctx context.Context) *write {
-	w, _ := ctx.Value(authorKey{}).(*write)
-	return w
 }
 
 // object records a broken promise. The caller holds mu.
@@ -78,16 +70,20 @@ func formOf(columns []int, row []value.Value) form {
 
 var allColumns = []int{colID, colA, colB, colTag}
 
+func (o *oracle) idOf(key []byte) int {
+	row := o.table.NewRow()
+	o.table.DecodeKey(key, row)
+	return int(row[colID].Int())
+}
+
 // observe notes what a mutation has made of its row. The caller holds mu.
-func (o *oracle) observe(m store.Mutation, author *write) {
+func (o *oracle) observe(m store.Mutation, outcome store.Outcome, by author) {
 	if m.Table != o.table.Source {
 		return
 	}
 
 	// The store is asked, since a condition or a tombstone may have hidden the mutation.
-	row := o.table.NewRow()
-	o.table.DecodeKey(m.Key, row)
-	id := int(row[colID].Int())
+	id := o.idOf(m.Key)
 	stored, err := o.world.Data.Get(served, m.Table, [][]byte{m.Key}, nil)
 	if err != nil {
 		o.object("row %d cannot be read: %v", id, err)
@@ -96,13 +92,13 @@ func (o *oracle) observe(m store.Mutation, author *write) {
 
 	was := o.forms[id][len(o.forms[id])-1]
 	is := emptyForm(id)
-	if o.table.NewReader(nil).Decode(stored[0], row) {
+	if row := o.table.NewRow(); o.table.NewReader(nil).Decode(stored[0], row) {
 		is = formOf(allColumns, row)
 	}
 
 	if o.table.Attached != nil {
 		o.checkCells(id, stored[0])
-		o.edited(id, m.Key)
+		o.observeAttached(id, m, outcome, by)
 	}
 	if is == was {
 		return
@@ -110,30 +106,59 @@ func (o *oracle) observe(m store.Mutation, author *write) {
 
 	o.world.Logf("row %d becomes %v", id, is)
 	o.forms[id] = append(o.forms[id], is)
-	if o.table.Attached != nil {
-		// Writes to such a table take no turns, so each is held only to being followed.
-		if author != nil {
-			author.changed[id] = len(o.forms[id]) - 1
-		}
+	if o.table.Attached == nil {
+		o.followed[id]++
+	}
+	o.checkChange(id, was, is, by)
+}
+
+// observeAttached notes the one way in which a write to an attached table can be lost:
+// a tombstone hides the puts of its own millisecond.
+func (o *oracle) observeAttached(id int, m store.Mutation, outcome store.Outcome, by author) {
+	o.edited(id, m.Key)
+	if outcome == store.Rejected {
+		o.world.count(func(t *Tally) { t.LostConditions++ })
 		return
 	}
 
-	// In a table of HiBase's own, each change is one write's, made once and in time.
-	o.followed[id]++
+	now := time.Now().UnixMilli()
+	if o.buried[id] == now && len(m.Puts) > 0 {
+		switch {
+		case by.company != nil:
+			by.company.members[0].hidden = true
+		case by.write != nil:
+			by.hidden = true
+		}
+	}
+	if len(m.Deletes) > 0 {
+		o.buried[id] = now
+	}
+}
+
+// checkChange holds that each change through HiBase is one write's, made once, in time,
+// and on the form that its condition held for.
+func (o *oracle) checkChange(id int, was, is form, by author) {
+	position := len(o.forms[id]) - 1
+	if by.company != nil {
+		by.company.land(was, is, position)
+		return
+	}
+
+	w := by.write
 	switch {
-	case author == nil:
-		if !leadsTo(was, is, slices.DeleteFunc(slices.Clone(o.writes), func(w *write) bool { return w.closed || !w.inCompany })) {
+	case w == nil:
+		if o.table.Attached == nil {
 			o.object("row %d went from %v to %v without a write", id, was, is)
 		}
 		return
-	case author.apply(was) != is:
-		o.object("%v took row %d from %v to %v", author, id, was, is)
-	case author.closed:
-		o.object("%v changed row %d after it had ended with a known outcome", author, id)
-	case author.changed[id] > 0:
-		o.object("%v changed row %d twice", author, id)
+	case w.apply(was) != is && !w.hidden:
+		o.object("%v took row %d from %v to %v", w, id, was, is)
+	case w.closed:
+		o.object("%v changed row %d after it had ended with a known outcome", w, id)
+	case w.changed[id] > 0:
+		o.object("%v changed row %d twice", w, id)
 	}
-	author.changed[id]++
+	w.changed[id] = position
 }
 
 func (o *oracle) checkCells(id int, stored store.Row) {
@@ -150,34 +175,6 @@ func (o *oracle) begin() []int {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	return slices.Clone(o.followed)
-}
-
-// beginWrite is begin for a write.
-func (o *oracle) beginWrite(p *Program, w *write) []int {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-
-	w.process = p
-	for _, other := range o.writes {
-		if other.process == p && !other.closed {
-			other.inCompany, w.inCompany = true, true
-		}
-	}
-	o.writes = append(o.writes, w)
-	return slices.Clone(o.followed)
-}
-
-// leadsTo reports whether some of the writes, in some order, make one form of another.
-func leadsTo(from, to form, writes []*write) bool {
-	reached := []form{from}
-	for i := 0; i < len(reached); i++ {
-		for _, w := range writes {
-			if next := w.apply(reached[i]); !slices.Contains(reached, next) {
-				reached = append(reached, next)
-			}
-		}
-	}
-	return slices.Contains(reached, to)
 }
 
 // newest returns the position of a row's present form.
@@ -206,6 +203,10 @@ func (o *oracle) lastTwo(id int) []form {
 func (o *oracle) changedBy(w *write) []int {
 	o.mu.Lock()
 	defer o.mu.Unlock()
+
+	if w.company != nil && w.result == matched {
+		return []int{w.company.row}
+	}
 	return slices.Sorted(maps.Keys(w.changed))
 }
 
@@ -222,8 +223,8 @@ func (o *oracle) checkRead(who string, r read, oldest []int, sorted []int, answe
 	o.mu.Lock()
 	defer o.mu.Unlock()
 
-	object := func(id int64, fault string) {
-		o.object("%s: %v gave %v: row %d %s; it was %v", who, r, answer, id, fault, o.forms[id][oldest[id]:])
+	object := func(id int64, wrong string) {
+		o.object("%s: %v gave %v: row %d %s; it was %v", who, r, answer, id, wrong, o.forms[id][oldest[id]:])
 	}
 
 	// Every row that is given has had that form since the read began.
@@ -256,50 +257,80 @@ func (o *oracle) checkRead(who string, r read, oldest []int, sorted []int, answe
 	}
 }
 
+// end records what a write reported. The caller holds mu.
+func (o *oracle) end(w *write, reported result) {
+	w.closed = true
+	w.result = reported
+	for _, forms := range o.forms {
+		w.newest = append(w.newest, len(forms)-1)
+	}
+}
+
 // checkAcknowledged examines a write that reported success.
 func (o *oracle) checkAcknowledged(w *write, oldest []int, affected int64) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 
-	if o.table.Attached != nil {
-		for id, position := range w.changed {
-			o.followed[id] = max(o.followed[id], position)
-		}
-		return
+	reported := notMatched
+	if affected > 0 {
+		reported = matched
+	}
+	o.end(w, reported)
+
+	for id, position := range w.changed {
+		o.followed[id] = max(o.followed[id], position)
 	}
 
-	w.closed = true
-	if w.inCompany && len(w.changed) == 0 && affected <= 1 {
-		return
-	}
-	if affected != int64(len(w.changed)) {
+	c := w.company
+	switch {
+	case c != nil && affected > 1:
+		o.object("%v counted %d rows, and was a write of one", w, affected)
+	case c != nil && len(c.landings) > 0 && len(c.parts(true)) == 1:
+		o.followed[c.row] = max(o.followed[c.row], c.landings[0].position)
+	case c == nil && !w.hidden && affected != int64(len(w.changed)):
 		o.object("%v counted %d rows, and changed %d", w, affected, len(w.changed))
+	}
+
+	// A row that moves within an index may be missed, but not one that is named.
+	sorted := []int{colA, colB}
+	if w.where.byKey() {
+		sorted = nil
 	}
 
 	// Every row that the write surely met has changed.
 	for id, forms := range o.forms {
 		due := slices.ContainsFunc(w.rows, func(f form) bool { return f.values[colID] == int64(id) })
 		if w.verb == update || w.verb == remove {
-			due = heldThroughout(forms[oldest[id]:], w.where, []int{colA, colB})
+			due = heldThroughout(forms[oldest[id]:], w.where, sorted)
 		}
-		if due && w.changed[id] == 0 {
+		if due && w.changed[id] == 0 && !w.hidden && (c == nil || c.row != id) {
 			o.object("%v was acknowledged, and left row %d alone; it was %v", w, id, forms[oldest[id]:])
 		}
 	}
 }
 
-// checkRefused examines a write that failed with a known outcome, and with duplicate,
-// one that was refused as the user's mistake.
-func (o *oracle) checkRefused(w *write, oldest []int, duplicate bool, cause error) {
+// checkRefused examines a write that failed with a known outcome.
+func (o *oracle) checkRefused(w *write, oldest []int, cause error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 
-	w.closed = true
+	switch {
+	case errors.Is(cause, fault.ErrInvalid):
+		o.end(w, duplicate)
+	case strings.Contains(cause.Error(), "the rows were written"): // and their indexes lag
+		o.end(w, inDoubt)
+	default:
+		o.end(w, failed)
+	}
+
 	taken := w.verb == insert && slices.ContainsFunc(w.rows, func(row form) bool {
 		id := row.values[colID]
 		return w.changed[int(id)] == 0 && slices.ContainsFunc(o.forms[id][oldest[id]:], func(f form) bool { return f.exists })
 	})
-	if duplicate && !taken && !w.inCompany {
+	switch {
+	case w.result == duplicate && !taken && w.company == nil:
 		o.object("%v was refused without reason: %v", w, cause)
+	case w.result != inDoubt && len(w.changed) > 0 && !strings.Contains(cause.Error(), "rows written before that"):
+		o.object("%v changed a row, and said only: %v", w, cause)
 	}
 }

@@ -1,7 +1,7 @@
 package sim
 
 import (
-	"fmt"
+	"encoding/binary"
 	"slices"
 	"strconv"
 	"time"
@@ -13,7 +13,10 @@ import (
 var outsideTable = store.TableSpec{Name: "shop:t", Families: []store.Family{{Name: "f"}, {Name: "g"}}}
 
 const attachOutsideTable = `ATTACH TABLE t FROM 'shop:t' (
-	id INTEGER PRIMARY KEY, a INTEGER FROM 'f:a', b INTEGER FROM 'g:b', tag INTEGER FROM 'f:tag')`
+	id INTEGER PRIMARY KEY ENCODING int32, a INTEGER FROM 'f:a', b INTEGER FROM 'g:b', tag INTEGER FROM 'f:tag')`
+
+// outsideKey is binary, since a number in text has many spellings and is found by a scan.
+func outsideKey(id int) []byte { return binary.BigEndian.AppendUint32(nil, uint32(id)) }
 
 // keepWritingOutside is a plain HBase client.
 func (h *history) keepWritingOutside(d *dice) {
@@ -26,7 +29,7 @@ func (h *history) keepWritingOutside(d *dice) {
 			timestamp = time.Now().UnixMilli() - int64(d.below(3000))
 		}
 
-		m := store.Mutation{Table: outsideTable.Name, Key: fmt.Append(nil, f.values[colID])}
+		m := store.Mutation{Table: outsideTable.Name, Key: outsideKey(int(f.values[colID]))}
 		whole := d.chance(0.15)
 		for _, column := range []int{colA, colB, colTag} {
 			c := h.oracle.table.Columns[column]
@@ -38,7 +41,7 @@ func (h *history) keepWritingOutside(d *dice) {
 			}
 		}
 
-		if _, err := h.apply(m, nil); err != nil {
+		if _, err := h.apply(m, author{}); err != nil {
 			h.oracle.complain("the outsider's write failed: %v", err)
 		}
 	}
@@ -67,7 +70,7 @@ func (h *history) deliver(d *dice, id int, key []byte) bool {
 	// It may come in one batch with an edit of the next row.
 	keys := [][]byte{slices.Clone(key)}
 	if d.chance(0.5) {
-		keys = append(keys, fmt.Append(nil, (id+1)%h.rows))
+		keys = append(keys, outsideKey((id+1)%h.rows))
 	}
 
 	// An acknowledged edit vouches for every form that the row had before it was handled.
@@ -83,7 +86,7 @@ func (h *history) deliver(d *dice, id int, key []byte) bool {
 
 	h.count(func(t *Tally) { t.Edits++ })
 	if h.oracle.follow(id, position) {
-		h.probe(id)
+		h.probe(id, p.Name)
 	}
 	return true
 }

@@ -3,7 +3,6 @@ package sim
 import (
 	"context"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/wait"
@@ -18,9 +17,6 @@ type Process struct {
 	life   context.Context
 	die    context.CancelFunc
 	shared sharedCalls
-
-	// sharedDelays counts the slow reads of the cache that were no one query's.
-	sharedDelays atomic.Int64
 
 	mu   sync.Mutex
 	thaw time.Time

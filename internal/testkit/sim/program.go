@@ -3,6 +3,8 @@ package sim
 import (
 	"context"
 	"slices"
+	"strconv"
+	"time"
 
 	"github.com/hibase-db/hibase/internal/cache/node"
 	"github.com/hibase-db/hibase/internal/data/value"
@@ -71,7 +73,9 @@ func (p *Program) run(ctx context.Context, text string) (answer Answer, err erro
 		return answer, err
 	}
 
-	result, err := p.Engine.Run(withTask(ctx, text), statement, nil)
+	// Like statements that wait for one write wake together, so the start tells them apart.
+	task := text + strconv.FormatInt(time.Now().UnixNano(), 36)
+	result, err := p.Engine.Run(withTask(ctx, task), statement, nil)
 	answer.Affected = result.Affected
 	if err != nil || result.Cursor == nil {
 		return answer, err

@@ -13,8 +13,13 @@ import (
 
 // Connect returns the process's connection to a member.
 func (p *Process) Connect(m membership.Member) cacheclient.Connection {
+	var node noderpc.Node = remoteNode{p, m.Name}
+	if p.speaksReleased(m.Name) {
+		node = releasedLink{remoteNode{p, m.Name}}
+	}
+
 	return cacheclient.Connection{
-		Node:     remoteNode{p, m.Name},
+		Node:     node,
 		SetStore: &remoteSetStore{from: p, redis: p.world.Redis(m.Redis), run: m.RedisRun, incarnation: m.Incarnation, timeout: readerTimeout},
 		Close:    func() {},
 	}
@@ -42,6 +47,7 @@ func callNode[Request, Reply any](ctx context.Context, n remoteNode, method stri
 	w.mu.Unlock()
 
 	c := Call{From: n.from, To: n.address, Method: method, timeout: time.Minute, server: server}
+	c.Patches, _ = any(request).(noderpc.Patches)
 	if server == nil {
 		return send(ctx, c, func() (none Reply, err error) { return none, errRefused })
 	}
@@ -81,6 +87,9 @@ func overTheWire(err error) error {
 }
 
 func (n remoteNode) Fetch(ctx context.Context, ids []string) (noderpc.Fetched, error) {
+	if len(callersOf(ctx)) > 1 {
+		n.from.world.count(func(t *Tally) { t.SharedReads++ })
+	}
 	return callNode(ctx, n, "Fetch", slices.Clone(ids), noderpc.Node.Fetch)
 }
 
@@ -92,7 +101,15 @@ func (n remoteNode) Invalidate(ctx context.Context, ids []string) error {
 }
 
 func (n remoteNode) Patch(ctx context.Context, patches noderpc.Patches) (noderpc.Patched, error) {
-	return callNode(ctx, n, "Patch", patches, noderpc.Node.Patch)
+	w := n.from.world
+	return callNode(ctx, n, "Patch", patches, func(node noderpc.Node, ctx context.Context, patches noderpc.Patches) (noderpc.Patched, error) {
+		w.logPatches(patches)
+		patched, err := node.Patch(ctx, patches)
+		if patched.Shared {
+			w.count(func(t *Tally) { t.SharedHolds++ })
+		}
+		return patched, err
+	})
 }
 
 func (n remoteNode) Report(ctx context.Context, report noderpc.Report) (noderpc.Granted, error) {

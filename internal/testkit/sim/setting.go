@@ -35,6 +35,7 @@ type setting struct {
 	changesIndexes, partitions, verifies bool
 	// writeEvery is the longest pause of a client's writer.
 	writeEvery time.Duration
+	traffic
 }
 
 func drawSetting(d *dice) setting {
@@ -77,8 +78,8 @@ func drawSetting(d *dice) setting {
 }
 
 func (s setting) String() string {
-	return fmt.Sprintf("%v; attached %v, %d rows, %d values; %d nodes, %s in %d bytes, disk %d, local %d; %+v; mischief: %s",
-		s.formats, s.attached, s.rows, s.values, s.nodes, s.policy.Policy, s.policy.Capacity, s.diskBytes, s.localBytes, s.weather,
+	return fmt.Sprintf("%v; attached %v, %d rows, %d values; %d nodes, %s in %d bytes, disk %d, local %d; %+v; %+v; mischief: %s",
+		s.formats, s.attached, s.rows, s.values, s.nodes, s.policy.Policy, s.policy.Capacity, s.diskBytes, s.localBytes, s.weather, s.traffic,
 		joined(s.mischiefs, ", ", func(m mischief) string { return m.name }))
 }
 

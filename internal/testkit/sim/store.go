@@ -51,6 +51,9 @@ func (s remoteStore) Tables(ctx context.Context) ([]string, error) {
 func (s remoteStore) Get(ctx context.Context, table string, keys [][]byte, columns []store.Column) ([]store.Row, error) {
 	keys = cloneEach(keys, bytes.Clone)
 	columns = slices.Clone(columns)
+	if len(keys) > 0 {
+		s.world.authorOf(ctx, table, keys[0]) // a company may need no more than this read
+	}
 	return sendShared(ctx, s.call("Get", table), 0, func() ([]store.Row, error) { return s.world.Data.Get(served, table, keys, columns) })
 }
 
@@ -106,7 +109,11 @@ func (s remoteStore) mutateOn(
 		c.Mutations = append(c.Mutations, all[place])
 	}
 
-	author := authorOf(ctx)
+	var by author
+	for _, m := range c.Mutations {
+		by = cmp.Or(by, s.world.authorOf(ctx, m.Table, m.Key))
+	}
+
 	resent := d.chance(weather.Failed)
 	forgotten := d.chance(weather.Failed)
 	readOnly := d.chance(weather.Failed / 4)
@@ -120,7 +127,7 @@ func (s remoteStore) mutateOn(
 			outcome := store.Applied
 			var failure error
 			if !forgotten || !m.Lazy || m.Conditional() {
-				outcome, failure = s.world.apply(m, author)
+				outcome, failure = s.world.apply(m, by)
 			}
 
 			results = append(results, outcome)
@@ -131,7 +138,7 @@ func (s remoteStore) mutateOn(
 				delay := d.between(time.Millisecond, max(weather.Longest, time.Millisecond))
 				s.world.running.Go(func() {
 					s.world.sleep(delay)
-					_, _ = s.world.apply(m, author)
+					_, _ = s.world.apply(m, by)
 				})
 			}
 		}
@@ -153,13 +160,17 @@ func mayBeResent(m store.Mutation) bool {
 		!slices.ContainsFunc(m.Deletes, func(t store.Tombstone) bool { return t.Timestamp == store.ServerTime })
 }
 
-func (w *World) apply(m store.Mutation, author *write) (store.Outcome, error) {
-	if o := w.observer.Load(); o != nil {
+func (w *World) apply(m store.Mutation, by author) (store.Outcome, error) {
+	o := w.observer.Load()
+	if o != nil {
 		o.mu.Lock()
 		defer o.mu.Unlock()
-		defer o.observe(m, author)
 	}
+
 	outcomes, err := w.Data.Mutate(served, []store.Mutation{m})
+	if o != nil {
+		o.observe(m, outcomes[0], by)
+	}
 	return outcomes[0], err
 }
 

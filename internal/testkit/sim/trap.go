@@ -40,9 +40,31 @@ func (w *World) Trap(mishap Mishap, matches func(Call) bool) *Trap {
 	return t
 }
 
+// Record returns a function that lists the matching calls sent since.
+func (w *World) Record(matches func(Call) bool) (calls func() []Call) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+
+	var recorded []Call
+	w.recorders = append(w.recorders, func(c Call) {
+		if matches(c) {
+			recorded = append(recorded, c)
+		}
+	})
+	return func() []Call {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		return slices.Clone(recorded)
+	}
+}
+
 func (w *World) catch(c Call) *Trap {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+
+	for _, record := range w.recorders {
+		record(c)
+	}
 
 	i := slices.IndexFunc(w.traps, func(t *Trap) bool { return t.matches(c) })
 	if i < 0 {

@@ -21,7 +21,9 @@ type Weather struct {
 	Longest time.Duration
 	// Failed calls are reported as failed, and have been applied, will be, or not.
 	Failed float64
-	// SpareStore keeps calls to the store out of both.
+	// SlowOutcomes of writes are late or lost on their way to a node, besides.
+	SlowOutcomes float64
+	// SpareStore keeps calls to the store out of all that.
 	SpareStore bool
 }
 
@@ -44,10 +46,17 @@ type World struct {
 	witness witness
 	// observer, if set, sees every mutation as it is applied.
 	observer atomic.Pointer[oracle]
+	patches  patchLog
+	// released names the processes that speak the first release's protocol.
+	released []string
+
+	tallying sync.Mutex
+	tally    Tally
 
 	mu        sync.Mutex
 	weather   Weather
 	traps     []*Trap
+	recorders []func(Call)
 	processes []*Process
 	// listening holds the process at each node's address, and redis each server.
 	listening map[string]*Process

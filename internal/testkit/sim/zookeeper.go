@@ -52,7 +52,7 @@ func (p *Process) Registry() membership.Registry {
 	z.mu.Lock()
 	defer z.mu.Unlock()
 
-	r := &registry{Tracker: membership.Track(ensemble{p}, z.listing()), Process: p}
+	r := &registry{Tracker: membership.Track(ensemble{p}, p.asSeen(z.listing())), Process: p}
 	z.watchers = append(z.watchers, r)
 	return r
 }
@@ -128,7 +128,7 @@ func (r *registry) notify(d *dice, delay time.Duration, listing membership.Listi
 	for delay > 0 && wait.Sleep(r.life, delay) == nil {
 		delay = min(max(r.cutFor(ZooKeeper), r.cutFor(quorum)), 500*time.Millisecond)
 	}
-	if !r.awake(d) || r.Hear(listing) {
+	if !r.awake(d) || r.Hear(r.asSeen(listing)) {
 		return
 	}
 
@@ -177,7 +177,7 @@ func request[T any](ctx context.Context, p *Process, method string, serve func(z
 func (e ensemble) List(ctx context.Context, proof bool) (membership.Listing, error) {
 	p := e.from
 	if proof {
-		return request(ctx, p, "ProvedRead", func(z *zooKeeper) (membership.Listing, error) { return z.listing(), nil })
+		return request(ctx, p, "ProvedRead", func(z *zooKeeper) (membership.Listing, error) { return p.asSeen(z.listing()), nil })
 	}
 
 	z := p.world.zoo
@@ -185,9 +185,9 @@ func (e ensemble) List(ctx context.Context, proof bool) (membership.Listing, err
 		z.mu.Lock()
 		defer z.mu.Unlock()
 		if p.cutFor(quorum) > 0 {
-			return z.stale[p], nil
+			return p.asSeen(z.stale[p]), nil
 		}
-		return z.listing(), nil
+		return p.asSeen(z.listing()), nil
 	})
 }
 
@@ -250,11 +250,11 @@ func (s *session) Ack(ctx context.Context, zxid int64) error {
 
 func (s *session) AnyAck(ctx context.Context, members []membership.Member, matches func(int64) bool) (bool, error) {
 	return s.request(ctx, "Agreed", func(z *zooKeeper) bool {
-		acks := map[membership.Member]int64{}
+		acks := map[uint64]int64{}
 		for _, other := range z.sessions {
-			acks[other.member] = other.ack
+			acks[other.member.Incarnation] = other.ack
 		}
-		return slices.ContainsFunc(members, func(m membership.Member) bool { return matches(acks[m]) })
+		return slices.ContainsFunc(members, func(m membership.Member) bool { return matches(acks[m.Incarnation]) })
 	})
 }
 
