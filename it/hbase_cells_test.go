@@ -253,3 +253,23 @@ func TestHBaseTestsOnlyTheNewestVersion(t *testing.T) {
 		}
 	}
 }
+
+func TestHBaseRefusesWritesToAReadOnlyTableForSure(t *testing.T) {
+	h := newHBaseTable(t, testcluster.HBase(t), store.TableSpec{Conditional: true})
+	h.check(h.client.SetTableAttribute(t.Context(), h.name, "READONLY", "true"))
+
+	absent := h.put(hbaseKey(7), 1, "v")
+	absent.IfAll = []store.CellTest{{Family: hbaseColumn.Family, Qualifier: hbaseColumn.Qualifier, Op: store.Absent}}
+	batch := []store.Mutation{
+		h.put(hbaseKey(1), 1, "v"), h.remove(hbaseKey(2), 1),
+		h.put(hbaseKey(3), store.ServerTime, "v"), h.put(hbaseKey(4), store.ServerTime, "v"),
+		h.putIf(hbaseKey(5), 1, "", "v"), h.putIf(hbaseKey(6), 1, "", "v"), absent,
+	}
+
+	for _, mutations := range append(slices.Collect(slices.Chunk(batch, 1)), batch) {
+		got, err := h.client.Mutate(t.Context(), mutations)
+		if err == nil || !strings.Contains(err.Error(), "read only") || !slices.Equal(got, slices.Repeat([]store.Outcome{store.Refused}, len(mutations))) {
+			t.Errorf("Mutate of row %s and %d more = %v, %v", mutations[0].Key, len(mutations)-1, got, err)
+		}
+	}
+}

@@ -168,7 +168,8 @@ type Mutation struct {
 	// HBase cannot test a row without cells in this way. So when every test is
 	// Absent, the row is lent an empty cell in the first test's family for the
 	// moment of the write. That cell is neither logged nor replicated, but a
-	// reader of the whole family may see it.
+	// reader of the whole family may see it. A tombstone of that family which lies
+	// above the server's time and all of Puts may get the mutation Rejected.
 	IfAll []CellTest
 	// Lazy allows the store to acknowledge before the change is durable.
 	Lazy bool

@@ -32,19 +32,38 @@ const anchoredActions = 3
 
 func (e *encoder) anchoredActions(r *region, w *write) {
 	// A qualifier that was used before could lie under a tombstone.
-	family := w.IfAll[0].Family
-	qualifier := binary.BigEndian.AppendUint64([]byte(anchorPrefix), rand.Uint64())
+	anchor := store.Column{Family: w.IfAll[0].Family, Qualifier: binary.BigEndian.AppendUint64([]byte(anchorPrefix), rand.Uint64())}
 
-	put := store.Mutation{Key: w.Key, Puts: []store.Cell{{Family: family, Qualifier: qualifier, Timestamp: store.ServerTime}}}
-	e.atomicAction(r, &write{Mutation: &put, options: WriteOptions{SkipWAL: true, TTL: anchorTTL}})
+	put := store.Mutation{Key: w.Key}
+	removal := store.Mutation{Key: w.Key}
+	for _, timestamp := range anchorTimes(w.Mutation) {
+		put.Puts = append(put.Puts, store.Cell{Family: anchor.Family, Qualifier: anchor.Qualifier, Timestamp: timestamp})
+		removal.Deletes = append(removal.Deletes, store.Tombstone{Column: anchor, Timestamp: timestamp})
+	}
 
 	change := *w.Mutation
-	change.IfAll = append(slices.Clip(change.IfAll), store.CellTest{Family: family, Qualifier: qualifier, Op: store.Present})
-	e.atomicAction(r, &write{Mutation: &change, options: w.options})
+	change.IfAll = append(slices.Clip(change.IfAll), store.CellTest{Family: anchor.Family, Qualifier: anchor.Qualifier, Op: store.Present})
 
-	tombstone := store.Tombstone{Column: store.Column{Family: family, Qualifier: qualifier}, Timestamp: store.ServerTime}
-	removal := store.Mutation{Key: w.Key, Deletes: []store.Tombstone{tombstone}}
+	e.atomicAction(r, &write{Mutation: &put, options: WriteOptions{SkipWAL: true, TTL: anchorTTL}})
+	e.atomicAction(r, &write{Mutation: &change, options: w.options})
 	e.atomicAction(r, &write{Mutation: &removal, options: WriteOptions{SkipWAL: true}})
+}
+
+// anchorTimes returns the timestamps of an anchor's versions. At the server's time
+// it has not expired. But the row may have been deleted at a later time, and then
+// the anchor has to lie as high as the cells that are put.
+func anchorTimes(m *store.Mutation) []int64 {
+	latest := int64(0)
+	for _, cell := range m.Puts {
+		if cell.Timestamp != store.ServerTime {
+			latest = max(latest, cell.Timestamp)
+		}
+	}
+
+	if latest == 0 {
+		return []int64{store.ServerTime}
+	}
+	return []int64{store.ServerTime, latest}
 }
 
 func anchoredVerdict(results [][]byte, r *region) (processed bool, err error) {

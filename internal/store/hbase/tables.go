@@ -268,22 +268,46 @@ func (c *Client) SetFamilyAttribute(ctx context.Context, table, family, attribut
 		return err
 	}
 
-	var changed wire.Builder
-	for f := range d.Fields(message) {
-		if f.Num != pb.FamilySchemaAttribute || d.String(f.Bytes, pb.PairName) != attribute {
-			changed.Buf = append(changed.Buf, f.Raw...)
-		}
-	}
-
-	changed.Pair(pb.FamilySchemaAttribute, attribute, value)
+	changed := withPair(&d, message, pb.FamilySchemaAttribute, attribute, value)
 	if d.Err != nil {
 		return d.Err
 	}
 
-	return tableError("changing", name, c.runProcedure(ctx, "ModifyColumn", pb.ModifyColumnNonceGroup, func(b *wire.Builder) {
-		b.Bytes(pb.ModifyColumnTable, name.encode())
-		b.Bytes(pb.ModifyColumnFamily, changed.Buf)
+	return tableError("changing", name, c.runProcedure(ctx, "ModifyColumn", pb.ModifyNonceGroup, func(b *wire.Builder) {
+		b.Bytes(pb.ModifyTableName, name.encode())
+		b.Bytes(pb.ModifySchema, changed)
 	}))
+}
+
+// SetTableAttribute is SetFamilyAttribute for a setting such as READONLY.
+func (c *Client) SetTableAttribute(ctx context.Context, table, attribute, value string) error {
+	name, schema, err := c.schema(ctx, table)
+	if err != nil {
+		return err
+	}
+
+	var d wire.Decoder
+	changed := withPair(&d, schema, pb.TableSchemaAttribute, attribute, value)
+	if d.Err != nil {
+		return d.Err
+	}
+
+	return tableError("changing", name, c.runProcedure(ctx, "ModifyTable", pb.ModifyNonceGroup, func(b *wire.Builder) {
+		b.Bytes(pb.ModifyTableName, name.encode())
+		b.Bytes(pb.ModifySchema, changed)
+	}))
+}
+
+// withPair returns a copy of message in which the pair of that name has a new value.
+func withPair(d *wire.Decoder, message []byte, num protowire.Number, name, value string) []byte {
+	var changed wire.Builder
+	for f := range d.Fields(message) {
+		if f.Num != num || d.String(f.Bytes, pb.PairName) != name {
+			changed.Buf = append(changed.Buf, f.Raw...)
+		}
+	}
+	changed.Pair(num, name, value)
+	return changed.Buf
 }
 
 // ReplicationScope returns 0 if a family's edits are not shipped to peers, and

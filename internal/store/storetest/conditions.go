@@ -92,6 +92,11 @@ func testConditionsOnAnAbsentRow(f *fixture) {
 		}
 	}
 
+	const ahead = 1 << 50
+	f.apply(f.remove("absent-row/deleted", wholeFamily("a"), ahead))
+	f.apply(whenAll(f.put("absent-row/deleted", cell("a", "0", ahead+1, "back")), absent...))
+	f.expect("absent-row/deleted", fmt.Sprintf("a:0@%d=back", ahead+1))
+
 	var batch []store.Mutation
 	for i := range 6 {
 		batch = append(batch, whenAll(f.put(fmt.Sprint("absent-rows/", i/2), cell("a", fmt.Sprint(i%2), 1, "")), absent...))

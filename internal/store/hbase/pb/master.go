@@ -27,9 +27,10 @@ const (
 	TableRequestName       = 1
 	TableRequestNonceGroup = 2
 
-	ModifyColumnTable      = 1
-	ModifyColumnFamily     = 2
-	ModifyColumnNonceGroup = 3
+	// ModifyTableRequest and ModifyColumnRequest.
+	ModifyTableName  = 1
+	ModifySchema     = 2
+	ModifyNonceGroup = 3
 
 	SplitRegionInfo       = 1
 	SplitRegionRow        = 2
