@@ -177,8 +177,9 @@ func TestDeposedLeaderProvesNothing(t *testing.T) {
 	observer := openRegistry(t, occupied, followers...)
 	testcluster.Eventually(t, "the stranded member has expired", func() bool { return len(observer.Last().Members) == 0 })
 
+	// This leaves Prove the time for both of its writes after a silence.
 	briefly := func() context.Context {
-		ctx, cancel := context.WithTimeout(t.Context(), 500*time.Millisecond)
+		ctx, cancel := context.WithTimeout(t.Context(), sessionTimeout/2)
 		t.Cleanup(cancel)
 		return ctx
 	}
