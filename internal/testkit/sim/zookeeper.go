@@ -46,6 +46,12 @@ type registry struct {
 
 func (r *registry) Close() {}
 
+// Read lets the dice, and not the scheduler, order those whom a new ring wakes together.
+func (r *registry) Read(ctx context.Context) (*membership.View, error) {
+	time.Sleep(r.world.diceNow(r.Name+taskOf(ctx)+"view").between(time.Microsecond, 20*time.Microsecond))
+	return r.Tracker.Read(ctx)
+}
+
 // Registry returns a new link from the process to the membership.
 func (p *Process) Registry() membership.Registry {
 	z := p.world.zoo
