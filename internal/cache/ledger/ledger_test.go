@@ -206,7 +206,7 @@ func TestWaitEndsWithTheHoldsOrWithPatience(t *testing.T) {
 				began := time.Now()
 				writes.Add(l.Open(sets.Patch{Ticket: 1}, began), Patience)
 				time.AfterFunc(soon, func() { test.befall(&l, cancel) })
-				if ended := writes.Wait(ctx); ended != test.ended || time.Since(began) != test.took {
+				if ended := writes.Wait(ctx); ended != test.ended || time.Since(began).Truncate(time.Millisecond) != test.took {
 					t.Errorf("Wait = %v after %v; want %v after %v", ended, time.Since(began), test.ended, test.took)
 				}
 			})

@@ -3,7 +3,12 @@ package ledger
 import (
 	"context"
 	"time"
+
+	"github.com/hibase-db/hibase/internal/base/wait"
 )
+
+// stagger is the most by which a wait in vain outlasts its deadline.
+const stagger = 20 * time.Microsecond
 
 // Awaited is holds whose outcomes somebody waits for. Add needs the ledger's lock, and
 // Wait must not have it.
@@ -29,7 +34,9 @@ func (a *Awaited) Wait(ctx context.Context) bool {
 		return true
 	}
 
-	timeout := time.NewTimer(time.Until(a.deadline))
+	// Those who wait for one hold give up in an order that the clock decides, and not the
+	// scheduler, so that a simulation can be replayed.
+	timeout := time.NewTimer(time.Until(a.deadline) + wait.Backoff(0, stagger))
 	defer timeout.Stop()
 
 	for _, end := range a.ends {

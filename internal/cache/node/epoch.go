@@ -17,7 +17,7 @@ func (s *incarnation) followRing() {
 			s.node.Logger.Info("serving", "epoch", view.Epoch, "members", len(view.Members))
 			s.adoptHeat(view, self)
 		}
-		if wait.For(s.ctx, view.Replaced) == nil {
+		if wait.For(s.ctx, view.Replaced) == nil && s.ctx.Err() == nil {
 			s.saveHeat() // for whoever takes over some of these sets
 		}
 	}
