@@ -116,8 +116,9 @@ func (created) commit(ctx context.Context, b *write, changes []change, _ [][]byt
 func (b *write) stampChanges(ctx context.Context, changes []change) ([]rowWrite, error) {
 	t, at := b.table, b.at
 
-	// A row without a version may have had one, whose tombstones would hide a lower one.
-	if b.snapshot.Format >= marksFormat && slices.ContainsFunc(changes, func(c change) bool { return c.version.Stored == nil }) {
+	// A row without a version may have had one, whose tombstones would hide a lower one. So
+	// may one that is not live, since a mender can have made its version anew.
+	if b.snapshot.Format >= marksFormat && slices.ContainsFunc(changes, func(c change) bool { return !c.version.Live }) {
 		floor, err := b.newRowFloor(ctx)
 		if err != nil {
 			return nil, err

@@ -55,6 +55,8 @@ func (w *Writer) clearLeftovers(ctx context.Context) {
 // entries can be written at that version without a condition: as in a build, any later
 // write lies above them.
 func (w *Writer) clearRows(ctx context.Context, tableID uint64, rows []leftover) (remaining []leftover) {
+	defer w.running.Begin()()
+
 	t := w.Catalog.Last().TableByID(tableID)
 	if t == nil {
 		return nil

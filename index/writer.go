@@ -63,6 +63,8 @@ type Writer struct {
 	// planned holds the IDs of indexes whose builds are known to have a plan.
 	planned sync.Map
 	extents extentCache
+	// running has all that may yet write a row or an entry from what it has read, but for builds.
+	running wait.Running
 }
 
 // NewWriter returns a writer.
@@ -101,6 +103,8 @@ func (w *Writer) retry(ctx context.Context, tableID uint64, attempt func(*schema
 
 // retryIn is retry for an attempt that needs the table's snapshot too.
 func (w *Writer) retryIn(ctx context.Context, tableID uint64, attempt func(*catalog.Snapshot, *schema.Table) (done bool, err error)) error {
+	defer w.running.Begin()()
+
 	giveUp := time.Now().Add(contendFor)
 	for try := 0; ; try++ {
 		snapshot, err := w.Catalog.Current(ctx)

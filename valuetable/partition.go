@@ -165,11 +165,15 @@ func (d *Drawer) Finish() (next *Layout, ref schema.LayoutRef, changed bool) {
 
 	next = newLayout(d.index, d.cuts)
 	if d.index.Granularity.Auto() {
+		// If only empty sets were measured, entries are taken to be as large as before.
+		rows, size := d.rows, d.bytes
+		if rows == 0 {
+			rows, size = ref.Rows, ref.Bytes
+		}
+
 		ref.Bytes = next.Bytes(0, next.Len())
 		ref.Sets = int64(next.Len())
-		if d.rows > 0 {
-			ref.Rows = int64(float64(ref.Bytes) * float64(d.rows) / float64(d.bytes))
-		}
+		ref.Rows = int64(float64(ref.Bytes) * float64(rows) / float64(max(size, 1)))
 	}
 	return next, ref, changed
 }

@@ -88,7 +88,40 @@ func (l *Layout) positionsOf(ids []string) []int {
 	}
 
 	slices.Sort(positions)
-	return slices.Compact(positions)
+	return l.widen(slices.Compact(positions))
+}
+
+// widestBridge is the most sets between two named ones that are measured with them.
+const widestBridge = 16
+
+// widen adds to sorted positions the sets that they are likely to merge with. Those between
+// them are other nodes', which would each need a layout of their own. And without the empty
+// sets beside them, each round of a queue's merges would leave one more for readers to pass.
+func (l *Layout) widen(positions []int) (widened []int) {
+	next := 0
+	for _, i := range positions {
+		if i < next {
+			continue
+		}
+
+		first := i
+		if next > 0 && i-next <= widestBridge {
+			first = next
+		}
+		for first > next && l.Bytes(first-1, first) == 0 {
+			first--
+		}
+
+		next = i + 1
+		for next < l.Len() && l.Bytes(next, next+1) == 0 {
+			next++
+		}
+
+		for ; first < next; first++ {
+			widened = append(widened, first)
+		}
+	}
+	return widened
 }
 
 // measure gives d the rows of the sets at positions, in one scan.

@@ -196,6 +196,23 @@ func TestSetsSplitAndMerge(t *testing.T) {
 	}
 }
 
+func TestEmptiedSetsJoinThoseEmptiedBefore(t *testing.T) {
+	f := newFixture(t, schema.Granularity{})
+	f.put(0, 900, 1)
+	grown := f.repartition()
+	for round := range 10 {
+		f.remove(45*round, 45*round+45)
+		f.repartition(grown.ID(5*round), grown.ID(5*round+4)) // the three between are other nodes'
+	}
+
+	if empty := f.layout().Find(entryKey(450, 0)); empty != 1 {
+		t.Errorf("%d sets lie before the first entry", empty)
+	}
+	if rows := f.index().Layout.Rows; rows < 440 || rows > 460 {
+		t.Errorf("450 entries are taken for %d", rows)
+	}
+}
+
 func TestAHugeValueIsCutAlongTheNextColumn(t *testing.T) {
 	f := newFixture(t, schema.Granularity{})
 	f.put(0, 30, 1)

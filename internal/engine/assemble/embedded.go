@@ -12,6 +12,7 @@ import (
 	"github.com/hibase-db/hibase/internal/cache/node"
 	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/internal/engine"
+	"github.com/hibase-db/hibase/internal/engine/chores"
 	"github.com/hibase-db/hibase/internal/store/pebblestore"
 )
 
@@ -39,9 +40,22 @@ func (d *Database) openEmbedded(ctx context.Context, dir string, cacheSize int64
 		<-started // the node can be on the ring before StartNode has returned it
 		return cacheclient.Connection{Node: only.Node, SetStore: setStores.of(member.Incarnation), Close: func() {}}
 	}
+	var floor chores.VersionFloor
+	if config.Clock == nil {
+		config.Clock = time.Now
+	}
+	config.Clock = floor.Above(config.Clock)
+
 	if err := d.open(ctx, config); err != nil {
 		return err
 	}
+	if err := floor.Load(ctx, files); err != nil {
+		return err
+	}
+
+	purger := &chores.Purger{Store: files, Floor: &floor, Writer: d.Writer, Definitions: d.Definitions, Logger: d.Logger}
+	purger.Track()
+	d.onClose(inBackground(purger.Run))
 
 	only, err = d.StartNode(ctx, node.Config{
 		Name: "embedded", Weight: 1, Policy: hotcache.Config{Capacity: cacheSize},

@@ -50,7 +50,7 @@ func NewMaintainer(config Config) *Maintainer {
 // Run does the chores until ctx ends.
 func (m *Maintainer) Run(ctx context.Context) {
 	var loops sync.WaitGroup
-	for _, loop := range []func(context.Context){m.repartition, m.expire, m.tidy} {
+	for _, loop := range []func(context.Context){m.repartition, m.expire, m.tidy, m.removeDeadDaily} {
 		loops.Go(func() { loop(ctx) })
 	}
 	loops.Wait()

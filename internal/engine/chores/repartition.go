@@ -58,8 +58,9 @@ func (m *Maintainer) repartition(ctx context.Context) {
 		maps.DeleteFunc(measured, func(_ string, when time.Time) bool { return time.Since(when) > measureAgainAfter })
 		for id, block := range filled {
 			// A pending block is smaller than its set, and will be read again.
+			// An empty one cannot wait: it stays cached, and nothing would bring it up again.
 			_, recent := measured[id]
-			m.checkSize(ctx, waiting, id, block, !recent && !block.Pending())
+			m.checkSize(ctx, waiting, id, block, (!recent || block.Len() == 0) && !block.Pending())
 		}
 
 		for _, index := range slices.Sorted(maps.Keys(waiting)) {

@@ -8,6 +8,7 @@ package ddl
 
 import (
 	"log/slog"
+	"sync/atomic"
 
 	"github.com/hibase-db/hibase/builder"
 	"github.com/hibase-db/hibase/index"
@@ -27,4 +28,6 @@ type Definitions struct {
 	Logger *slog.Logger
 	// OnBuild, if set, follows the builds that CREATE INDEX runs.
 	OnBuild func(index string, progress builder.Progress)
+
+	builds atomic.Int32
 }

@@ -164,8 +164,14 @@ func (d *Definitions) Build(ctx context.Context, name string, options builder.Op
 	if err != nil {
 		return builder.Progress{}, err
 	}
+
+	d.builds.Add(1)
+	defer d.builds.Add(-1)
 	return builder.Build{Writer: d.Writer, Table: t, Index: ix}.Run(ctx, options)
 }
+
+// Building reports whether this process is running a build.
+func (d *Definitions) Building() bool { return d.builds.Load() > 0 }
 
 // PlanBuild returns a line for each split of an index's build.
 func (d *Definitions) PlanBuild(ctx context.Context, name string) ([]string, error) {

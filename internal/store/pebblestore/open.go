@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"math"
 	"os"
@@ -18,7 +17,6 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/hibase-db/hibase/internal/store"
-	"github.com/hibase-db/hibase/internal/store/pebblestore/packed"
 )
 
 // ErrInUse reports a store that is already open, in this process or another.
@@ -89,6 +87,12 @@ func (s *Store) openPebble(cause error) (err error) {
 	synced, err := inspect(s.files, s.dir)
 	if err != nil {
 		return err
+	}
+
+	// What was learned since the last clean close may rest on writes that the disk lacks.
+	s.gaps.replace(nil)
+	if s.disk.Load() == nil {
+		s.gaps.replace(s.loadGaps())
 	}
 
 	d := newDisk(s.files, s.dir, synced)
@@ -254,39 +258,4 @@ func recoverFatal(err *error) {
 	default:
 		panic(cause)
 	}
-}
-
-// rowMerger folds the changes to one row, as reads and compactions meet them.
-type rowMerger struct {
-	first        []byte
-	older, newer [][]byte // both lead away from first
-}
-
-func newRowMerger(_, value []byte) (pebble.ValueMerger, error) {
-	return &rowMerger{first: slices.Clone(value)}, nil
-}
-
-func (m *rowMerger) MergeNewer(value []byte) error {
-	m.newer = append(m.newer, slices.Clone(value))
-	return nil
-}
-
-func (m *rowMerger) MergeOlder(value []byte) error {
-	m.older = append(m.older, slices.Clone(value))
-	return nil
-}
-
-func (m *rowMerger) Finish(bool) ([]byte, io.Closer, error) {
-	if len(m.older)+len(m.newer) == 0 {
-		return m.first, nil, nil
-	}
-
-	slices.Reverse(m.older)
-	var b packed.Builder
-	for _, row := range slices.Concat(m.older, [][]byte{m.first}, m.newer) {
-		if err := b.AddRow(row); err != nil {
-			return nil, nil, err
-		}
-	}
-	return b.AppendTo(nil), nil, nil
 }

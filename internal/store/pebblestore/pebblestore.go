@@ -8,6 +8,8 @@
 //
 // A folder is inspected for damage before Pebble may touch it (damage.go). A disk
 // that fills or fails leaves the store read-only until it works again (health.go).
+// Deleted rows are removed when the engine says so (purge.go), and scans leave out
+// the spans that they took up (gaps.go).
 package pebblestore
 
 import (
@@ -41,15 +43,18 @@ const (
 
 var errClosed = errors.New("the store is closed")
 
-// Store implements store.Store.
+// Store implements store.Store, store.Purger and store.HealthReporter.
 type Store struct {
 	files vfs.FS
 	dir   string
 	lock  *pebble.Lock
 
-	claims   claims
-	unsynced unsynced
-	recovery recovery
+	claims     claims
+	unsynced   unsynced
+	recovery   recovery
+	gaps       gaps
+	dead       deadRows
+	keysPassed atomic.Int64
 
 	stop       context.CancelFunc
 	background sync.WaitGroup
@@ -243,5 +248,10 @@ func (s *Store) Close() error {
 		return nil
 	}
 	s.closed = true
-	return cmp.Or(s.closePebble(), s.lock.Close())
+
+	err := s.closePebble()
+	if err == nil && s.Health() == nil {
+		s.saveGaps()
+	}
+	return cmp.Or(err, s.lock.Close())
 }

@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -258,4 +259,57 @@ func BenchmarkBulk(b *testing.B) {
 		}
 		b.ReportMetric(float64(read)/b.Elapsed().Seconds(), "rows/s")
 	})
+}
+
+func TestConcurrentWritersShareTheirSyncs(t *testing.T) {
+	const writers, rounds = 16, 10
+	var syncs atomic.Int64
+	s := openTable(t, t.TempDir(), errorfs.Wrap(vfs.Default, errorfs.InjectorFunc(func(op errorfs.Op) error {
+		if op.Kind == errorfs.OpFileSyncData && strings.HasSuffix(op.Path, ".log") {
+			syncs.Add(1)
+			time.Sleep(5 * time.Millisecond) // a slow disk, on any machine
+		}
+		return nil
+	})))
+
+	var all sync.WaitGroup
+	for w := range writers {
+		all.Go(func() {
+			for i := range rounds {
+				m := put(fmt.Sprint(w, "-", i), 1, "v")
+				m.If = &store.Condition{Family: family}
+				if _, err := s.Mutate(t.Context(), []store.Mutation{m}); err != nil {
+					t.Error(err)
+				}
+			}
+		})
+	}
+	all.Wait()
+
+	t.Log(writers*rounds, "conditional writes took", syncs.Load(), "syncs")
+	if syncs.Load() > writers*rounds/3 {
+		t.Error("too few were shared")
+	}
+}
+
+func TestAFilterKeepsNoCopyOfWhatItLeavesOut(t *testing.T) {
+	const rows, rowSize = 2000, 1000
+	s := openTable(t, t.TempDir(), vfs.Default)
+	batch := []store.Mutation{put("wanted", 1, "needle")}
+	for i := range rows {
+		batch = append(batch, put(numbered(i), 1, strings.Repeat("x", rowSize)))
+	}
+
+	// A condition has the rows written whole. Pebble copies a merge operand to read it.
+	batch[0].If = &store.Condition{Family: family}
+	mutate(t, s, batch...)
+
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	keys := keysOf(t, s, store.Scan{Filter: []store.AnyOf{{{Family: family, Op: store.Equal, Value: []byte("needle")}}}})
+	runtime.ReadMemStats(&after)
+
+	if allocated := after.TotalAlloc - before.TotalAlloc; len(keys) != 1 || allocated > rows*rowSize/4 {
+		t.Errorf("finding %v allocated %d bytes", keys, allocated)
+	}
 }

@@ -113,15 +113,15 @@ func (s *Store) write(ctx context.Context, changes []change, mutations []store.M
 		add = w.rewrite
 	}
 
-	for len(changes) > 0 {
+	for rest := changes; len(rest) > 0; {
 		n := 1
-		for n < len(changes) && bytes.Equal(changes[n].key, changes[0].key) {
+		for n < len(rest) && bytes.Equal(rest[n].key, rest[0].key) {
 			n++
 		}
-		if err := add(changes[:n]); err != nil {
+		if err := add(rest[:n]); err != nil {
 			return store.Refused, err
 		}
-		changes = changes[n:]
+		rest = rest[n:]
 	}
 
 	if w.batch.Empty() {
@@ -130,7 +130,23 @@ func (s *Store) write(ctx context.Context, changes []change, mutations []store.M
 	if err := s.admit(ctx, w.batch.Len()); err != nil {
 		return store.Refused, err
 	}
-	return store.Unknown, s.commit(w.batch, durable)
+	if err := s.commit(w.batch, durable); err != nil {
+		return store.Unknown, err
+	}
+
+	s.gaps.written(keysWithPuts(changes, mutations))
+	s.dead.noteWritten(changes, mutations, outcomes)
+	return store.Applied, nil
+}
+
+func keysWithPuts(changes []change, mutations []store.Mutation) [][]byte {
+	keys := make([][]byte, 0, len(changes))
+	for _, c := range changes {
+		if len(mutations[c.index].Puts) > 0 {
+			keys = append(keys, c.key)
+		}
+	}
+	return keys
 }
 
 // merge adds one row's plain changes as an operand.

@@ -99,6 +99,12 @@ func (h *history) prepare(d *dice) error {
 		return err
 	}
 
+	if !h.attached && h.dice("buried").chance(0.5) {
+		if err := h.buryRows(p.Engine.Catalog.Last().Named("t")); err != nil {
+			return err
+		}
+	}
+
 	if h.cachesRows {
 		if err := h.switchRowCache(p, "heat"); err != nil {
 			return err
@@ -149,6 +155,7 @@ func (h *history) startActors() {
 	act("more indexes", h.changesIndexes, h.keepChangingIndexes)
 	act("layouts", h.partitions, h.keepPartitioning)
 	act("upgrade", h.formats.upgrades, h.keepUpgrading)
+	act("dead versions", !h.attached, h.keepRemovingDeadVersions)
 	act("verify", h.verifies, h.keepVerifying)
 }
 

@@ -24,6 +24,8 @@ type Tally struct {
 	ReleasedRevocations int64
 	// LostConditions are writes to an attached table that another came before.
 	LostConditions int64
+	// DeadVersions are the version cells of deleted rows that were removed.
+	DeadVersions int64
 }
 
 // Add adds another tally to t.

@@ -57,7 +57,8 @@ func NewCursor(scan store.Scan) *Cursor {
 }
 
 // Walk calls visit for the rows of a range, in the scan's direction, until it
-// returns false. The bytes that it passes must never change.
+// returns false. The keys that it passes must never change, nor the rows that
+// the batch takes.
 type Walk func(r store.Range, visit func(key, row []byte) bool) error
 
 // Done reports whether the scan has ended.
@@ -65,6 +66,9 @@ func (c *Cursor) Done() bool { return len(c.scan.Ranges) == 0 }
 
 // Close ends the scan.
 func (c *Cursor) Close() { c.scan.Ranges = nil }
+
+// Len counts the rows in the batch so far.
+func (c *Cursor) Len() int { return len(c.rows) }
 
 // Mark remembers the cursor's place before a batch.
 func (c *Cursor) Mark() { c.mark = place{ranges: c.scan.Ranges, passed: c.passed} }

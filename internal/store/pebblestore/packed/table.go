@@ -33,6 +33,9 @@ func NewTable(spec store.TableSpec) (*Table, error) {
 	return &Table{spec: spec, expires: expires}, nil
 }
 
+// Name returns the table's canonical name.
+func (t *Table) Name() string { return t.spec.Name }
+
 // Spec returns a copy of the table's description.
 func (t *Table) Spec() store.TableSpec { return cloneSpec(t.spec) }
 
