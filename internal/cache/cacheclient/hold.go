@@ -211,6 +211,10 @@ func (c *Client) patch(ctx context.Context, l *link, claims []*claim, timeout ti
 	asked := time.Now()
 	reply, err := l.Node.Patch(ctx, request)
 	if err != nil {
+		// Other writes' outcomes must not share the fate of a caller who gives up.
+		if len(claims) > 0 {
+			l.outbox.add(request.Outcomes, true)
+		}
 		return
 	}
 

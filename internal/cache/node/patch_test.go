@@ -148,6 +148,17 @@ func TestLostOutcomeLeavesItsEntryToTheStore(t *testing.T) {
 	})
 }
 
+func TestOutcomeOutlivesTheHoldThatItTravelsWith(t *testing.T) {
+	withCast(t, func(c cast) {
+		first := c.writer.hold(set(1), "new", 7).land()
+		shared := c.Trap(sim.Refuse, func(call sim.Call) bool { return c.writer.AtHold(call) && len(call.Patches.Outcomes) > 0 })
+		first.hold.End(func(int) sets.Stage { return sets.Applied })
+		c.writer.hold(set(2), "other", 7)
+		c.caught(shared)
+		c.reader.expect(set(1), "new", 1)
+	})
+}
+
 // stallFill has a reader miss set 2, and stops the fill once it has read "old".
 func (c cast) stallFill() (fill *sim.Trap, wait func()) {
 	c.put(set(2), "old")
