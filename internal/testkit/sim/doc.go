@@ -5,7 +5,8 @@
 // A History draws a cluster, a workload and its faults from a seed, and checks
 // every statement as it ends. The oracle never looks at an index or a cache. It
 // knows each form that each row has had in the store, and which statement gave it
-// that form.
+// that form. Statements that were combined are checked when the history ends, since
+// only then have they all reported.
 //
 // A call's fate is a hash of the seed, the caller, the call and the time. It does
 // not depend on the order in which goroutines happen to run, so a seed replays,
