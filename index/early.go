@@ -6,7 +6,6 @@ import (
 
 	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/data/schema"
-	"github.com/hibase-db/hibase/internal/store"
 )
 
 // early reports whether some process may not know of an index yet. No entry in it
@@ -18,25 +17,41 @@ import (
 //
 // A build stores its plan once the index has spread, and scans only after that.
 func (w *Writer) early(ctx context.Context, ix *schema.Index) (bool, error) {
-	if ix.State != schema.Building {
-		return false, nil
-	}
-	if _, known := w.planned.Load(ix.ID); known {
+	if w.knownToAll(ix) {
 		return false, nil
 	}
 
-	var rows []store.Row
-	err := w.Catalog.Promptly(ctx, func(ctx context.Context) (err error) {
-		rows, err = w.Store.Get(ctx, catalog.Table, [][]byte{catalog.Build.Prefix(ix.ID)}, nil)
-		return err
-	})
-	switch {
-	case errors.Is(err, catalog.ErrUnreachable):
-		return true, nil // a pending entry is never wrong
-	case err != nil || len(rows[0].Cells) == 0:
+	rows, err := w.Store.Get(ctx, catalog.Table, [][]byte{catalog.Build.Prefix(ix.ID)}, nil)
+	if err != nil || len(rows[0].Cells) == 0 {
 		return true, err
 	}
 
 	w.planned.Store(ix.ID, true)
 	return false, nil
+}
+
+// mayBeEarly is early for a caller that only leaves entries pending, which is never wrong.
+// So it need not wait for a catalog that is out of reach. One that would leave its rows to
+// the build must know.
+func (w *Writer) mayBeEarly(ctx context.Context, ix *schema.Index) (early bool, err error) {
+	if w.knownToAll(ix) {
+		return false, nil
+	}
+
+	err = w.Catalog.Promptly(ctx, func(ctx context.Context) (err error) {
+		early, err = w.early(ctx, ix)
+		return err
+	})
+	if errors.Is(err, catalog.ErrUnreachable) {
+		return true, nil
+	}
+	return early, err
+}
+
+func (w *Writer) knownToAll(ix *schema.Index) bool {
+	if ix.State != schema.Building {
+		return true
+	}
+	_, planned := w.planned.Load(ix.ID)
+	return planned
 }

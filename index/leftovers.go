@@ -66,7 +66,7 @@ func (w *Writer) clearRows(ctx context.Context, tableID uint64, rows []leftover)
 	var ready []*schema.Index
 	needs := make([]bool, len(t.Columns))
 	for _, ix := range t.Indexes {
-		if early, err := w.early(ctx, ix); !early && err == nil {
+		if early, err := w.mayBeEarly(ctx, ix); !early && err == nil {
 			ready = append(ready, ix)
 			for column, needed := range ix.Needs(t) {
 				needs[column] = needs[column] || needed

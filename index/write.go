@@ -138,7 +138,7 @@ func (b *write) attempt(ctx context.Context) (lost bool, err error) {
 	b.at = b.newStamp()
 	b.at.raiseAbove(b.floor)
 	for _, ix := range b.table.Indexes {
-		early, err := b.early(ctx, ix)
+		early, err := b.mayBeEarly(ctx, ix)
 		if err != nil {
 			return false, err
 		}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/fault"
+	"github.com/hibase-db/hibase/internal/data/catalog"
 	"github.com/hibase-db/hibase/internal/engine"
 	"github.com/hibase-db/hibase/internal/store"
 	"github.com/hibase-db/hibase/internal/testkit/sim"
@@ -74,5 +75,29 @@ func TestAttachedUpdateIsNotHiddenByAFreshTombstone(t *testing.T) {
 			expectAffected(s, ended, 1)
 			expectRows(s, writer, "SELECT a FROM t", fmt.Sprint(n))
 		}
+	})
+}
+
+func TestAttachedWriteIsNotLeftToABuildThatHasPassedIt(t *testing.T) {
+	withAttached(t, func(s *sim.Stage, writer, admin sim.Actor) {
+		scanned := s.Trap(sim.StallBefore, admin.Touching("i", "Mutate"))
+		built := admin.Begin("CREATE INDEX i ON t (a)")
+		s.Await(scanned)
+
+		// The writer cannot tell how far the build has come.
+		s.LoseCatalog(4 * catalog.Lease)
+		time.Sleep(2 * catalog.Lease)
+		_, err := writer.Run("UPDATE t SET a = 2 WHERE id = 'k'")
+		time.Sleep(3 * catalog.Lease)
+		scanned.Release()
+		s.Must(built())
+
+		// A write that was not acknowledged is the feed's to finish.
+		if err != nil {
+			_, err = writer.Engine.Writer.Sync(s.Context(), writer.Table().ID, [][]byte{[]byte("k")})
+			s.Must(err)
+		}
+		admin.Expect("SELECT id FROM t WHERE a = 2", "'k'")
+		admin.ExpectSound()
 	})
 }
