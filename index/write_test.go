@@ -129,7 +129,9 @@ func TestRowThatMovesAheadOfAQueryComesOnce(t *testing.T) {
 		node := s.Server("node", roomy)
 		reader := client(s, "reader")
 		writer := client(s, "writer")
-		reader.Do(createTable, createIndex+" WITH (granularity = 'exact')", "INSERT INTO t (id, a) VALUES (1, 1)", "SELECT id FROM t WHERE a = 1")
+		reader.Do(createTable, createIndex+" WITH (granularity = 'exact')", "INSERT INTO t (id, a) VALUES (1, 1)")
+		time.Sleep(time.Second) // until the write lets its set into Redis
+		reader.Do("SELECT id FROM t WHERE a = 1")
 		secondSet := s.Trap(sim.StallBefore, reader.Calling(node.Name, "Fetch"))
 		answers := make(chan sim.Answer)
 		go func() {

@@ -4,7 +4,9 @@ import "testing"
 
 func TestOracleHoldsACompanyToItsMembers(t *testing.T) {
 	rowWith := func(a, b int64) form { return form{exists: true, values: [columnCount]int64{0, a, b, null}} }
-	before, onlyA, both := rowWith(0, 0), rowWith(1, 0), rowWith(1, 2)
+	before := rowWith(0, 0)
+	onlyA := rowWith(1, 0)
+	both := rowWith(1, 2)
 
 	// The first member sets a, the second sets b if it sees that, and the third inserts.
 	for name, test := range map[string]struct {
