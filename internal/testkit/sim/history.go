@@ -35,7 +35,7 @@ type history struct {
 	// damaged says that some Redis has been given bad bytes.
 	damaged atomic.Bool
 	// firstEpoch is the ring's when the faults began.
-	firstEpoch int64
+	firstEpoch atomic.Int64
 }
 
 // History runs the history of a seed. It must be called inside a synctest bubble.
@@ -61,7 +61,7 @@ func History(seed uint64, log io.Writer) Outcome {
 		return Outcome{Setting: h.String(), Violations: []string{"before any fault: " + err.Error()}}
 	}
 
-	h.firstEpoch = h.clients[0].running().Engine.Registry.Last().Epoch
+	h.firstEpoch.Store(h.clients[0].running().Engine.Registry.Last().Epoch)
 	h.SetWeather(h.setting.weather)
 	h.startActors()
 	time.Sleep(stormLasts)

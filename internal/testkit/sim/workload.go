@@ -234,7 +234,8 @@ func (h *history) readUntil(p *Program, r read, leaves departure) (Answer, error
 }
 
 func (h *history) countRowHits(p *Program, stats query.Stats) {
-	newRing := p.Engine.Registry.Last().Epoch != h.firstEpoch
+	first := h.firstEpoch.Load()
+	newRing := first != 0 && p.Engine.Registry.Last().Epoch != first
 	h.count(func(t *Tally) {
 		t.RowHits += int64(stats.CacheHits)
 		t.LocalRowHits += int64(stats.LocalHits)
