@@ -15,7 +15,7 @@ import (
 
 const (
 	// verifyAfter gathers the step 5 of many writes into one call.
-	verifyAfter = 4 * time.Millisecond
+	verifyAfter = 10 * time.Millisecond
 	// clearAfter lets the winners of a row pass the version of those who lost it.
 	clearAfter = 25 * time.Millisecond
 	// laterFor bounds work that nobody waits for. What it leaves is pending, and true.

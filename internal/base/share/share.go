@@ -4,12 +4,16 @@
 // goroutine. Those that arrive meanwhile go together when that call ends. So nobody
 // waits for a timer, batches grow with the load, and a request never joins a call
 // that has already been sent.
+//
+// Callers that one answer has woken come back within microseconds of each other. So
+// where calls have lately been shared, the next first lets runnable goroutines run.
 package share
 
 import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -34,6 +38,8 @@ type Queue[Request any] struct {
 	turn    uint64
 	busy    bool
 	waiting []*call[Request]
+	// crowd is above zero while recent calls have had company.
+	crowd int
 	// overtaking runs while requests wait.
 	overtaking *time.Timer
 }
@@ -65,13 +71,12 @@ func (q *Queue[Request]) Do(ctx context.Context, request Request, weight int) er
 		q.busy = true
 		q.turn++
 		turn := q.turn
-		q.mu.Unlock()
-
-		q.Send(ctx, []Request{request})
-		if send := q.next(turn); send != nil {
-			go q.drain(send)
+		if q.crowd == 0 {
+			q.mu.Unlock()
+			q.sendAlone(ctx, request, turn)
+			return nil
 		}
-		return nil
+		go q.drain(turn)
 	}
 
 	m := &member[Request]{request, ctx}
@@ -83,6 +88,21 @@ func (q *Queue[Request]) Do(ctx context.Context, request Request, weight int) er
 		return nil
 	case <-ctx.Done():
 		return q.leave(c, m, weight, ctx.Err())
+	}
+}
+
+func (q *Queue[Request]) sendAlone(ctx context.Context, request Request, turn uint64) {
+	q.Send(ctx, []Request{request})
+
+	q.mu.Lock()
+	defer q.mu.Unlock()
+
+	switch {
+	case q.turn != turn:
+	case len(q.waiting) == 0:
+		q.endTurn()
+	default:
+		go q.drain(turn)
 	}
 }
 
@@ -127,8 +147,17 @@ func (q *Queue[Request]) leave(c *call[Request], m *member[Request], weight int,
 func (q *Queue[Request]) startOvertaking() {
 	if q.Patience > 0 {
 		turn := q.turn
-		q.overtaking = time.AfterFunc(q.Patience, func() { q.drain(q.next(turn)) })
+		q.overtaking = time.AfterFunc(q.Patience, func() { q.drain(turn) })
 	}
+}
+
+func (q *Queue[Request]) endTurn() {
+	if q.overtaking != nil {
+		q.overtaking.Stop()
+		q.overtaking = nil
+	}
+	q.turn++
+	q.busy = len(q.waiting) > 0
 }
 
 // next ends a turn, unless it has been ended, and returns what makes the next call
@@ -140,18 +169,18 @@ func (q *Queue[Request]) next(ended uint64) (send func() uint64) {
 	if q.turn != ended {
 		return nil
 	}
-	if q.overtaking != nil {
-		q.overtaking.Stop()
-		q.overtaking = nil
-	}
-
-	q.turn++
-	if len(q.waiting) == 0 {
-		q.busy = false
+	q.endTurn()
+	if !q.busy {
 		return nil
 	}
 
+	const crowdMemory = 4
 	c := q.waiting[0]
+	q.crowd = max(q.crowd-1, 0)
+	if len(c.members) > 1 {
+		q.crowd = crowdMemory
+	}
+
 	q.waiting = slices.Delete(q.waiting, 0, 1)
 	if len(q.waiting) > 0 {
 		q.startOvertaking()
@@ -178,10 +207,15 @@ func (q *Queue[Request]) next(ended uint64) (send func() uint64) {
 	}
 }
 
-// drain makes calls for as long as each leaves requests waiting.
-func (q *Queue[Request]) drain(send func() uint64) {
-	for send != nil {
-		send = q.next(send())
+// drain ends a turn, and makes calls for as long as each leaves requests waiting.
+func (q *Queue[Request]) drain(turn uint64) {
+	for {
+		runtime.Gosched()
+		send := q.next(turn)
+		if send == nil {
+			return
+		}
+		turn = send()
 	}
 }
 

@@ -154,7 +154,7 @@ func (c *Client) connect(member membership.Member) *link {
 func (c *Client) shareCalls(l *link) {
 	// A call of mostShared sets gains nothing from more. After patience, a call is taken
 	// to be waiting for something that the next need not wait for.
-	const mostShared, patience = 512, 3 * time.Millisecond
+	const mostShared, patience = 512, 25 * time.Millisecond
 	l.gets = share.Queue[*lookup]{Limit: mostShared, Patience: patience, Send: func(ctx context.Context, lookups []*lookup) { c.get(ctx, l, lookups) }}
 	l.fetches = share.Queue[*lookup]{Limit: mostShared, Patience: patience, Send: func(ctx context.Context, lookups []*lookup) { c.fetch(ctx, l, lookups) }}
 	l.holds = share.Queue[*claim]{Limit: mostShared, Patience: patience, Send: func(ctx context.Context, claims []*claim) { c.patch(ctx, l, claims, attemptTimeout) }}

@@ -2,6 +2,7 @@ package cacheclient
 
 import (
 	"context"
+	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -15,7 +16,7 @@ import (
 
 // outcomeDelay lets an outcome for which no other client is known to wait go with the
 // next write's hold.
-const outcomeDelay = time.Millisecond
+const outcomeDelay = 10 * time.Millisecond
 
 // hold is one write's patches. Their tickets count up from the hold's own.
 type hold struct {
@@ -162,6 +163,15 @@ func (o *outbox) add(outcomes []sets.Patch, urgent bool) {
 	wait.Signal(o.filled)
 }
 
+// hurry has the outcomes so far sent at once.
+func (o *outbox) hurry() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if len(o.outcomes) > 0 {
+		wait.Signal(o.urgent)
+	}
+}
+
 func (o *outbox) take() []sets.Patch {
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -180,6 +190,8 @@ func (c *Client) sendOutcomes(l *link) {
 		select {
 		case <-delay.C:
 		case <-l.outbox.urgent:
+			runtime.Gosched() // statements that ended together share this call too
+		case <-l.ctx.Done():
 		}
 		c.patch(context.Background(), l, nil, callTimeout)
 	}

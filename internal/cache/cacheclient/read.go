@@ -187,6 +187,9 @@ func (c *Client) fetch(ctx context.Context, l *link, lookups []*lookup) {
 	hurried, cancel := context.WithTimeout(ctx, fetchTimeout)
 	defer cancel()
 
+	// The node would have these reads wait for this process's own last writes.
+	l.outbox.hurry()
+
 	ids := joinIDs(lookups)
 	fetched, err := l.Node.Fetch(hurried, ids)
 	if err != nil || len(fetched.Blocks) != len(ids) {

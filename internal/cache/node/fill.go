@@ -81,6 +81,9 @@ func (s *incarnation) fetch(ctx context.Context, ids []string) (noderpc.Fetched,
 		fills[i] = st.fill
 		st.fill.patched = st.fill.patched || st.ledger != nil
 	}
+	if writes.Any() {
+		s.readerWaited = time.Now()
+	}
 	s.mu.Unlock()
 
 	s.read(own)

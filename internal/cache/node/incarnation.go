@@ -54,6 +54,8 @@ type incarnation struct {
 	residentRows int
 	// patched lists the sets that have a ledger.
 	patched []*set
+	// readerWaited is when a fetch last met a hold.
+	readerWaited time.Time
 	// due holds when each resident set that the set store lacks is to be read again,
 	// and warming those to prefetch, hottest first.
 	due     map[string]time.Time

@@ -22,9 +22,11 @@ const (
 	// holdLife is when a hold without an outcome leaves its entry pending.
 	holdLife = time.Second
 	// storeAfter keeps a set that is written often from going in and out of Redis.
-	storeAfter = 20 * time.Millisecond
+	storeAfter = 50 * time.Millisecond
 	// outcomeLife outlasts step 5, so that a fill that comes before it is not pending.
 	outcomeLife = 200 * time.Millisecond
+	// awaitedFor is how long writers hurry their outcomes once a reader has waited for one.
+	awaitedFor = time.Second
 	// writesPerRead is how much more a set may be written than read, and stay cached.
 	writesPerRead = 16
 )
@@ -51,7 +53,7 @@ func (s *incarnation) patch(ctx context.Context, request noderpc.Patches) (reply
 			told = s.hold(hold, writer, now, told)
 		}
 		reply.Term = min(holdTerm, s.leaseEnd.Sub(now))
-		reply.Shared = len(told) > 0
+		reply.Shared = len(told) > 0 || now.Sub(s.readerWaited) < awaitedFor
 		applied = s.queue.tail()
 	}
 	if writer != nil {
@@ -144,38 +146,6 @@ func (s *incarnation) withdraw(st *set, now time.Time) {
 	s.unstore(st)
 }
 
-// completeTakes reads the sets that a batch is about to delete.
-func (s *incarnation) completeTakes(b *batch) {
-	var ids []string
-	var stored []*fill
-	for _, f := range b.takes {
-		if f.onDisk {
-			f.block = s.fromDisk(f.id)
-		} else {
-			ids = append(ids, f.id)
-			stored = append(stored, f)
-		}
-	}
-
-	if len(ids) > 0 {
-		blocks, _ := s.setStore.Get(s.ctx, ids) // a failure costs only hits
-		for i, block := range blocks {
-			stored[i].block = block
-		}
-	}
-
-	s.mu.Lock()
-	defer s.mu.Unlock()
-
-	for _, f := range b.takes {
-		if f.onDisk {
-			s.node.Disk.Remove(f.id)
-		}
-		f.rows = noderpc.Hit
-		s.land(f)
-	}
-}
-
 // endHold ends a hold, unless it has been given up, and passes its outcome on.
 func (s *incarnation) endHold(p sets.Patch, writer *holder, now time.Time) {
 	st := s.sets[p.ID]
@@ -226,7 +196,7 @@ func (s *incarnation) openHolds(chosen func(id string) bool) (open ledger.Awaite
 // keepLedgers gives up on dead writes, stores the sets that writes have left alone,
 // and drops the ledgers that have nothing more to say.
 func (s *incarnation) keepLedgers() {
-	for wait.For(s.ctx, s.wakeLedgers) == nil && wait.Sleep(s.ctx, storeAfter/2) == nil {
+	for wait.For(s.ctx, s.wakeLedgers) == nil && wait.Sleep(s.ctx, storeAfter) == nil {
 		s.mu.Lock()
 		now := time.Now()
 		var resized []setstore.Change

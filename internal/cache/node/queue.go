@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/hibase-db/hibase/internal/base/wait"
+	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/cache/setstore"
 	"github.com/hibase-db/hibase/internal/data/sets"
 )
@@ -84,11 +85,7 @@ func (s *incarnation) applyQueue() {
 		}
 
 		s.spillToDisk(b)
-		s.completeTakes(b)
-		var err error
-		if len(b.changes) > 0 {
-			err = s.setStore.Apply(context.WithoutCancel(s.ctx), b.changes)
-		}
+		err := s.apply(b)
 		if err != nil && !errors.Is(err, setstore.ErrFull) {
 			s.fail(err)
 			return
@@ -102,6 +99,38 @@ func (s *incarnation) applyQueue() {
 		s.mu.Unlock()
 		close(b.done)
 	}
+}
+
+// apply completes a batch's takes, and makes its changes.
+func (s *incarnation) apply(b *batch) error {
+	var ids []string
+	var stored []*fill
+	for _, f := range b.takes {
+		if f.onDisk {
+			f.block = s.fromDisk(f.id)
+		} else {
+			ids = append(ids, f.id)
+			stored = append(stored, f)
+		}
+	}
+
+	// A call to the set store is never abandoned: its outcome must be known.
+	blocks, err := setstore.Exchange(context.WithoutCancel(s.ctx), s.setStore, ids, b.changes)
+	for i, block := range blocks {
+		stored[i].block = block
+	}
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	for _, f := range b.takes {
+		if f.onDisk {
+			s.node.Disk.Remove(f.id)
+		}
+		f.rows = noderpc.Hit
+		s.land(f)
+	}
+	return err
 }
 
 func (s *incarnation) spillToDisk(b *batch) {

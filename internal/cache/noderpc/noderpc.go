@@ -61,7 +61,7 @@ type Patches struct {
 type Patched struct {
 	// Term, counted from before the call, is how long the holds are sure to last.
 	Term time.Duration
-	// Shared says that another client holds one of the sets, and waits for the outcome.
+	// Shared says that another client is likely to wait for the outcomes.
 	Shared bool
 	News   News
 }

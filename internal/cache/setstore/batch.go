@@ -77,8 +77,32 @@ func (r *Redis) Get(ctx context.Context, ids []string) ([]sets.Packed, error) {
 
 // Apply implements Store. It sends one DEL and then MSETs, in one round trip.
 func (r *Redis) Apply(ctx context.Context, changes []Change) error {
-	deletes, puts := lastChanges(changes)
+	return r.apply(ctx, r.client.Pipeline(), changes)
+}
+
+// exchange reads sets and then makes changes, in one round trip.
+func (r *Redis) exchange(ctx context.Context, ids []string, changes []Change) ([]sets.Packed, error) {
+	keys := make([]string, len(ids))
+	for i, id := range ids {
+		keys[i] = r.prefix + id
+	}
+
 	pipe := r.client.Pipeline()
+	read := pipe.MGet(ctx, keys...)
+	err := r.apply(ctx, pipe, changes)
+
+	blocks := make([]sets.Packed, len(ids))
+	for i, found := range read.Val()[:min(len(ids), len(read.Val()))] {
+		text, _ := found.(string)
+		if block := sets.Packed(unsafe.Slice(unsafe.StringData(text), len(text))); block.Valid(ids[i]) {
+			blocks[i] = block
+		}
+	}
+	return blocks, err
+}
+
+func (r *Redis) apply(ctx context.Context, pipe redis.Pipeliner, changes []Change) error {
+	deletes, puts := lastChanges(changes)
 	if len(deletes) > 0 {
 		pipe.Do(ctx, r.argsFor("del", deletes, false)...)
 	}

@@ -58,3 +58,18 @@ type Store interface {
 	// Room returns how many bytes the set store can hold, or 0 if it has no limit.
 	Room() int64
 }
+
+// Exchange is Apply, but first reads some sets. One that cannot be read has no block.
+func Exchange(ctx context.Context, s Store, ids []string, changes []Change) (blocks []sets.Packed, err error) {
+	if redis, pipelines := s.(*Redis); pipelines && len(ids) > 0 {
+		return redis.exchange(ctx, ids, changes)
+	}
+
+	if len(ids) > 0 {
+		blocks, _ = s.Get(ctx, ids) // a failure costs only hits
+	}
+	if len(changes) > 0 {
+		err = s.Apply(ctx, changes)
+	}
+	return blocks, err
+}

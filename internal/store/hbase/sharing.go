@@ -17,8 +17,9 @@ const (
 	// A heavier request gains little from company, and would hold it up.
 	heaviestShared = 64
 	sharedCallSize = 512
-	// patience is how long a slow call holds up the next.
-	patience = 2 * time.Millisecond
+	// patience is how long a slow call holds up the next. Were it near the time that a
+	// busy server takes, ever more and smaller calls would keep that server busy.
+	patience = 40 * time.Millisecond
 
 	// A server works through a call in order. Where actions wait for a disk, and
 	// not for a processor, callers are better off on threads of their own. The sign
