@@ -70,9 +70,10 @@ type link struct {
 	avoidUntil atomic.Pointer[time.Time]
 	// wake tells the reporter that there is news.
 	wake chan struct{}
-	// gets go to the node's Redis, and fetches and holds to the node.
+	// gets go to the node's Redis, and the others to the node.
 	gets, fetches share.Queue[*lookup]
 	holds         share.Queue[*claim]
+	invalidations share.Queue[*invalidation]
 	outbox        outbox
 	// holding is guarded by the local level's lock.
 	holding
@@ -158,6 +159,7 @@ func (c *Client) shareCalls(l *link) {
 	l.gets = share.Queue[*lookup]{Limit: mostShared, Patience: patience, Send: func(ctx context.Context, lookups []*lookup) { c.get(ctx, l, lookups) }}
 	l.fetches = share.Queue[*lookup]{Limit: mostShared, Patience: patience, Send: func(ctx context.Context, lookups []*lookup) { c.fetch(ctx, l, lookups) }}
 	l.holds = share.Queue[*claim]{Limit: mostShared, Patience: patience, Send: func(ctx context.Context, claims []*claim) { c.patch(ctx, l, claims, attemptTimeout) }}
+	l.invalidations = share.Queue[*invalidation]{Limit: mostShared, Patience: patience, Send: l.invalidate}
 	if l.member.Protocol == 0 {
 		l.fetches.Limit = 1
 		l.fetches.Patience = time.Nanosecond

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/wait"
@@ -75,11 +76,43 @@ func (r *routing) invalidate(ctx context.Context, ids []string) (remaining []str
 
 	portions := r.split(ids, func(int) bool { return true })
 	failures := make([]error, len(portions))
-	together(len(portions), func(i int) { failures[i] = portions[i].link.Node.Invalidate(ctx, portions[i].ids) })
+	together(len(portions), func(i int) {
+		request := &invalidation{ids: portions[i].ids}
+		if failures[i] = portions[i].link.invalidations.Do(ctx, request, len(request.ids)); failures[i] == nil {
+			failures[i] = request.err
+		}
+	})
 	for i, s := range portions {
 		if failures[i] != nil {
 			remaining = append(remaining, s.ids...)
 		}
 	}
 	return remaining, errors.Join(failures...)
+}
+
+// invalidation is one write's part of a call to a node.
+type invalidation struct {
+	ids []string
+	err error
+}
+
+// invalidate has a node drop the sets of several writes at once.
+func (l *link) invalidate(ctx context.Context, requests []*invalidation) {
+	var ids []string
+	for _, request := range requests {
+		ids = append(ids, request.ids...)
+	}
+	if len(requests) > 1 {
+		slices.Sort(ids)
+		ids = slices.Compact(ids)
+	}
+
+	// Only a deadline of the call's own shows a connection to be dead.
+	ctx, cancel := context.WithTimeout(ctx, attemptTimeout-attemptTimeout/10)
+	defer cancel()
+
+	err := l.Node.Invalidate(ctx, ids)
+	for _, request := range requests {
+		request.err = err
+	}
 }

@@ -125,11 +125,12 @@ func (s *incarnation) withdraw(st *set, now time.Time) {
 	switch {
 	case st.staysOversized(now):
 		return
+	case st.neglected():
+		st.block = nil
 	case st.oversized || st.block != nil || st.fill != nil || (!st.stored && !onDisk):
 	case sets.IsRow(st.id):
 		// The outcome will bring the whole row.
 		st.block = sets.RowBlock(st.id, schema.PendingValue)
-	case len(st.holders) == 0 && st.writes > writesPerRead*(st.reads+1):
 	case s.queue.filling != nil && s.queue.filling.latest[st.id] != nil:
 		st.block = s.queue.filling.latest[st.id]
 	default:
@@ -144,6 +145,12 @@ func (s *incarnation) withdraw(st *set, now time.Time) {
 
 	s.removeFromDisk(st.id)
 	s.unstore(st)
+}
+
+// neglected reports that a set is written so much more than it is read that keeping it
+// would be wasted work.
+func (st *set) neglected() bool {
+	return len(st.holders) == 0 && st.writes > writesPerRead*(st.reads+1)
 }
 
 // endHold ends a hold, unless it has been given up, and passes its outcome on.
