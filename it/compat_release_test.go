@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -81,7 +82,7 @@ func setDatabaseAside(t *testing.T) {
 	var saved []store.Mutation
 	succeed(t, store.EachBatch(t.Context(), client, catalog.Table, store.Scan{}, func(rows []store.Row) error {
 		for _, row := range rows {
-			saved = append(saved, store.Mutation{Table: catalog.Table, Key: row.Key, Puts: row.Cells})
+			saved = append(saved, store.Mutation{Table: catalog.Table, Key: row.Key, Puts: slices.Clone(row.Cells)})
 		}
 		return nil
 	}))
