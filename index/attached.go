@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -194,10 +193,19 @@ func (b *write) follow(ctx context.Context, keys [][]byte, changes []change, out
 		return nil
 	}
 	if _, err := b.Sync(ctx, b.table.ID, keys); err != nil {
-		return fmt.Errorf("the rows were written, but their indexes have yet to follow: %s", err.Error())
+		return notFollowed{err.Error()}
 	}
 	return nil
 }
+
+// notFollowed counts as an unknown outcome, since to try again would write twice.
+type notFollowed struct{ cause string }
+
+func (e notFollowed) Error() string {
+	return "the rows were written, but their indexes have yet to follow: " + e.cause
+}
+
+func (notFollowed) Is(target error) bool { return target == ErrUnknownOutcome }
 
 type knownFamilies struct {
 	tombstones []store.Tombstone
