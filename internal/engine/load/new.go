@@ -28,8 +28,22 @@ func (r *run) create(ctx context.Context) error {
 		r.Result = Result{}
 		return fmt.Errorf("%w; nothing was imported", err)
 	}
+
 	r.Created = true
+	r.flush(ctx)
 	return nil
+}
+
+// flush moves a large load from HBase's memory to its files. While rows lie in memory,
+// a get searches all of it again for each of their cells.
+func (r *run) flush(ctx context.Context) {
+	const patience, worthAFile = 20 * time.Second, 10_000
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+
+	if s, can := r.Store.(store.Flusher); can && r.Result.Rows >= worthAFile {
+		_ = s.Flush(ctx, r.table.Source) // HBase does it by itself in time
+	}
 }
 
 func (r *run) fillNew(ctx context.Context) error {
