@@ -130,8 +130,11 @@ func (b *write) stampChanges(ctx context.Context, changes []change) ([]rowWrite,
 	for i := range changes {
 		c := &changes[i]
 		version := schema.NewVersion(at.number, c.exists, at.writer)
+		if b.snapshot.Format >= marksFormat && !b.OneLog {
+			version = version.Rounded()
+		}
 		setTimestamps(&c.guard, at.number)
-		c.guard.Puts = append(c.guard.Puts, version.Cell())
+		c.guard.Puts = append(c.guard.Puts, version.Replacing(c.version).Cell())
 		c.guard.If = c.version.Unchanged()
 
 		c.cached = rowUnknown

@@ -164,6 +164,6 @@ func (w *Writer) raise(ctx context.Context, t *schema.Table, keys [][]byte, numb
 func raised(t *schema.Table, key []byte, old schema.Version, number int64) store.Mutation {
 	return store.Mutation{
 		Table: t.Source, Key: key, If: old.Unchanged(),
-		Puts: []store.Cell{schema.NewVersion(number, old.Live, old.Writer).Cell()},
+		Puts: []store.Cell{schema.NewVersion(number, old.Live, old.Writer).Replacing(old).Cell()},
 	}
 }

@@ -162,13 +162,17 @@ func (b *write) readSome(ctx context.Context, places []int, wanted []bool, found
 	reader := b.table.NewReader(got)
 	for i, stored := range rows {
 		stored.Key = keys[i]
+		version := schema.VersionOf(stored)
+		b.at.raiseAbove(version.Number)
 		for _, cell := range stored.Cells {
 			size += len(cell.Value) + cellOverhead
-			b.at.raiseAbove(cell.Timestamp)
+			if len(cell.Qualifier) > 0 {
+				b.at.raiseAbove(cell.Timestamp)
+			}
 		}
 
 		c := change{place: places[i], key: keys[i], stored: stored, old: b.table.NewRow(), whole: got == nil}
-		c.version = schema.VersionOf(stored)
+		c.version = version
 		for column := range got {
 			c.old[column] = unread
 		}

@@ -9,7 +9,9 @@ func (r *reader) beginScan() {
 		Columns: rows.Fetch, KeysOnly: rows.KeysOnly(), Filter: c.pushed.clauses,
 		Reverse: c.reverse, Unordered: r.plan.anyOrder(c.access), FirstBatch: r.plan.expected(c.access),
 	}
-	scan.Bulk = !c.narrow() && scan.FirstBatch == 0
+
+	// A filtered scan spends its time in the store, which has the block cache for that.
+	scan.Bulk = !c.narrow() && scan.FirstBatch == 0 && len(scan.Filter) == 0
 	if c.narrow() {
 		scan.Ranges = c.unread
 	}

@@ -41,10 +41,7 @@ func PackedVersion(packed []byte) Version {
 	if len(packed) <= VersionSize || packed[0] != VersionSize {
 		return Version{}
 	}
-
-	stored := packed[1 : 1+VersionSize]
-	number := binary.BigEndian.Uint64(stored) >> 8 & (1<<48 - 1)
-	return Version{Number: int64(number), Live: stored[0] == 1, Writer: binary.BigEndian.Uint32(stored[7:]), Stored: stored}
+	return parseVersion(packed[1 : 1+VersionSize])
 }
 
 // PackedColumns returns a packed row without its version.

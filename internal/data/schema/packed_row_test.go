@@ -61,3 +61,25 @@ func TestAMarkIsVoidOnceTheVersionReachesIt(t *testing.T) {
 		}
 	}
 }
+
+func TestRoundedVersionsShareATimestampAndKeepTheirNumbers(t *testing.T) {
+	const step = 1 << 18
+	stored := func(v schema.Version) schema.Version {
+		return schema.VersionOf(store.Row{Cells: []store.Cell{v.Cell()}})
+	}
+	old := stored(schema.NewVersion(5*step+1, true, 1).Rounded())
+	for _, c := range []struct {
+		version           schema.Version
+		number, timestamp int64
+	}{
+		{old, 5*step + 1, 6 * step},
+		{schema.NewVersion(6*step, true, 1).Rounded(), 6 * step, 6 * step},
+		{schema.NewVersion(5*step+2, true, 1), 5*step + 2, 5*step + 2},
+		{schema.NewVersion(5*step+2, true, 1).Replacing(old), 5*step + 2, 6 * step},
+		{schema.NewVersion(6*step+1, true, 1).Replacing(old), 6*step + 1, 6*step + 1},
+	} {
+		if got := stored(c.version); got.Number != c.number || got.Timestamp != c.timestamp {
+			t.Errorf("read number %d at %d, want %d at %d", got.Number, got.Timestamp, c.number, c.timestamp)
+		}
+	}
+}

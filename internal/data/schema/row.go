@@ -2,6 +2,7 @@ package schema
 
 import (
 	"bytes"
+	"encoding/binary"
 
 	"github.com/hibase-db/hibase/internal/data/value"
 	"github.com/hibase-db/hibase/internal/store"
@@ -77,8 +78,10 @@ func (r *Reader) Decode(stored store.Row, row []value.Value) bool {
 
 // Version is what a row's version cell says. The zero Version is no cell.
 type Version struct {
-	// Number is the cell's timestamp, and that of every cell written with it.
+	// Number is the timestamp of every other cell written with the version.
 	Number int64
+	// Timestamp is the cell's own: the number, unless the version is Rounded.
+	Timestamp int64
 	// Live is false for a deleted row, which keeps its version cell: a condition
 	// cannot tell a deleted cell from one that never was.
 	Live bool
@@ -104,7 +107,7 @@ func NewVersion(number int64, live bool, writer uint32) Version {
 	for i := range 4 {
 		stored[10-i] = byte(writer >> (8 * i))
 	}
-	return Version{Number: number, Live: live, Writer: writer, Stored: stored}
+	return Version{Number: number, Timestamp: number, Live: live, Writer: writer, Stored: stored}
 }
 
 // VersionOf reads a row's version cell.
@@ -118,19 +121,42 @@ func VersionOf(row store.Row) Version {
 		return Version{}
 	}
 
-	v := Version{Number: cell.Timestamp, Stored: cell.Value}
+	v := Version{Stored: cell.Value}
 	if len(cell.Value) >= VersionSize {
-		v.Live = cell.Value[0] == 1
-		for _, b := range cell.Value[7:VersionSize] {
-			v.Writer = v.Writer<<8 | uint32(b)
-		}
+		v = parseVersion(cell.Value)
 	}
+	if v.Rounded().Timestamp != cell.Timestamp {
+		v.Number = cell.Timestamp
+	}
+	v.Timestamp = cell.Timestamp
+	return v
+}
+
+func parseVersion(stored []byte) Version {
+	number := int64(binary.BigEndian.Uint64(stored) >> 8 & (1<<48 - 1))
+	return Version{Number: number, Timestamp: number, Live: stored[0] == 1, Writer: binary.BigEndian.Uint32(stored[7:]), Stored: stored}
+}
+
+// Rounded returns the version with a timestamp that it shares with those of the same few
+// minutes, which needs format 2. To read past a column with an empty qualifier, HBase
+// seeks once for each timestamp that the column has in its memory, so a row that is
+// written often would be ever slower to read. Every write of a version is conditional on
+// the one before, so of two with one timestamp the later is the right one.
+func (v Version) Rounded() Version {
+	const step = 1 << 18
+	v.Timestamp = (v.Number + step - 1) &^ (step - 1)
+	return v
+}
+
+// Replacing returns the version with a timestamp at which the old one does not hide it.
+func (v Version) Replacing(old Version) Version {
+	v.Timestamp = max(v.Timestamp, old.Timestamp)
 	return v
 }
 
 // Cell returns the version as a cell to put.
 func (v Version) Cell() store.Cell {
-	return store.Cell{Family: Family, Value: v.Stored, Timestamp: v.Number}
+	return store.Cell{Family: Family, Value: v.Stored, Timestamp: v.Timestamp}
 }
 
 // Unchanged returns the condition that a row still has this version.

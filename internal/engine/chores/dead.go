@@ -80,7 +80,7 @@ func removal(t *schema.Table, key []byte, version schema.Version) store.Mutation
 	return store.Mutation{
 		Table: t.Source, Key: key, If: version.Unchanged(),
 		Deletes: []store.Tombstone{
-			{Column: schema.VersionColumn, Timestamp: version.Number},
+			{Column: schema.VersionColumn, Timestamp: version.Timestamp},
 			{Column: schema.MarkColumn, Timestamp: version.Number + 1},
 		},
 	}
