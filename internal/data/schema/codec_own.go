@@ -32,14 +32,18 @@ func (ownCodec) decodeKey(t *Table, key []byte, row []value.Value) bool {
 	return whole
 }
 
-func (ownCodec) fetch(t *Table, chosen []int, _ bool) []store.Column {
+func (ownCodec) fetch(t *Table, chosen []int, everyRow bool) []store.Column {
 	// HBase seeks to each named column of a row that is still in its memory, which
 	// costs twice as much as reading the row through.
 	if len(chosen) > 1 && len(chosen) == len(t.Columns)-len(t.Key) {
 		return []store.Column{{Family: Family, WholeFamily: true}}
 	}
 
-	places := append(make([]store.Column, 0, 1+len(chosen)), VersionColumn)
+	// A deleted row has no cell but its version and its mark, so any other shows a live one.
+	places := make([]store.Column, 0, 1+len(chosen))
+	if everyRow {
+		places = append(places, VersionColumn)
+	}
 	for _, column := range chosen {
 		places = append(places, t.Columns[column].Place())
 	}

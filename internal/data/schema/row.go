@@ -20,6 +20,8 @@ type Reader struct {
 	table   *Table
 	codec   Codec
 	columns []int
+	// anyCell says that Fetch has only columns, each of which shows that a row exists.
+	anyCell bool
 	// Fetch is what to ask the store for: the chosen columns, and whatever
 	// else it takes to tell whether the row exists.
 	Fetch []store.Column
@@ -45,6 +47,7 @@ func (t *Table) newReader(wanted []bool, everyRow bool) *Reader {
 	}
 
 	r.Fetch = r.codec.fetch(t, r.columns, everyRow)
+	r.anyCell = !everyRow && !store.Selects(r.Fetch, Family, nil)
 	return r
 }
 
@@ -55,7 +58,7 @@ func (r *Reader) KeysOnly() bool { return len(r.columns) == 0 && r.codec.existsB
 // bytes, and reports whether the row exists.
 func (r *Reader) Decode(stored store.Row, row []value.Value) bool {
 	t := r.table
-	if !r.codec.exists(stored) {
+	if len(stored.Cells) == 0 || (!r.anyCell && !r.codec.exists(stored)) {
 		return false
 	}
 	if !r.codec.decodeKey(t, stored.Key, row) {
