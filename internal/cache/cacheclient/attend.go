@@ -13,8 +13,9 @@ const (
 	reportEvery = 20 * time.Millisecond
 	// Local hits on many sets are reported less often, or reporting would cost more
 	// than the hits did.
-	reportPauseEach    = 200 * time.Microsecond
-	longestReportPause = 2 * time.Second
+	reportPauseEach     = 200 * time.Microsecond
+	shortestReportPause = 60 * time.Millisecond
+	longestReportPause  = 2 * time.Second
 
 	callTimeout = 2 * time.Second
 	// partingTimeout bounds what a dead node adds to a program's exit.
@@ -29,7 +30,9 @@ func (c *Client) attend(l *link) {
 		var localHits []noderpc.Visits
 		if now := time.Now(); !now.Before(localHitsDue) {
 			localHits = c.local.takeLocalHits(l)
-			localHitsDue = now.Add(min(time.Duration(len(localHits))*reportPauseEach, longestReportPause))
+			if len(localHits) > 0 {
+				localHitsDue = now.Add(min(shortestReportPause+time.Duration(len(localHits))*reportPauseEach, longestReportPause))
+			}
 		}
 
 		report, asked, stranger := c.local.report(l)

@@ -2,21 +2,15 @@ package cacheclient
 
 import (
 	"context"
-	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/lease"
-	"github.com/hibase-db/hibase/internal/base/wait"
 	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/data/sets"
 )
-
-// outcomeDelay lets an outcome for which no other client is known to wait go with the
-// next write's hold.
-const outcomeDelay = 10 * time.Millisecond
 
 // hold is one write's patches. Their tickets count up from the hold's own.
 type hold struct {
@@ -140,68 +134,10 @@ func (h *hold) End(outcome func(patch int) sets.Stage) {
 	}
 }
 
-// outbox holds the outcomes that a node has yet to hear.
-type outbox struct {
-	mu       sync.Mutex
-	outcomes []sets.Patch
-	// filled wakes the sender, and urgent cuts its delay short.
-	filled, urgent chan struct{}
-}
-
-func (o *outbox) add(outcomes []sets.Patch, urgent bool) {
-	if len(outcomes) == 0 {
-		return
-	}
-
-	o.mu.Lock()
-	o.outcomes = append(o.outcomes, outcomes...)
-	o.mu.Unlock()
-
-	if urgent {
-		wait.Signal(o.urgent)
-	}
-	wait.Signal(o.filled)
-}
-
-// hurry has the outcomes so far sent at once.
-func (o *outbox) hurry() {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if len(o.outcomes) > 0 {
-		wait.Signal(o.urgent)
-	}
-}
-
-func (o *outbox) take() []sets.Patch {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	outcomes := o.outcomes
-	o.outcomes = nil
-	return outcomes
-}
-
-// sendOutcomes empties a node's outbox until the link ends, and once more then.
-func (c *Client) sendOutcomes(l *link) {
-	delay := time.NewTimer(0)
-	defer delay.Stop()
-
-	for wait.For(l.ctx, l.outbox.filled) == nil {
-		delay.Reset(outcomeDelay)
-		select {
-		case <-delay.C:
-		case <-l.outbox.urgent:
-			runtime.Gosched() // statements that ended together share this call too
-		case <-l.ctx.Done():
-		}
-		c.patch(context.Background(), l, nil, callTimeout)
-	}
-	c.patch(context.Background(), l, nil, partingTimeout)
-}
-
 // patch sends a node the holds of several writes at once, and the outcomes that wait.
 // If an outcome is lost, the node leaves its entry pending.
 func (c *Client) patch(ctx context.Context, l *link, claims []*claim, timeout time.Duration) {
-	request := noderpc.Patches{Outcomes: l.outbox.take()}
+	request := noderpc.Patches{Outcomes: l.outbox.take(len(claims) > 0)}
 	for _, part := range claims {
 		request.Holds = append(request.Holds, part.holds...)
 	}
