@@ -9,6 +9,8 @@ linters:
   exclusions:
     presets: [std-error-handling]
   settings:
+    usestdlibvars:
+      http-method: false # HBase and the nodes have calls named Get and Patch
     misspell:
       ignore-rules: [cancelled, cancelling]
 

@@ -217,7 +217,7 @@ func race(s *sim.Stage, pair [2]string, calls [2]int64, dies, changesBack bool) 
 		time.Sleep(200 * time.Millisecond)
 		slow.Kill()
 		next.Release()
-		<-slow.ended
+		<-slow.ended //nolint:errcheck // it was killed, so its error says nothing
 	} else {
 		s.Must(slow.finish())
 	}

@@ -77,7 +77,7 @@ func TestHBaseLosesOldDeadVersions(t *testing.T) {
 	rows, err := e.Store.Get(t.Context(), table.Source, [][]byte{key, {0x21, 2}}, nil)
 	succeed(t, err)
 	if removed != 1 || len(rows[0].Cells) > 0 || len(rows[1].Cells) == 0 {
-		t.Errorf("%d were removed, leaving %q", removed, rows)
+		t.Errorf("%d were removed, leaving %v", removed, rows)
 	}
 
 	mustRun(t, c, "INSERT INTO %s VALUES (4, 4)", name)

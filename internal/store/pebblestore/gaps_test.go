@@ -196,6 +196,6 @@ func TestAWriteIsSeenWhileGapsAreLearned(t *testing.T) {
 	done.Store(true)
 	learner.Wait()
 	if !slices.IsSortedFunc(s.gaps.list(), func(a, b gap) int { return bytes.Compare(a.Start, b.Start) }) {
-		t.Errorf("the gaps are out of order: %q", s.gaps.list())
+		t.Errorf("the gaps are out of order: %v", s.gaps.list())
 	}
 }

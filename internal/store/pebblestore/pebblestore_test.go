@@ -212,12 +212,12 @@ func TestConditionalWriteIsNotSeenBeforeItIsDurable(t *testing.T) {
 		// The first batch ends at the row, so the scan has to take that batch back.
 		rows, err := s.Scan(t.Context(), "t", store.Scan{FirstBatch: 2}).Next()
 		if err != nil || len(rows) != 2 || string(rows[0].Key) != "0" || string(rows[1].Key) != "b" {
-			t.Errorf("a scan gave %q, %v", rows, err)
+			t.Errorf("a scan gave %v, %v", rows, err)
 		}
 	})
 	calls.Go(func() {
 		if rows, err := s.Get(t.Context(), "t", [][]byte{m.Key}, nil); err != nil || len(rows[0].Cells) > 0 {
-			t.Errorf("a get gave %q, %v", rows, err)
+			t.Errorf("a get gave %v, %v", rows, err)
 		}
 	})
 
