@@ -44,7 +44,7 @@ func (attached) read(ctx context.Context, b *write, keys [][]byte, _ []bool) ([]
 	return rows, nil, nil
 }
 
-func (attached) guess(*write, []byte) (change, bool) { return change{}, false }
+func (attached) guess(context.Context, *write, []byte) (change, bool) { return change{}, false }
 
 func (attached) check(t *schema.Table, key []byte, row []value.Value) error {
 	if !slices.ContainsFunc(t.All(), func(i int) bool { return !t.InKey(i) && !row[i].IsNull() }) {

@@ -26,9 +26,9 @@ func (created) read(ctx context.Context, b *write, keys [][]byte, wanted []bool)
 	return rows, wanted, err
 }
 
-func (created) guess(b *write, key []byte) (change, bool) {
+func (created) guess(ctx context.Context, b *write, key []byte) (change, bool) {
 	c := change{key: key, whole: true}
-	packed := b.cachedRow(b.table, key)
+	packed := b.cachedRow(ctx, b.table, key, !b.footprint.Inserts)
 	if packed == nil {
 		return c, b.footprint.Inserts
 	}

@@ -7,7 +7,7 @@
 // A batch of rows is written in five steps:
 //
 //  1. Read the rows, and choose a version above all of theirs. A lone row that is
-//     cached here, or is being inserted, is not read: step 4 finds a wrong guess.
+//     cached, or is being inserted, is not read: step 4 finds a wrong guess.
 //  2. Write the new entries, and rewrite the old ones, as pending.
 //  3. Beside step 2, have the cache hold those entries and the rows. A large batch has
 //     it drop their sets instead, after step 2.

@@ -19,8 +19,10 @@ const largestPatches = sets.LargestRow
 type Patcher interface {
 	// Hold begins step 3, which then runs beside step 2.
 	Hold(ctx context.Context, patches []sets.Patch) sets.Hold
-	// PeekRow returns a row's set if that costs no call.
+	// PeekRow returns a row's set if that costs no call, and StoredRow if it costs one
+	// that is far cheaper than the store's.
 	PeekRow(table, generation uint64, key []byte) sets.Packed
+	StoredRow(ctx context.Context, table, generation uint64, key []byte) sets.Packed
 }
 
 // touch is a key that a write changes in an index's table.

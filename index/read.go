@@ -62,6 +62,9 @@ type habits struct {
 	readSize atomic.Int64
 	// mustRead counts the writes that are to read their rows before one guesses again.
 	mustRead atomic.Int64
+	// redisCredit rises with the rows found in Redis, and falls with those sought in vain.
+	// Without it only every probeEvery-th of the writes looks.
+	redisCredit, writes atomic.Int64
 }
 
 func (w *Writer) habits(t *schema.Table) *habits {
@@ -79,14 +82,29 @@ func (w *Writer) habits(t *schema.Table) *habits {
 
 func (h *habits) wrongGuess() { h.mustRead.Store(readsAfterWrongGuess) }
 
+func (h *habits) triesRedis() bool {
+	const probeEvery = 16
+	return h.writes.Add(1)%probeEvery == 0 || h.redisCredit.Load() > 0
+}
+
+// triedRedis counts a hit as worth two misses. Writes that race may lose a count.
+func (h *habits) triedRedis(found bool) {
+	const mostCredit = 32
+	change := int64(-1)
+	if found {
+		change = 2
+	}
+	h.redisCredit.Store(min(max(h.redisCredit.Load()+change, 0), mostCredit))
+}
+
 // guess skips step 1 for a lone row that is at hand, or is expected to be new. Only a
 // change is taken from a guess, since only its condition would show a wrong one.
-func (b *write) guess() (found reading, guessed bool) {
+func (b *write) guess(ctx context.Context) (found reading, guessed bool) {
 	if len(b.keys) > 1 || b.floor != 0 || b.OneLog {
 		return found, false
 	}
 
-	c, guessed := b.protocol.guess(b, b.keys[0])
+	c, guessed := b.protocol.guess(ctx, b, b.keys[0])
 	if !guessed {
 		return found, false
 	}

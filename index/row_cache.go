@@ -22,16 +22,24 @@ func (w *Writer) invalidateRows(ctx context.Context, t *schema.Table, keys [][]b
 	return w.Cache.Invalidate(ctx, ids)
 }
 
-// cachedRow returns a packed row if it exists and is at hand.
-func (w *Writer) cachedRow(t *schema.Table, key []byte) []byte {
+// cachedRow returns a packed row if it exists and is at hand. If it is expected to, and the
+// table's rows have lately been there, Redis is tried too.
+func (w *Writer) cachedRow(ctx context.Context, t *schema.Table, key []byte, expected bool) []byte {
 	if w.patcher == nil || !t.RowCache.Readable() {
 		return nil
 	}
 
-	if block := w.patcher.PeekRow(t.ID, t.RowCache.Generation, key); block != nil {
-		if entry, exists := block.Row(); exists && entry.Plain() {
-			return entry.PackedRow()
-		}
+	block := w.patcher.PeekRow(t.ID, t.RowCache.Generation, key)
+	if h := w.habits(t); block == nil && expected && h.triesRedis() {
+		block = w.patcher.StoredRow(ctx, t.ID, t.RowCache.Generation, key)
+		h.triedRedis(block != nil)
+	}
+	if block == nil {
+		return nil
+	}
+
+	if entry, exists := block.Row(); exists && entry.Plain() {
+		return entry.PackedRow()
 	}
 	return nil
 }

@@ -37,7 +37,7 @@ type protocol interface {
 	// those that it did read; nil is all.
 	read(ctx context.Context, b *write, keys [][]byte, wanted []bool) (rows []store.Row, got []bool, err error)
 	// guess returns a row without reading it, if the write's condition can check it.
-	guess(b *write, key []byte) (c change, guessed bool)
+	guess(ctx context.Context, b *write, key []byte) (c change, guessed bool)
 	// check returns the error with which a row would be refused.
 	check(t *schema.Table, key []byte, row []value.Value) error
 	// plan works out a change's writes, but for their timestamps. It does no I/O.
@@ -147,7 +147,7 @@ func (b *write) attempt(ctx context.Context) (lost bool, err error) {
 		}
 	}
 
-	found, guessed := b.guess()
+	found, guessed := b.guess(ctx)
 	if !guessed {
 		if found, err = b.read(ctx); err != nil {
 			return false, err

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/lease"
-	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/data/sets"
 )
 
@@ -137,11 +136,11 @@ func (h *hold) End(outcome func(patch int) sets.Stage) {
 // patch sends a node the holds of several writes at once, and the outcomes that wait.
 // If an outcome is lost, the node leaves its entry pending.
 func (c *Client) patch(ctx context.Context, l *link, claims []*claim, timeout time.Duration) {
-	request := noderpc.Patches{Outcomes: l.outbox.take(len(claims) > 0)}
+	request := l.outbox.take(len(claims) > 0)
 	for _, part := range claims {
 		request.Holds = append(request.Holds, part.holds...)
 	}
-	if len(request.Outcomes)+len(request.Holds) == 0 {
+	if len(request.Outcomes)+len(request.Holds)+len(request.Asked) == 0 {
 		return
 	}
 

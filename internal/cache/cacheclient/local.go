@@ -210,6 +210,7 @@ func (l *local) servePatched(r *reading, c *copied) sets.Packed {
 			inDoubt = true
 			if !r.again {
 				r.writes.Add(h, ledger.Patience)
+				c.ask(h)
 			}
 		}
 	}
@@ -221,6 +222,15 @@ func (l *local) servePatched(r *reading, c *copied) sets.Packed {
 		return c.ledger.Mark(c.id, c.ledger.Apply(c.id, c.block))
 	}
 	return l.catchUp(c, r.now)
+}
+
+// ask has the owner send the outcome of another client's write, which it would else
+// keep for its next news.
+func (c *copied) ask(h *ledger.Hold) {
+	if h.Sent == nil && !h.Asked {
+		h.Asked = true
+		c.owner.outbox.ask(sets.Patch{ID: c.id, Ticket: h.Ticket})
+	}
 }
 
 // catchUp puts the outcomes so far into a copy's block, and returns it.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/hibase-db/hibase/internal/base/wait"
+	"github.com/hibase-db/hibase/internal/cache/noderpc"
 	"github.com/hibase-db/hibase/internal/data/sets"
 )
 
@@ -21,6 +22,8 @@ const (
 type outbox struct {
 	mu       sync.Mutex
 	outcomes []sets.Patch
+	// asked are the holds whose outcomes this process's readers wait for.
+	asked []sets.Patch
 	// due is when they are sent at the latest.
 	due time.Time
 	// lastHold is when a hold was last sent, and busy says that it closely followed another.
@@ -36,7 +39,7 @@ func (o *outbox) add(outcomes []sets.Patch, urgent bool) {
 	}
 
 	o.mu.Lock()
-	if len(o.outcomes) == 0 {
+	if len(o.outcomes)+len(o.asked) == 0 {
 		linger := shortLinger
 		if o.busy {
 			linger = longLinger
@@ -52,6 +55,16 @@ func (o *outbox) add(outcomes []sets.Patch, urgent bool) {
 	wait.Signal(o.filled)
 }
 
+func (o *outbox) ask(hold sets.Patch) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+
+	o.asked = append(o.asked, hold)
+	o.due = time.Now()
+	wait.Signal(o.urgent)
+	wait.Signal(o.filled)
+}
+
 // hurry has the outcomes so far sent at once.
 func (o *outbox) hurry() {
 	o.mu.Lock()
@@ -61,7 +74,7 @@ func (o *outbox) hurry() {
 	}
 }
 
-func (o *outbox) take(withHolds bool) []sets.Patch {
+func (o *outbox) take(withHolds bool) noderpc.Patches {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 
@@ -71,9 +84,9 @@ func (o *outbox) take(withHolds bool) []sets.Patch {
 		o.lastHold = now
 	}
 
-	outcomes := o.outcomes
-	o.outcomes = nil
-	return outcomes
+	request := noderpc.Patches{Outcomes: o.outcomes, Asked: o.asked}
+	o.outcomes, o.asked = nil, nil
+	return request
 }
 
 // untilDue is zero if the outbox is empty.

@@ -82,6 +82,21 @@ func (c *Client) PeekRow(table, generation uint64, key []byte) sets.Packed {
 	return c.local.peek(sets.AppendRowID(make([]byte, 0, 128), table, generation, key))
 }
 
+// StoredRow returns a row's set if its owner's Redis has it, and never troubles the node.
+func (c *Client) StoredRow(ctx context.Context, table, generation uint64, key []byte) sets.Packed {
+	r := c.route(c.Registry.Last())
+	if len(r.links) == 0 {
+		return nil
+	}
+
+	stored := &lookup{ids: []string{sets.RowID(table, generation, key)}}
+	owner := r.links[r.view.Ring().Owner(stored.ids[0])]
+	if owner.avoided() || owner.gets.Do(ctx, stored, 1) != nil || stored.blocks == nil {
+		return nil
+	}
+	return stored.blocks[0]
+}
+
 // awaitWrites reports whether there was any to wait for. Those that are sent while it
 // waits began after the read, which may therefore come before them.
 func (r *reading) awaitWrites(ctx context.Context) bool {

@@ -49,6 +49,8 @@ type Hold struct {
 	Since   time.Time
 	// Sent is set for a write of this process, which cannot land while it is false.
 	Sent *atomic.Bool
+	// Asked says that a holder's reader waits, so that the outcome is news to send at once.
+	Asked bool
 
 	overtaken, ended bool
 	done             chan struct{}
@@ -139,6 +141,14 @@ func (l *Ledger) Older(until time.Time) bool {
 
 // Outcomes counts those that are remembered.
 func (l *Ledger) Outcomes() int { return len(l.outcomes) }
+
+// Find returns an open hold, or nil.
+func (l *Ledger) Find(ticket uint64) *Hold {
+	if at := slices.IndexFunc(l.Holds, func(h *Hold) bool { return h.Ticket == ticket }); at >= 0 {
+		return l.Holds[at]
+	}
+	return nil
+}
 
 // Own reports whether a hold is open, and known to be this process's.
 func (l *Ledger) Own(ticket uint64) bool {

@@ -94,6 +94,7 @@ func (s *incarnation) fetch(ctx context.Context, ids []string) (noderpc.Fetched,
 	}
 	writes.Wait(ctx)
 
+	stored := len(own) > 0
 	s.mu.Lock()
 	for i, f := range fills {
 		reply.RowsEach[i] = noderpc.Hit
@@ -106,18 +107,30 @@ func (s *incarnation) fetch(ctx context.Context, ids []string) (noderpc.Fetched,
 		}
 		if st := s.sets[ids[i]]; st != nil && st.block != nil && s.owns(st.id) {
 			reply.Blocks[i] = st.ledger.Mark(st.id, st.current())
+			stored = s.putBackForReaders(st) || stored
 		}
 	}
 	applied := s.queue.tail()
 	s.mu.Unlock()
 	s.countFetched(ids, fills, &reply)
 
-	if len(own) == 0 {
+	if !stored {
 		return reply, nil
 	}
 
 	// The reader's next query should find what this one brought in.
 	return reply, s.awaitAll(ctx, applied, nil)
+}
+
+// putBackForReaders spares the next readers the node, if they outnumber the writers. A
+// set whose size has changed is left to keepLedgers, which tells the indexes.
+func (s *incarnation) putBackForReaders(st *set) bool {
+	change := cost(st.id, st.block) - st.size
+	if len(st.ledger.Holds) > 0 || st.fill != nil || st.reads < st.writes || max(change, -change) > st.size/16 || st.block.Len() == 0 {
+		return false
+	}
+	s.putBack(st, time.Now())
+	return true
 }
 
 func (s *incarnation) visitInMemory(st *set) {

@@ -36,6 +36,8 @@ type holder struct {
 	news              []sets.Patch
 	confirmed, urgent uint64
 	sequence          uint64
+	// owed says that the news has outcomes that nobody has asked for yet.
+	owed bool
 	// dismissed holders are told to drop everything.
 	dismissed bool
 	// changed, if anybody waits, is closed when any of the above changes.
@@ -86,9 +88,15 @@ func (h *holder) record(p sets.Patch) { h.news = append(h.news, p) }
 // tell adds news, and sends it at once.
 func (h *holder) tell(p sets.Patch) delivery {
 	h.record(p)
-	h.urgent = h.told()
-	h.announce()
+	h.hurry()
 	return delivery{h, h.urgent, h.expires}
+}
+
+// hurry sends all the news so far.
+func (h *holder) hurry() {
+	h.urgent = h.told()
+	h.owed = false
+	h.announce()
 }
 
 // told counts all the holder's news so far.

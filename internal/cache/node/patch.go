@@ -27,6 +27,8 @@ const (
 	outcomeLife = 200 * time.Millisecond
 	// awaitedFor is how long writers hurry their outcomes once a reader has waited for one.
 	awaitedFor = time.Second
+	// askedFor is how long a set's outcomes are sent unasked once a holder has asked.
+	askedFor = 100 * time.Millisecond
 	// writesPerRead is how much more a set may be written than read, and stay cached.
 	writesPerRead = 16
 )
@@ -44,6 +46,10 @@ func (s *incarnation) patch(ctx context.Context, request noderpc.Patches) (reply
 	// Outcomes count between epochs too: the next one waits for them.
 	for _, outcome := range request.Outcomes {
 		s.endHold(outcome, writer, now)
+	}
+
+	for _, hold := range request.Asked {
+		s.ask(hold, now)
 	}
 
 	var told []delivery
@@ -160,11 +166,12 @@ func (s *incarnation) endHold(p sets.Patch, writer *holder, now time.Time) {
 		return
 	}
 
-	p, wasOpen := st.ledger.Close(p, now)
-	if !wasOpen {
+	hold := st.ledger.Find(p.Ticket)
+	if hold == nil {
 		return
 	}
 
+	p, _ = st.ledger.Close(p, now)
 	st.touched = now.UnixNano()
 	if p.Stage == sets.Unknown {
 		// Only a fill can tell when the entry has been decided, and holders hear of none.
@@ -173,11 +180,28 @@ func (s *incarnation) endHold(p sets.Patch, writer *holder, now time.Time) {
 		return
 	}
 
+	// Most outcomes can go with a holder's next news, as it reads other sets meanwhile.
+	// Not a late one, or readers would be past their patience.
+	late := now.Sub(hold.Since) > (ledger.Patience-storeAfter)/2
+	awaited := late || hold.Asked || now.UnixNano()-st.asked < int64(askedFor)
 	for _, h := range st.holders {
-		if h == writer {
-			h.record(p)
-		} else {
-			h.tell(p)
+		h.record(p)
+		switch {
+		case h == writer:
+		case awaited:
+			h.hurry()
+		default:
+			h.owed = true
+		}
+	}
+}
+
+// ask notes that a holder waits for an outcome. One that is known is in its news.
+func (s *incarnation) ask(p sets.Patch, now time.Time) {
+	if st := s.sets[p.ID]; st != nil && st.ledger != nil {
+		st.asked = now.UnixNano()
+		if hold := st.ledger.Find(p.Ticket); hold != nil {
+			hold.Asked = true
 		}
 	}
 }
@@ -217,6 +241,11 @@ func (s *incarnation) keepLedgers() {
 			wait.Signal(s.wakeLedgers)
 		}
 		s.dismissDeafHolders(now)
+		for _, h := range s.holders {
+			if h.owed {
+				h.hurry()
+			}
+		}
 		s.mu.Unlock()
 
 		for _, c := range resized {
@@ -236,10 +265,8 @@ func (s *incarnation) tend(st *set, now time.Time) (resized sets.Packed) {
 	if st.block != nil && (quiet || st.ledger.Older(now.Add(-outcomeLife))) {
 		resized = s.weigh(st)
 	}
-	if block := st.block; block != nil && quiet {
-		st.block = nil
-		st.touched = now.UnixNano()
-		s.keep(st, block, now)
+	if quiet {
+		s.putBack(st, now)
 	}
 
 	// A fill that is under way may have missed any outcome since it began.
@@ -251,6 +278,15 @@ func (s *incarnation) tend(st *set, now time.Time) (resized sets.Packed) {
 		s.forgetIfIdle(st)
 	}
 	return resized
+}
+
+// putBack ends a set's time in memory. It must have no holds, and have been weighed.
+func (s *incarnation) putBack(st *set, now time.Time) {
+	if block := st.block; block != nil {
+		st.block = nil
+		st.touched = now.UnixNano()
+		s.keep(st, block, now)
+	}
 }
 
 // weigh brings a set in memory, and its cost, up to date. It returns an index's set if

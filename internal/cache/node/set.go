@@ -32,6 +32,8 @@ type set struct {
 	// These are the last invalidation, the last fill, and the last of those or of any
 	// patch, in Unix nanoseconds.
 	invalidated, filled, touched int64
+	// asked is when a holder last asked for an outcome, likewise.
+	asked int64
 	// reads and writes count recent traffic; both halve now and then.
 	reads, writes int16
 	// audits counts those that are looking at the set.

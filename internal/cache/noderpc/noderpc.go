@@ -52,6 +52,8 @@ const Hit = -1
 // Patches is a client's writes for one node.
 type Patches struct {
 	Outcomes, Holds []sets.Patch
+	// Asked names other clients' holds whose outcomes this holder's readers wait for.
+	Asked []sets.Patch
 	// Holder, if the client is one, learns of these patches from the answer. Dropped is
 	// as in a Renewal.
 	Holder, Dropped uint64
