@@ -15,7 +15,7 @@ import (
 // The rounds are far too short to measure anything. They show that Java and the worker
 // processes agree with the benchmark on its rows, since every answer is checked.
 func TestBenchRunsTrafficBesideJavaAndInSeveralProcesses(t *testing.T) {
-	workloads := []string{"four-clients", "uncovered", "row-key", "scan", "written-sets", "inserts"}
+	workloads := []string{"four-clients", "uncovered", "row-key", "scan", "attached-row-key", "written-sets", "inserts"}
 	classpath := strings.TrimSpace(testcluster.Script(t, "classpath"))
 	output, err := exec.CommandContext(t.Context(), testcluster.Program(t, "hibase-cli"), "bench", "--zk", testcluster.ZooKeeper,
 		"--java", classpath, "--rows", "20000", "--time", "30ms", "--warm-up", "30ms", "--workload", strings.Join(workloads, ",")).CombinedOutput()

@@ -34,8 +34,8 @@ func (s ringScene) client(localBytes int64) (*cacheclient.Client, *Process) {
 }
 
 func (s ringScene) process(name string) *Process {
-	s.World.mu.Lock()
-	defer s.World.mu.Unlock()
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	return s.listening[name]
 }
 
@@ -50,8 +50,8 @@ func (s ringScene) count(p *Process, method string) (calls func() int) {
 	})
 
 	return func() int {
-		s.World.mu.Lock()
-		defer s.World.mu.Unlock()
+		s.mu.Lock()
+		defer s.mu.Unlock()
 		return n
 	}
 }
