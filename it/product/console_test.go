@@ -18,6 +18,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/hibase-db/hibase"
+	"github.com/hibase-db/hibase/internal/base/admission"
 	"github.com/hibase-db/hibase/internal/front/httpapi"
 )
 
@@ -122,7 +123,8 @@ func consoleServer(t *testing.T, status *atomic.Pointer[hibase.Status]) string {
 		}
 	}
 
-	api := httpapi.NewServer(httpapi.Config{DB: db, Token: "sesame", Loopback: true, Limits: httpapi.DefaultLimits, Logger: slog.New(slog.DiscardHandler)})
+	memory := admission.NewBudget(admission.Config{Total: 256 << 20, Sort: 64 << 20})
+	api := httpapi.NewServer(httpapi.Config{DB: db, Memory: memory, Token: "sesame", Loopback: true, Limits: httpapi.DefaultLimits, Logger: slog.New(slog.DiscardHandler)})
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if canned := status.Load(); canned != nil && r.URL.Path == "/v1/status" {
 			_ = json.NewEncoder(w).Encode(canned)
