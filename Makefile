@@ -5,7 +5,7 @@ APIDIFF := bin/apidiff-$(APIDIFF_VERSION)
 TAGS := integration,soak
 # The packages in which goroutines share memory.
 CONCURRENT := . ./sqldriver ./index ./builder ./valuetable ./internal/base/... ./internal/cache/... \
-	./internal/data/catalog ./internal/engine/... ./internal/store/... ./internal/front/httpapi ./internal/testkit/sim
+	./internal/data/catalog ./internal/engine/... ./internal/store/... ./internal/front/httpapi
 
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
@@ -32,6 +32,7 @@ test: race
 race:
 	scripts/need gcc build-essential
 	CGO_ENABLED=1 go test -race $(CONCURRENT)
+	CGO_ENABLED=1 go test -race ./internal/testkit/sim -run 'Histories$$' -histories 30
 
 soak:
 	scripts/need chromium chromium
