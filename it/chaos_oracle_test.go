@@ -49,9 +49,9 @@ func (l *ledger) floors() (f floors) {
 	return f
 }
 
-// judge checks rows of (id, place, version, tally), which answer a query for the
+// check examines rows of (id, place, version, tally), which answer a query for the
 // places from low to high that began after the floors were taken.
-func (l *ledger) judge(before *floors, low, high int64, rows [][]int64) error {
+func (l *ledger) check(before *floors, low, high int64, rows [][]int64) error {
 	var found [ledgerRows]bool
 	for i, row := range rows {
 		id, place, version, tally := row[0], row[1], row[2], row[3]
@@ -85,7 +85,7 @@ func (l *ledger) judge(before *floors, low, high int64, rows [][]int64) error {
 	return nil
 }
 
-func TestChaosJudgeRefusesWrongAnswers(t *testing.T) {
+func TestChaosOracleRefusesWrongAnswers(t *testing.T) {
 	var l ledger
 	l[0].version.begun.Store(1)
 	l[0].version.acknowledged.Store(1)
@@ -96,19 +96,19 @@ func TestChaosJudgeRefusesWrongAnswers(t *testing.T) {
 	}
 
 	others := slices.Clone(right[1:])
-	judge := func(rows ...[]int64) error {
+	check := func(rows ...[]int64) error {
 		rows = slices.Concat(others, rows)
 		slices.SortFunc(rows, func(a, b []int64) int { return int(a[1] - b[1]) })
-		return l.judge(&before, 0, placesInBand-1, rows)
+		return l.check(&before, 0, placesInBand-1, rows)
 	}
 
-	succeed(t, judge(right[0]))
+	succeed(t, check(right[0]))
 	for name, err := range map[string]error{
-		"missing":    judge(),
-		"doubled":    judge(right[0], right[0]),
-		"stale":      judge([]int64{0, placeOf(0, 0), 0, 0}),
-		"invented":   judge([]int64{0, placeOf(0, 2), 2, 0}),
-		"mismatched": judge([]int64{0, (placeOf(0, 1) + 1) % placesInBand, 1, 0}),
+		"missing":    check(),
+		"doubled":    check(right[0], right[0]),
+		"stale":      check([]int64{0, placeOf(0, 0), 0, 0}),
+		"invented":   check([]int64{0, placeOf(0, 2), 2, 0}),
+		"mismatched": check([]int64{0, (placeOf(0, 1) + 1) % placesInBand, 1, 0}),
 	} {
 		if err == nil {
 			t.Errorf("a %s row passed", name)

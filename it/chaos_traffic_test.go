@@ -34,7 +34,7 @@ const (
 	owners = 3
 )
 
-// traffic writes and reads one table from seven clients, and judges every read.
+// traffic writes and reads one table from seven clients, and checks every read.
 // The columns exact, auto and late all hold the row's place; each has an index of
 // its own, late only once a test has built it.
 type traffic struct {
@@ -209,7 +209,7 @@ func (w *traffic) query(k *worker, column string, low, high int64) {
 		return
 	}
 
-	verdict := w.judge(&before, low, high, answer.rows)
+	verdict := w.check(&before, low, high, answer.rows)
 	w.note(func(p *phase) {
 		p.reads++
 		if answer.local() {
@@ -285,7 +285,7 @@ type bounds struct {
 	hbaseIsDown bool
 }
 
-// endPhase reads every row by each index, and judges what happened since the last call.
+// endPhase reads every row by each index, and checks what happened since the last call.
 func (w *traffic) endPhase(t *testing.T, b bounds) {
 	t.Helper()
 	w.awaitProgress(t)

@@ -109,7 +109,7 @@ func TestLease(t *testing.T) {
 		slices.Sort(leases)
 		t.Logf("writes took %v, and the sets were local again after %v", writes, leases)
 
-		// The times include HBase's, so the median is judged; but none waits out a lease.
+		// The times include HBase's, so the median is checked; but none waits out a lease.
 		if writes[3] > waitForLiveReader || writes[6] > noDelay.write || leases[3] > time.Second {
 			t.Error("that is too long")
 		}

@@ -45,7 +45,7 @@ func (d *Definitions) Upgrade(ctx context.Context) (from int, err error) {
 	case snapshot.Format >= 2 && !snapshot.Upgrading && snapshot.Revision > 0:
 		return snapshot.Format, nil
 	case snapshot.Revision == 0:
-		from = snapshot.Format // an empty database only has its format settled
+		from = snapshot.Format // an empty database only has its format chosen
 	default:
 		from = 1
 	}

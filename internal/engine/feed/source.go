@@ -159,7 +159,7 @@ func (f *Feed) checkOrigin(ctx context.Context, t *schema.Table) error {
 		return errWasUnlogged(t)
 	}
 
-	// One small read settles it, nearly always.
+	// One small read decides it, nearly always.
 	state, err := f.hbase.TableState(ctx, t.Source)
 	if err != nil || state.Changed == known.StateChanged {
 		return err
