@@ -63,11 +63,18 @@ func (a attached) plan(b *write, c *change) (err error) {
 		return err
 	}
 
-	c.guard.IfAll = c.conditions(b.table, b.footprint)
 	c.version = schema.Version{}
 	for _, cell := range c.stored.Cells {
 		c.version.Number = max(c.version.Number, cell.Timestamp)
 	}
+
+	// Above a cell that is ahead of the clock, the write needs a timestamp of its own. Any
+	// cell that is written meanwhile could hide that, so all must stay as they are.
+	footprint := b.footprint
+	if c.ahead = c.version.Number > b.storeNow; c.ahead {
+		footprint.Reads = b.table.All()
+	}
+	c.guard.IfAll = c.conditions(b.table, footprint)
 	c.revives = slices.ContainsFunc(c.guard.Puts, func(put store.Cell) bool { return c.stored.Find(put.Family, put.Qualifier) == nil })
 	return nil
 }
@@ -131,22 +138,18 @@ func (a attached) commit(ctx context.Context, b *write, changes []change, keys [
 
 // mutations returns the changes as the table's own programs would write them.
 func (attached) mutations(ctx context.Context, b *write, changes []change) ([]store.Mutation, error) {
-	now, err := b.StoreClock(ctx)
-	if err != nil {
-		return nil, err
-	}
-
 	mutations := make([]store.Mutation, len(changes))
 	for i, c := range changes {
 		m := c.guard
 		if !c.exists {
+			var err error
 			if m.Deletes, err = b.wholeRow(ctx, b.table); err != nil {
 				return nil, err
 			}
 		}
 
 		timestamp := int64(store.ServerTime)
-		if c.version.Number > now {
+		if c.ahead {
 			timestamp = c.version.Number + 1 // the server's time would lie beneath that cell
 		}
 		setTimestamps(&m, timestamp)

@@ -42,6 +42,8 @@ type change struct {
 	// timestamp, and revives says that the write puts a cell that is absent.
 	version schema.Version
 	revives bool
+	// ahead says that the latest timestamp lies beyond the store's clock.
+	ahead bool
 	rowWrite
 }
 
@@ -175,6 +177,12 @@ func (b *write) readSome(ctx context.Context, places []int, wanted []bool, found
 	rows, got, err := b.protocol.read(ctx, b, keys, wanted)
 	if err != nil {
 		return 0, err
+	}
+
+	if versioningOf(b.table).recorded() {
+		if b.storeNow, err = b.StoreClock(ctx); err != nil {
+			return 0, err
+		}
 	}
 
 	reader := b.table.NewReader(got)

@@ -218,9 +218,8 @@ func finish(all []*statement, written bool, err error) {
 	for _, s := range all {
 		s.mu.Lock()
 		switch {
-		case written && !s.matched:
 		case !s.matched && errors.Is(err, ErrUnknownOutcome):
-			s.err = errors.New("nothing was written, since it is not known what became of another write to the row")
+			s.err = errors.New("nothing was written, since another write to the row did not finish")
 		default:
 			s.err = err
 		}

@@ -74,6 +74,8 @@ type write struct {
 	snapshot *catalog.Snapshot
 	table    *schema.Table
 	at       *stamp
+	// storeNow is the store's time after the last read of an attached table.
+	storeNow int64
 }
 
 func (w *Writer) newWrite(t *schema.Table, keys [][]byte, edit Edit, footprint Footprint) *write {
