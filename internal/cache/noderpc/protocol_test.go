@@ -58,7 +58,7 @@ func TestProtocol1ReadsItsRecording(t *testing.T) {
 			t.Errorf("read %+v, %v; want %+v", got, err, want)
 		}
 	}
-	if err := decoder.Decode(nil); !errors.Is(err, io.EOF) {
+	if err := decoder.Decode(new(noderpc.Status)); !errors.Is(err, io.EOF) {
 		t.Errorf("the recording has more messages: %v", err)
 	}
 }
