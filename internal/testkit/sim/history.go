@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -30,8 +29,8 @@ type history struct {
 	clients, servers []*machine
 	// storm ends when the faults do, and actors are those who act until then.
 	storm  context.Context
-	actors sync.WaitGroup
-	feed   sync.WaitGroup
+	actors group
+	feed   group
 	// damaged says that some Redis has been given bad bytes.
 	damaged atomic.Bool
 	// firstEpoch is the ring's when the faults began.
@@ -170,7 +169,7 @@ func (h *history) recover(d *dice) error {
 	h.heal()
 
 	// Whatever was under way must end.
-	for _, working := range []*sync.WaitGroup{&h.actors, &h.feed} {
+	for _, working := range []*group{&h.actors, &h.feed} {
 		done := make(chan struct{})
 		go func() {
 			defer close(done)
