@@ -39,7 +39,7 @@ func (z *znodes) Join(ctx context.Context, m Member) (Presence, error) {
 	e.conn = conn
 	e.sessionID = conn.SessionID()
 
-	_, err = ask(ctx, z, func() (string, error) { return conn.Create(z.pathOf(m), e.data(0), zk.FlagEphemeral, conn.ACL) })
+	_, err = zookeeper.Await(ctx, z.config, func() (string, error) { return conn.Create(z.pathOf(m), e.data(0), zk.FlagEphemeral, conn.ACL) })
 	if err != nil {
 		conn.Close()
 		return nil, err
@@ -85,7 +85,7 @@ func (e *ephemeral) Prove(ctx context.Context) error {
 }
 
 func (e *ephemeral) write(ctx context.Context) error {
-	_, err := ask(ctx, e.znodes, func() (bool, error) { return true, checkByQuorum(e.conn, e.znodes.pathOf(e.member)) })
+	_, err := zookeeper.Await(ctx, e.znodes.config, func() (bool, error) { return true, checkByQuorum(e.conn, e.znodes.pathOf(e.member)) })
 	if errors.Is(err, zk.ErrNoNode) || e.left.Load() || e.conn.SessionID() != e.sessionID {
 		return ErrExpired
 	}
@@ -93,12 +93,12 @@ func (e *ephemeral) write(ctx context.Context) error {
 }
 
 func (e *ephemeral) Ack(ctx context.Context, zxid int64) error {
-	_, err := ask(ctx, e.znodes, func() (*zk.Stat, error) { return e.conn.Set(e.znodes.pathOf(e.member), e.data(zxid), -1) })
+	_, err := zookeeper.Await(ctx, e.znodes.config, func() (*zk.Stat, error) { return e.conn.Set(e.znodes.pathOf(e.member), e.data(zxid), -1) })
 	return err
 }
 
 func (e *ephemeral) AnyAck(ctx context.Context, members []Member, matches func(zxid int64) bool) (bool, error) {
-	return ask(ctx, e.znodes, func() (bool, error) {
+	return zookeeper.Await(ctx, e.znodes.config, func() (bool, error) {
 		for _, m := range members {
 			data, err := readZnode(e.conn, e.znodes.pathOf(m))
 			if err != nil && !errors.Is(err, zk.ErrNoNode) {

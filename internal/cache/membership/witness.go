@@ -6,6 +6,7 @@ import (
 	"path"
 
 	"github.com/go-zookeeper/zk"
+	"github.com/hibase-db/hibase/internal/store/zookeeper"
 )
 
 // The catalog's witness (see catalog.Witness) is one znode beside the members'
@@ -15,7 +16,7 @@ func (z *ZooKeeper) witnessPath() string { return path.Join(path.Dir(z.znodes.pa
 
 // Announce implements catalog.Witness.
 func (z *ZooKeeper) Announce(ctx context.Context, token string) error {
-	_, err := ask(ctx, z.znodes, func() (string, error) {
+	_, err := zookeeper.Await(ctx, z.znodes.config, func() (string, error) {
 		name := z.witnessPath()
 		if _, err := z.znodes.conn.Set(name, []byte(token), -1); !errors.Is(err, zk.ErrNoNode) {
 			return name, err
@@ -57,7 +58,7 @@ func (z *ZooKeeper) Peek(ctx context.Context) (string, error) {
 
 // readWitness takes a missing znode for an empty one.
 func (z *ZooKeeper) readWitness(ctx context.Context, read func() ([]byte, error)) (string, error) {
-	token, err := ask(ctx, z.znodes, read)
+	token, err := zookeeper.Await(ctx, z.znodes.config, read)
 	if errors.Is(err, zk.ErrNoNode) {
 		return "", nil
 	}

@@ -93,29 +93,8 @@ type znode struct {
 	Ack int64 `json:"ack"`
 }
 
-// ask stops waiting for a request when ctx ends, which go-zookeeper cannot.
-func ask[T any](ctx context.Context, z *znodes, request func() (T, error)) (none T, err error) {
-	var answer T
-	done := make(chan error, 1)
-	go func() {
-		var err error
-		answer, err = request()
-		done <- err
-	}()
-
-	select {
-	case err = <-done:
-		if err == nil {
-			return answer, nil
-		}
-	case <-ctx.Done():
-		err = ctx.Err()
-	}
-	return none, fmt.Errorf("ZooKeeper at %s: %w", z.config, err)
-}
-
 func (z *znodes) watch(ctx context.Context) (<-chan zk.Event, error) {
-	return ask(ctx, z, func() (<-chan zk.Event, error) {
+	return zookeeper.Await(ctx, z.config, func() (<-chan zk.Event, error) {
 		_, _, changed, err := z.conn.ChildrenW(z.parent)
 		return changed, err
 	})
@@ -123,7 +102,7 @@ func (z *znodes) watch(ctx context.Context) (<-chan zk.Event, error) {
 
 // List implements Ensemble.
 func (z *znodes) List(ctx context.Context, proof bool) (Listing, error) {
-	return ask(ctx, z, func() (Listing, error) {
+	return zookeeper.Await(ctx, z.config, func() (Listing, error) {
 		for ctx.Err() == nil {
 			listing, err := z.list(proof)
 			if !errors.Is(err, zk.ErrNoNode) {
@@ -205,7 +184,7 @@ func readZnode(conn *zookeeper.Conn, path string) (data znode, err error) {
 
 // MarkMature implements Ensemble.
 func (z *znodes) MarkMature(ctx context.Context, ring RingID) error {
-	_, err := ask(ctx, z, func() (*zk.Stat, error) { return z.conn.Set(z.parent, []byte(ring), -1) })
+	_, err := zookeeper.Await(ctx, z.config, func() (*zk.Stat, error) { return z.conn.Set(z.parent, []byte(ring), -1) })
 	return err
 }
 

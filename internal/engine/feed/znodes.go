@@ -60,23 +60,7 @@ func ask[T any](ctx context.Context, z *znodes, request func(*zookeeper.Conn) (T
 		return none, err
 	}
 
-	var answer T
-	done := make(chan error, 1)
-	go func() {
-		var err error
-		answer, err = request(conn)
-		done <- err
-	}()
-
-	select {
-	case err = <-done:
-		if err == nil {
-			return answer, nil
-		}
-	case <-ctx.Done():
-		err = ctx.Err()
-	}
-	return none, fmt.Errorf("ZooKeeper at %s: %w", z.config, err)
+	return zookeeper.Await(ctx, z.config, func() (T, error) { return request(conn) })
 }
 
 // publish creates a znode that region servers can read without our digest.
