@@ -211,17 +211,17 @@ func guards(writes []rowWrite) []store.Mutation {
 // markVerified runs step 5 for the writes whose guard was applied. If it fails, their
 // entries stay pending, which is slower to read and just as true.
 func (w *Writer) markVerified(ctx context.Context, at *stamp, writes []rowWrite, outcomes []store.Outcome) (err error) {
-	if mutations, _ := w.stepFive(at, writes, outcomes); len(mutations) > 0 {
+	if mutations := w.stepFive(at, writes, outcomes); len(mutations) > 0 {
 		_, err = w.Store.Mutate(ctx, mutations)
 	}
 	return err
 }
 
-// stepFive tells the cache the outcomes, and returns what tells the store, with its size.
-func (w *Writer) stepFive(at *stamp, writes []rowWrite, outcomes []store.Outcome) (mutations []store.Mutation, size int) {
+// stepFive tells the cache the outcomes, and returns what tells the store.
+func (w *Writer) stepFive(at *stamp, writes []rowWrite, outcomes []store.Outcome) (mutations []store.Mutation) {
 	at.endHold(outcomes)
 	if !lease.Holds(time.Now(), at.expires) {
-		return nil, 0
+		return nil
 	}
 
 	for i, s := range writes {
@@ -247,5 +247,5 @@ func (w *Writer) stepFive(at *stamp, writes []rowWrite, outcomes []store.Outcome
 	for i := range mutations {
 		mutations[i].Lazy = true
 	}
-	return mutations, mutationsSize(mutations)
+	return mutations
 }

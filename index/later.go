@@ -94,7 +94,7 @@ func (w *Writer) closeLater(ctx context.Context) {
 
 // markVerifiedLater is markVerified without the wait, unless the store is falling behind.
 func (w *Writer) markVerifiedLater(ctx context.Context, at *stamp, writes []rowWrite, outcomes []store.Outcome) {
-	mutations, size := w.stepFive(at, writes, outcomes)
+	mutations := w.stepFive(at, writes, outcomes)
 	if len(mutations) == 0 {
 		return
 	}
@@ -112,7 +112,7 @@ func (w *Writer) markVerifiedLater(ctx context.Context, at *stamp, writes []rowW
 		l.start(verifyAfter, func(ctx context.Context) { w.sendVerified(ctx, at.expires) })
 	}
 	l.verified = append(l.verified, mutations...)
-	l.size += size
+	l.size += mutationsSize(mutations)
 }
 
 func (w *Writer) sendVerified(ctx context.Context, expires time.Time) {

@@ -152,7 +152,8 @@ func (l *Ledger) Find(ticket uint64) *Hold {
 
 // Own reports whether a hold is open, and known to be this process's.
 func (l *Ledger) Own(ticket uint64) bool {
-	return slices.ContainsFunc(l.Holds, func(h *Hold) bool { return h.Ticket == ticket && h.Sent != nil })
+	h := l.Find(ticket)
+	return h != nil && h.Sent != nil
 }
 
 // Empty reports whether the ledger has nothing to say.
